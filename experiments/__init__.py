@@ -1,0 +1,1 @@
+"""The experiments. Run one from a checkout with `python -m experiments.NAME`."""

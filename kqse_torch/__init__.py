@@ -1,0 +1,81 @@
+"""Kernel quantum state estimation: ``samples -> Data -> method.fit(data) -> State``.
+
+The names in ``__all__`` are the public interface. Modules that start with an underscore are private.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ._errors import InputError, KQSEWarning
+
+if TYPE_CHECKING:
+    from . import metrics, plots, simulate, states
+    from ._comparison import compare
+    from ._intervals import confidence
+    from .data import (
+        HeterodyneAccumulator,
+        HeterodyneData,
+        HomodyneAccumulator,
+        HomodyneData,
+        SymplecticData,
+    )
+    from .data._readers import load
+    from .diagnostics import diagnose
+    from .estimators import KQSE, PaperKQSE
+    from .states import State, load_state, trace_product
+
+__version__ = "0.1.0"
+
+# Imported on first use, so that `kqse --help` does not wait for torch.
+_MODULES = ("metrics", "plots", "simulate", "states")
+_HOMES = {
+    "HeterodyneAccumulator": ".data",
+    "HeterodyneData": ".data",
+    "HomodyneAccumulator": ".data",
+    "HomodyneData": ".data",
+    "SymplecticData": ".data",
+    "load": ".data._readers",
+    "KQSE": ".estimators",
+    "PaperKQSE": ".estimators",
+    "State": ".states",
+    "load_state": ".states",
+    "trace_product": ".states",
+    "compare": "._comparison",
+    "confidence": "._intervals",
+    "diagnose": ".diagnostics",
+}
+
+__all__ = [
+    "KQSE",
+    "HeterodyneAccumulator",
+    "HeterodyneData",
+    "HomodyneAccumulator",
+    "HomodyneData",
+    "InputError",
+    "KQSEWarning",
+    "PaperKQSE",
+    "State",
+    "SymplecticData",
+    "compare",
+    "confidence",
+    "diagnose",
+    "load",
+    "load_state",
+    "metrics",
+    "plots",
+    "simulate",
+    "states",
+    "trace_product",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return import_module(f".{name}", __name__)
+    if name in _HOMES:
+        return getattr(import_module(_HOMES[name], __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
