@@ -1,0 +1,145 @@
+"""The FILE... argument and the reading flags, declared once for every command that reads data.
+
+Nothing here imports torch, NumPy or pyarrow until a file is read, so that `kqse --help` answers at once.
+"""
+
+import functools
+import inspect
+import logging
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from .._text import printable
+
+if TYPE_CHECKING:
+    from ..data import Data
+
+_PANEL = "Reading the files"
+
+# Keyword of `kq.load`: its type, default, placeholder and help. The flag is the keyword with dashes.
+_FLAGS: dict[str, tuple[Any, object, str | None, str]] = {
+    "efficiency": (float, 1.0, "ETA", "The detector's efficiency; the state before this loss is estimated."),
+    "vacuum": (Path | None, None, "FILE", "A shot-noise trace, which gives the scale and the offset."),
+    "vacuum_variance": (float | None, None, "V", "The variance of vacuum in the file's units, if not 1/2."),
+    "reference": (Path | None, None, "FILE", "Heterodyne data with vacuum in, to take amplifier noise out."),
+    "phases": (
+        str | None,
+        None,
+        "LIST",
+        "One phase for each file, row or column: 0,30,60 or START:STEP or a file of phases.",
+    ),
+    "phase_unit": (str | None, None, "deg|rad", "The unit of phases that do not state theirs."),
+    "reverse_phase": (bool, False, None, "The phase runs the other way: change its sign, or that of Q."),
+    "columns": (
+        str | None,
+        None,
+        "ROLES",
+        "Columns or variables, by name or by number from 1: phase=2,x=CH1 or i=1,q=2 or x=3.",
+    ),
+    "dataset": (str | None, None, "NAME", "The sheet, variable or group to read, where a file has several."),
+    "layout": (str | None, None, "rows|columns", "Whether a matrix has a row or a column for each phase."),
+    "decimal": (str | None, None, "point|comma", "The decimal mark, where a text file does not show it."),
+    "axes": (
+        str | None,
+        None,
+        "START:STEP",
+        "Read a 2-D heterodyne histogram with these bin centres; give two, Re then Im, if they differ.",
+    ),
+    "samples": (int | None, None, "N", "The number of samples in a scaled or normalised histogram."),
+    "stream": (bool | None, None, None, "Bin the samples while reading; the default for very large files."),
+}
+
+
+@dataclass(frozen=True)
+class Source:
+    """The files named on the command line, with the flags that say how to read them."""
+
+    paths: list[Path]
+    options: dict[str, Any] = field(default_factory=dict)
+
+    def load(self) -> "Data":
+        """Read the files, saying on standard error what was inferred and how far a long read has come."""
+        from ..data._readers import load
+
+        with _notes(), _progress_bar() as advance:
+            return load(self.paths, progress=advance, **self.options)
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        # Printed plainly, so that nothing in a file's name or header is taken for markup.
+        print(printable(record.getMessage()), file=sys.stderr)
+
+
+@contextmanager
+def _notes() -> Iterator[None]:
+    logger, handler = logging.getLogger("kqse_torch"), _Notes()
+    level = logger.level
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
+
+
+@contextmanager
+def _progress_bar() -> Iterator[Callable[[float], None]]:
+    """Yield a function that takes the share read so far. The bar appears at its first call."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    console = Console(stderr=True)
+    bar = Progress(console=console, transient=True, redirect_stdout=False)
+    task = bar.add_task("Reading", total=1.0)
+
+    def advance(share: float) -> None:
+        if console.is_terminal:
+            bar.start()
+            bar.update(task, completed=share)
+
+    try:
+        yield advance
+    finally:
+        if bar.live.is_started:
+            bar.stop()
+
+
+def _parameter(name: str) -> inspect.Parameter:
+    kind, default, placeholder, text = _FLAGS[name]
+    flag = "--stream/--no-stream" if name == "stream" else f"--{name.replace('_', '-')}"
+    option = typer.Option(flag, metavar=placeholder, help=text, rich_help_panel=_PANEL, show_default=False)
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, option]
+    )
+
+
+def reads_files(command: Callable[..., None]) -> Callable[..., None]:
+    """Replace a Typer command's first parameter, `source: Source`, with FILE... and the reading flags."""
+    own = list(inspect.signature(command, eval_str=True).parameters.values())[1:]
+    argument = typer.Argument(
+        metavar="FILE", help="Text, .npy, .npz, .mat, HDF5, Parquet or .xlsx files.", show_default=False
+    )
+    parameters = [
+        inspect.Parameter(
+            "files", inspect.Parameter.KEYWORD_ONLY, annotation=Annotated[list[Path], argument]
+        ),
+        *(parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY) for parameter in own),
+        *map(_parameter, _FLAGS),
+    ]
+
+    @functools.wraps(command)
+    def with_flags(*, files: list[Path], **values: Any) -> None:
+        options = {name: values.pop(name) for name in _FLAGS}
+        command(Source(files, options), **values)
+
+    with_flags.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    with_flags.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return with_flags

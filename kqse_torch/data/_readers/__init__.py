@@ -1,0 +1,5 @@
+"""Lab files to `Data`."""
+
+from ._load import load
+
+__all__ = ["load"]
