@@ -12,3 +12,12 @@ MAX_QUADRATURE = 128.0
 MAX_AMPLITUDE = 80.0
 # Simulated samples in one call: 16 GB with their phases.
 MAX_SAMPLES = 10**9
+# One line of text: a matrix row of two million samples at full precision.
+MAX_LINE_BYTES = 2**26
+# What is read whole: an .npz, MATLAB v5 or .xlsx file once unpacked, or a text matrix with a row a phase.
+MAX_UNPACKED_BYTES = 2**32
+# Measured noise compresses by a factor of about 3. Files that unpack to less than the allowance are exempt.
+MAX_COMPRESSION_RATIO = 200
+COMPRESSION_ALLOWANCE_BYTES = 2**28
+# Arrays in one .npz, MATLAB or HDF5 file, and columns in one table.
+MAX_VARIABLES = 2**16
