@@ -1,0 +1,76 @@
+"""Where a state lies in phase space: its support, and the frame in which its Fock basis is drawn."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+from torch import Tensor
+
+from .._special import fock_reach
+
+Pair = tuple[float, float]
+
+
+class Support(NamedTuple):
+    """W is negligible outside `centre +- reach` in (q, p), and phi outside `+- band` in (mu, nu)."""
+
+    centre: Pair
+    reach: Pair
+    band: Pair
+
+
+class Nodes(NamedTuple):
+    """A rectangle rule for the plane: `values[nu, mu]` is phi times the area of a cell."""
+
+    mu: Tensor
+    nu: Tensor
+    values: Tensor
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Displaced and squeezed coordinates: q = q0 + stretch q', p = p0 + shear (q - q0) + p' / stretch.
+
+    A bright or squeezed state needs few Fock levels in its own frame. The default is the laboratory's.
+    """
+
+    q0: float = 0.0
+    p0: float = 0.0
+    stretch: float = 1.0
+    shear: float = 0.0
+
+    @classmethod
+    def of_moments(cls, mean: np.ndarray, covariance: np.ndarray) -> Self:
+        """Return the frame in which these moments become centred and round."""
+        stretch = math.sqrt(covariance[0, 0] / math.sqrt(np.linalg.det(covariance)))
+        return cls(float(mean[0]), float(mean[1]), stretch, float(covariance[0, 1] / covariance[0, 0]))
+
+    @property
+    def squeezed(self) -> bool:
+        return self.stretch != 1 or self.shear != 0
+
+    @property
+    def matrix(self) -> np.ndarray:
+        """The matrix S in (q, p) = (q0, p0) + S (q', p')."""
+        return np.array([[self.stretch, 0.0], [self.shear * self.stretch, 1 / self.stretch]])
+
+    def own(self, mu: Tensor, nu: Tensor) -> tuple[Tensor, Tensor]:
+        """Take (mu, nu) from the laboratory to the frame. Without shear, a grid's axes stay axes."""
+        return self.stretch * (mu + self.shear * nu if self.shear else mu), nu / self.stretch
+
+    def laboratory(self, mu: Tensor, nu: Tensor) -> tuple[Tensor, Tensor]:
+        """The inverse of `own`."""
+        return mu / self.stretch - self.shear * self.stretch * nu, nu * self.stretch
+
+    def offset(self, mu: Tensor, nu: Tensor) -> Tensor:
+        """Return mu q0 + nu p0, in the laboratory."""
+        return mu * self.q0 + nu * self.p0
+
+    def support(self, dim: int) -> Support:
+        """Return the support of the frame's first `dim` Fock levels."""
+        q, p = (fock_reach(dim) * np.linalg.norm(self.matrix, axis=1)).tolist()
+        return Support((self.q0, self.p0), (q, p), (2 * p, 2 * q))
+
+
+LABORATORY = Frame()

@@ -1,0 +1,99 @@
+"""A Fock matrix as a separable series, which turns every grid evaluation into matrix products.
+
+    W(q, p)     =    sum C[j, k] psi_j(sqrt2 q) psi_k(sqrt2 p)
+    phi(mu, nu) = pi sum C[j, k] i^(j+k) psi_j(mu / sqrt2) psi_k(nu / sqrt2)
+
+C is real. It is the kernel rho(x, x') expanded in coordinates turned by 45 degrees.
+"""
+
+import math
+
+import torch
+from torch import Tensor
+
+from .._special import cis, hermite, iterate_hermite, powers_of_i, real_matmul
+from ._geometry import Frame, Nodes
+
+SQRT2 = math.sqrt(2)
+
+
+class FockSeries:
+    """The linear map between `dim x dim` Fock matrices and their coefficients C, both batched."""
+
+    def __init__(self, dim: int, device: torch.device) -> None:
+        self.dim, self.terms = dim, 2 * dim - 1
+        # Both sets of functions stay within `reach` in position and in frequency, so that on this lattice
+        # the trapezoid rule for their products is exact to rounding.
+        reach = math.sqrt(2 * self.terms + 1) + 4.5
+        half = math.ceil(reach**2 / math.pi)
+        self._step = reach / half
+        diagonal = torch.arange(-2 * half, 2 * half + 1, dtype=torch.float64, device=device)
+        straight = diagonal[half : 3 * half + 1] * self._step
+        table = hermite(torch.cat([straight, diagonal * (self._step / SQRT2)]), self.terms)
+        self._straight, self._diagonal = table[:, : len(straight)], table[:, len(straight) :]
+        order = torch.arange(self.terms, device=device)
+        self._phases = powers_of_i(-order) * (order[:, None] + order < self.terms)
+
+    def _turn(self, series: Tensor, terms: int) -> Tensor:
+        """Expand f((a + b)/sqrt2, (a - b)/sqrt2) in a and b, for a real f. This map is its own inverse."""
+        given, wanted = self._diagonal[: series.shape[-1]], self._straight[:terms]
+        size, width = wanted.shape[1], given.shape[1]
+        values = (given.T @ series @ given).flip(-1)
+        # values[a + b, b - a] on the lattice; flipping a makes both strides positive.
+        values = values.flip(-2).contiguous()
+        turned = values.as_strided(
+            (*values.shape[:-2], size, size),
+            (*values.stride()[:-2], width + 1, width - 1),
+            size - 1,
+        )
+        wanted = wanted.flip(-1)
+        return wanted @ turned @ wanted.T * self._step**2
+
+    def coefficients(self, rho: Tensor) -> Tensor:
+        """Return C for Hermitian matrices."""
+        # The real part of rho gives the even k and the imaginary part the odd, so one real map serves both.
+        turned = self._turn(rho.real + rho.imag, self.terms)
+        return turned * (self._phases.real - self._phases.imag) / math.sqrt(math.pi)
+
+    def matrix(self, coefficients: Tensor) -> Tensor:
+        """Return the part of the Fock matrix within `dim` levels."""
+        mixed = self._turn(coefficients * (self._phases.real - self._phases.imag), self.dim)
+        return torch.complex(mixed + mixed.mT, mixed - mixed.mT) * (math.sqrt(math.pi) / 2)
+
+
+def on_grid(coefficients: Tensor, rows: Tensor, columns: Tensor) -> Tensor:
+    """Return sum C[j, k] psi_j(columns) psi_k(rows) as [rows, columns]; sheared `columns` have that shape."""
+    terms = coefficients.shape[-1]
+    if columns.ndim == 1:
+        table = hermite(torch.cat([rows, columns]), terms).to(coefficients.dtype)
+        return table[:, : len(rows)].T @ coefficients.T @ table[:, len(rows) :]
+    by_row = coefficients @ hermite(rows, terms).to(coefficients.dtype)
+    total = by_row.new_zeros(columns.shape)
+    for weights, values in zip(by_row, iterate_hermite(columns, terms), strict=True):
+        total = torch.addcmul(total, weights[:, None], values)
+    return total
+
+
+def fourier_phases(terms: int, device: torch.device) -> Tensor:
+    """Return pi i^(j+k), which takes the coefficients of W to those of phi."""
+    order = torch.arange(terms, device=device)
+    return math.pi * powers_of_i(order[:, None] + order)
+
+
+def frame_axes(frame: Frame, mu: Tensor, nu: Tensor) -> tuple[Tensor, Tensor]:
+    """Return the rows and columns at which `on_grid` gives phi on the laboratory's (mu, nu) grid."""
+    columns, rows = frame.own(mu, nu[:, None])
+    return rows[:, 0] / SQRT2, columns / SQRT2
+
+
+def matrix_of_nodes(nodes: Nodes, frame: Frame, dim: int) -> Tensor:
+    """Return the Fock matrix in `frame`, as the kernel transform of phi."""
+    series = FockSeries(dim, nodes.mu.device)
+    values = nodes.values * cis(-frame.offset(nodes.mu, nodes.nu[:, None]))
+    rows, columns = frame_axes(frame, nodes.mu, nodes.nu)
+    if columns.ndim == 1:
+        by_row = real_matmul(hermite(columns, series.terms), values.T)
+    else:
+        by_row = torch.stack([(values * psi).sum(1) for psi in iterate_hermite(columns, series.terms)])
+    moments = real_matmul(hermite(rows, series.terms), by_row.T).T
+    return series.matrix((moments / fourier_phases(series.terms, values.device)).real / 2)

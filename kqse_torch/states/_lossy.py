@@ -1,0 +1,53 @@
+"""Any state after loss: phi(v) = phi_before(sqrt(eta) v) exp(-(1 - eta) v^2 / 4)."""
+
+import math
+
+from torch import Tensor
+
+from ._geometry import Support
+from ._state import State
+from ._transforms import GAUSSIAN_REACH
+
+
+class LossyState(State):
+    """The form that `with_loss` takes where a state has no closed one."""
+
+    _kind = "lossy"
+
+    def __init__(self, before: State, eta: Tensor) -> None:
+        self._before, self._eta = before, eta
+        self._device, self._windowed = before._device, before._windowed
+        gain, blur = math.sqrt(eta.item()), math.sqrt((1 - eta.item()) / 2)
+        (q0, p0), (q, p), band = before._support
+        # Whichever factor of phi ends first sets the band.
+        mu, nu = (1 / max(gain / edge, blur / GAUSSIAN_REACH) for edge in band)
+        margin = GAUSSIAN_REACH * blur
+        self._support = Support((gain * q0, gain * p0), (gain * q + margin, gain * p + margin), (mu, nu))
+
+    def __repr__(self) -> str:
+        return f"{self._before!r}.with_loss({self._eta.item():g})"
+
+    def _damping(self, mu: Tensor, nu: Tensor) -> Tensor:
+        return ((self._eta - 1) * (mu**2 + nu**2) / 4).exp()
+
+    def _characteristic(self, mu: Tensor, nu: Tensor) -> Tensor:
+        gain = self._eta.sqrt()
+        return self._before._characteristic(gain * mu, gain * nu) * self._damping(mu, nu)
+
+    def _characteristic_grid(self, mu: Tensor, nu: Tensor) -> Tensor:
+        gain = self._eta.sqrt()
+        return self._before._characteristic_grid(gain * mu, gain * nu) * self._damping(mu, nu[:, None])
+
+    def _quasiprobability(self, q: Tensor, p: Tensor, s: float) -> Tensor:
+        eta = self._eta.item()
+        if s <= 0 or eta == 0:
+            return super()._quasiprobability(q, p, s)
+        # Loss only rescales the axes and lowers the order, and the state before it knows where s is allowed.
+        gain = self._eta.sqrt()
+        return self._before._quasiprobability(q / gain, p / gain, (s - 1 + eta) / eta) / self._eta
+
+    def _with_loss(self, eta: Tensor) -> State:
+        return LossyState(self._before, self._eta * eta)
+
+    def _arrays(self) -> dict[str, Tensor]:
+        return {**self._before._arrays(), "eta": self._eta}

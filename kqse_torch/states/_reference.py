@@ -1,0 +1,141 @@
+"""Reference states. Gradients pass to any parameter given as a tensor."""
+
+import math
+
+import torch
+from torch import Tensor
+
+from .. import _checks as checks
+from .._checks import ArrayLike
+from .._errors import InputError
+from .._limits import MAX_AMPLITUDE, MAX_DIMENSION
+from .._special import cis
+from ._gaussian_sum import GaussianSum
+from ._matrix import MatrixState
+from ._state import State
+
+# Published matrices are rounded to a few digits; anything further off is not a density matrix.
+_MATRIX_TOLERANCE = 1e-3
+# Below this norm a cat's terms cancel to a loss of digits, and its Fock series is used.
+_CAT_CANCELLATION = 1e-2
+
+
+def _amplitude(alpha: ArrayLike) -> Tensor:
+    value = checks.single("alpha", checks.complex_("alpha", alpha))
+    if value.abs() > MAX_AMPLITUDE:
+        raise InputError(f"|alpha| must be at most {MAX_AMPLITUDE:g}, but it is {value.abs().item():g}.")
+    return value
+
+
+def _round(variance: Tensor) -> Tensor:
+    return variance * torch.eye(2).to(variance)
+
+
+def _pure(ket: Tensor) -> Tensor:
+    return torch.outer(ket, ket.conj())
+
+
+def vacuum() -> State:
+    """Return the vacuum."""
+    return coherent(0.0)
+
+
+def fock(n: int) -> State:
+    """Return the state of exactly `n` photons."""
+    ket = torch.zeros(checks.integer("n", n, 0, MAX_DIMENSION - 1) + 1, dtype=torch.complex128)
+    ket[-1] = 1
+    return MatrixState(_pure(ket))
+
+
+def coherent(alpha: ArrayLike) -> State:
+    """Return the coherent state centred at q + ip = sqrt(2) alpha."""
+    mean = math.sqrt(2) * torch.view_as_real(_amplitude(alpha).resolve_conj())
+    return GaussianSum.gaussian(mean, _round(mean.new_tensor(0.5)))
+
+
+def thermal(nbar: ArrayLike) -> State:
+    """Return the thermal state with mean photon number `nbar`."""
+    nbar = checks.scalar("nbar", nbar, 0, MAX_AMPLITUDE**2)
+    return GaussianSum.gaussian(nbar.new_zeros(2), _round(nbar + 0.5))
+
+
+def squeezed(db: ArrayLike, angle: ArrayLike = 0.0) -> State:
+    """Return squeezed vacuum: the quadrature at phase `angle` has its variance `db` decibels below 1/2."""
+    ratio = 10 ** (checks.scalar("db", db, -30, 30) / 10)
+    angle = checks.scalar("angle", angle).to(ratio)
+    narrow, wide = torch.stack([angle.cos(), angle.sin()]), torch.stack([-angle.sin(), angle.cos()])
+    covariance = (torch.outer(narrow, narrow) / ratio + torch.outer(wide, wide) * ratio) / 2
+    return GaussianSum.gaussian(ratio.new_zeros(2), covariance)
+
+
+def cat(alpha: ArrayLike, legs: int = 2, sign: int = 1) -> State:
+    """Return the normalised sum over l < legs of sign^l |alpha exp(2 pi i l / legs)>.
+
+    The paper's small and large cats are `cat(1 + 0.5j, 3)` and `cat(3 + 0.5j, 3)`.
+    """
+    alpha, legs = _amplitude(alpha), checks.integer("legs", legs, 1, 64)
+    if sign not in (1, -1):
+        raise InputError(f"sign must be 1 or -1, but it is {sign!r}.")
+    index = torch.arange(legs).to(alpha.real)
+    signs, turns = float(sign) ** index, cis(math.tau * index / legs)
+    overlaps = (alpha.detach().abs() ** 2 * (turns[:, None] * turns.conj() - 1)).exp().real
+    if signs @ overlaps @ signs < _CAT_CANCELLATION * legs:
+        return _small_cat(alpha, legs)
+    points = math.sqrt(2) * alpha * turns
+    return GaussianSum.superposition(signs, points.real, points.imag, _round(index.new_tensor(0.5)))
+
+
+def _small_cat(alpha: Tensor, legs: int) -> State:
+    """A cat whose terms nearly cancel, which happens for sign -1 and even legs: levels legs/2 mod legs."""
+    if alpha == 0:
+        raise InputError("A cat with sign -1 and alpha = 0 is the zero vector. Use another alpha.")
+    index = torch.arange(max(5, 40 // legs), device=alpha.device)
+    levels = legs // 2 + legs * index
+    amplitudes = (legs * index * alpha.log() - torch.lgamma(levels.double() + 1) / 2).exp()
+    ket = alpha.new_zeros(int(levels[-1]) + 1).index_put((levels,), amplitudes / amplitudes.abs().norm())
+    return MatrixState(_pure(ket))
+
+
+def kitten() -> State:
+    """Return the paper's model of its measured kitten: (1 - p)|0><0| + p|psi><psi|, psi ~ t|0> + alpha|1>."""
+    # The paper's values: t^2 = 1 - 0.925, alpha = 0.3, and p from the reported purity.
+    ket, p = torch.tensor([math.sqrt(0.075), 0.3], dtype=torch.float64), 0.6810463
+    rho = p * _pure(ket / ket.norm())
+    rho[0, 0] += 1 - p
+    return MatrixState(rho)
+
+
+def gkp(delta: ArrayLike) -> State:
+    """Return the GKP state with wavefunction sum_s exp(-2 pi s^2 delta^2 - (q - 2 s sqrt(pi))^2 / (2 delta^2))."""
+    delta = checks.scalar("delta", delta, 0.1, 2)
+    # Peaks beyond this have amplitudes under 1e-17.
+    last = math.ceil(2.5 / delta.item())
+    s = torch.arange(-last, last + 1).to(delta)
+    covariance = torch.diag(torch.stack([delta**2, delta**-2])) / 2
+    amplitudes = (-math.tau * (s * delta) ** 2).exp()
+    return GaussianSum.superposition(amplitudes, 2 * math.sqrt(math.pi) * s, torch.zeros_like(s), covariance)
+
+
+def from_density_matrix(rho: ArrayLike) -> State:
+    """Return the state with this Fock matrix or ket: an array, a tensor or a `qutip.Qobj` of one mode."""
+    if hasattr(rho, "full") and hasattr(rho, "dims"):
+        if len(rho.dims[0]) != 1:
+            raise InputError(
+                f"rho must be a state of one mode, but it has dims {rho.dims}. Use ptrace first."
+            )
+        rho = rho.full()
+    rho = checks.as_tensor("rho", rho)
+    shape = list(rho.shape)
+    is_ket = rho.ndim == 1 or shape[1:] == [1]
+    if not (is_ket or (rho.ndim == 2 and shape[0] == shape[1])) or not 1 <= shape[0] <= MAX_DIMENSION:
+        raise InputError(f"rho must be a square matrix or a ket of 1 to {MAX_DIMENSION} levels, not {shape}.")
+    rho = checks.complex_("rho", rho)
+    rho = _pure(rho.reshape(-1)) if is_ket else rho
+    plain = rho.detach()
+    if (asymmetry := (plain - plain.mH).abs().max()) > _MATRIX_TOLERANCE:
+        raise InputError(f"rho must be Hermitian, but it differs from its adjoint by {asymmetry:.3g}.")
+    if abs((trace := plain.trace().real) - 1) > _MATRIX_TOLERANCE:
+        raise InputError(f"rho must have trace 1, but it has {trace:.6g}. Normalise it, or keep more levels.")
+    if (lowest := torch.linalg.eigvalsh(plain)[0]) < -_MATRIX_TOLERANCE:
+        raise InputError(f"rho must be positive, but it has the eigenvalue {lowest:.3g}.")
+    return MatrixState(rho)

@@ -1,0 +1,218 @@
+"""The `State` interface. Public methods check their input; the private ones are there to be overridden."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
+
+import torch
+from torch import Tensor
+
+from .. import _checks as checks
+from .._checks import ArrayLike
+from .._errors import InputError
+from .._files import PathLike
+from .._limits import MAX_DIMENSION
+from . import _traces, _transforms
+from ._geometry import LABORATORY, Frame, Nodes, Pair, Support
+from ._hermite_series import matrix_of_nodes
+
+if TYPE_CHECKING:
+    import qutip
+
+
+class Physicality(NamedTuple):
+    """How far a state is from each of the paper's three conditions; all are 0 for a physical state."""
+
+    hermiticity: float
+    """The largest |phi(mu, nu) - conj phi(-mu, -nu)|."""
+    normalisation: float
+    """|phi(0, 0) - 1|."""
+    positivity: float
+    """The furthest that the overlap with any pure state lies outside [0, 1]."""
+
+
+class State(ABC):
+    """A state of one mode, defined by phi(mu, nu) = Tr[rho exp(i (mu q + nu p))], with hbar = 1.
+
+    Methods take numbers, lists, arrays or tensors, return float64 or complex128 tensors, and pass gradients.
+    """
+
+    # The name under which `save` stores this class.
+    _kind: ClassVar[str]
+    # Whether phi is known on one grid only, so that transforms are finite sums over that grid.
+    _finite_sum: ClassVar[bool] = False
+    # Whether phi stops at a window's edge. Such a state has no end in phase space or in photon number.
+    _windowed: bool = False
+    _support: Support
+    _device: torch.device
+
+    def characteristic(self, mu: ArrayLike, nu: ArrayLike) -> Tensor:
+        """Return phi(mu, nu); the arguments broadcast."""
+        mu, nu = checks.broadcast(mu=mu, nu=nu)
+        return self._characteristic(mu.to(self._device), nu.to(self._device)).to(mu.device)
+
+    def wigner(self, q: ArrayLike, p: ArrayLike) -> Tensor:
+        """Return W on two 1-D axes, with shape [len(p), len(q)]. It integrates to 1 over dq dp."""
+        return self.quasiprobability(q, p, 0.0)
+
+    def husimi(self, q: ArrayLike, p: ArrayLike) -> Tensor:
+        """Return Q = <alpha|rho|alpha> / (2 pi), laid out and normalised as `wigner` is."""
+        return self.quasiprobability(q, p, -1.0)
+
+    def quasiprobability(self, q: ArrayLike, p: ArrayLike, s: float) -> Tensor:
+        """Return the s-ordered function, the Fourier transform of phi exp(s (mu^2 + nu^2) / 4).
+
+        s = -1 is Husimi's and s = 0 Wigner's. A positive s is refused where the function is singular.
+        """
+        q, p, s = checks.axis("q", q), checks.axis("p", p), checks.scalar("s", s, high=1).item()
+        return self._quasiprobability(q.to(self._device), p.to(self._device), s).to(q.device)
+
+    def photon_tomogram(self, r: int, alpha: ArrayLike) -> Tensor:
+        """Return <r| D(alpha) rho D(alpha)^+ |r>, with the shape of `alpha`."""
+        r, alpha = checks.integer("r", r, 0, MAX_DIMENSION - 1), checks.complex_("alpha", alpha)
+        return _transforms.photon_tomogram(self, r, alpha.to(self._device)).to(alpha.device)
+
+    def quadrature_pdf(self, x: ArrayLike, theta: ArrayLike) -> Tensor:
+        """Return the density of x = q cos(theta) + p sin(theta); the arguments broadcast."""
+        x, theta = checks.broadcast(x=x, theta=theta)
+        return self._quadrature_pdf(x.to(self._device), theta.to(self._device)).to(x.device)
+
+    def density_kernel(self, x: ArrayLike, x_prime: ArrayLike) -> Tensor:
+        """Return <x|rho|x'> in the q basis; the arguments broadcast."""
+        x, x_prime = checks.broadcast(x=x, x_prime=x_prime)
+        return _transforms.density_kernel(self, x.to(self._device), x_prime.to(self._device)).to(x.device)
+
+    def density_matrix(self, dim: int) -> Tensor:
+        """Return <m|rho|n> for m, n < dim. The block is not renormalised: its trace shows what it holds."""
+        return self._matrix(LABORATORY, checks.dimension(dim))
+
+    def photon_distribution(self, dim: int) -> Tensor:
+        """Return the probabilities of 0 to dim - 1 photons."""
+        return self.density_matrix(dim).diagonal().real.clone()
+
+    def to_qutip(self, dim: int) -> "qutip.Qobj":
+        """Return `density_matrix(dim)` as a `qutip.Qobj`."""
+        import qutip
+
+        return qutip.Qobj(self.density_matrix(dim).detach().cpu().numpy())
+
+    def purity(self) -> Tensor:
+        """Return Tr(rho^2)."""
+        return self._overlap(self)
+
+    def overlap(self, other: "State") -> Tensor:
+        """Return Tr(rho sigma)."""
+        return self._overlap(require_state("other", other))
+
+    def fidelity(self, other: "State") -> Tensor:
+        """Return the squared Uhlmann fidelity.
+
+        With a pure state this is the overlap. Otherwise an unphysical estimate counts by its positive part.
+        """
+        return _traces.fidelity(self, require_state("other", other))
+
+    def mean_photon_number(self) -> Tensor:
+        """Return <a^+ a>."""
+        q, p, mass = _transforms.phase_space(self, 256)
+        return (mass * (q**2 + p[:, None] ** 2 - 1)).sum() / 2
+
+    def negativity(self) -> Tensor:
+        """Return the integral of |W| - W, twice the negative volume: 0.426 for one photon."""
+        # |W| has kinks, so the rule converges only as the square of its step.
+        finest = max(r * b for r, b in zip(self._support.reach, self._support.band, strict=True))
+        _, _, mass = _transforms.phase_space(self, max(1001, math.ceil(2 * finest)))
+        return (mass.abs() - mass).sum()
+
+    def physicality(self) -> Physicality:
+        """Measure the paper's three conditions: Hermiticity, normalisation and positivity."""
+        with torch.no_grad():
+            mu, nu, _ = _transforms.nodes_against(self, self._support)
+            mirrored = self._characteristic_grid(-mu, -nu).conj()
+            weights = torch.linalg.eigvalsh(self._own_matrix()[1])
+            return Physicality(
+                hermiticity=float((self._characteristic_grid(mu, nu) - mirrored).abs().max()),
+                normalisation=float((self.characteristic(0.0, 0.0) - 1).abs()),
+                positivity=max(0.0, -float(weights[0]), float(weights[-1]) - 1),
+            )
+
+    def transform(self, kernel: _transforms.Kernel) -> Tensor:
+        """Return the integral of phi(mu, nu) kernel(mu, nu) over the plane, as a complex tensor.
+
+        `kernel` gets two 1-D tensors of nodes and returns shape [..., nodes]. It includes the paper's constant:
+
+        >>> import math, kqse_torch as kq
+        >>> origin = kq.states.fock(1).transform(lambda mu, nu: 1 / (2 * math.pi) ** 2)
+        >>> round(origin.real.item(), 4)
+        -0.3183
+        """
+        if not callable(kernel):
+            raise InputError(f"kernel must be a function of (mu, nu), but it is {kernel!r}.")
+        return _transforms.general(self, kernel)
+
+    def with_loss(self, eta: ArrayLike) -> "State":
+        """Return the state after a loss channel that transmits the share `eta`."""
+        return self._with_loss(checks.scalar("eta", eta, 0, 1).to(self._device))
+
+    def save(self, path: PathLike) -> None:
+        """Write the state atomically to exactly this path, in NumPy's .npz format. See `load_state`."""
+        from ._storage import save_state
+
+        save_state(self, path)
+
+    @abstractmethod
+    def _characteristic(self, mu: Tensor, nu: Tensor) -> Tensor:
+        """Return phi at points of one shape."""
+
+    @abstractmethod
+    def _characteristic_grid(self, mu: Tensor, nu: Tensor) -> Tensor:
+        """Return phi[nu, mu] on two axes."""
+
+    @abstractmethod
+    def _arrays(self) -> dict[str, Tensor]:
+        """Return everything that defines the state, for `save`."""
+
+    def _nodes(self, period: Pair, band: Pair) -> Nodes:
+        return _transforms.rectangle_rule(self, period, band)
+
+    def _mu_axis(self) -> tuple[Tensor, float]:
+        return _transforms.even_axis(self._support.band[0], 2 * self._support.reach[0], self._device)
+
+    def _quasiprobability(self, q: Tensor, p: Tensor, s: float) -> Tensor:
+        return _transforms.quasiprobability(self, q, p, s)
+
+    def _quadrature_pdf(self, x: Tensor, theta: Tensor) -> Tensor:
+        return _transforms.quadrature_pdf(self, x, theta)
+
+    def _overlap(self, other: "State") -> Tensor:
+        return _transforms.overlap(self, other)
+
+    def _matrix(self, frame: Frame, dim: int) -> Tensor:
+        """Return the first `dim` levels of the Fock matrix in `frame`."""
+        return matrix_of_nodes(_transforms.nodes_against(self, frame.support(dim)), frame, dim)
+
+    def _own_matrix(self) -> tuple[Frame, Tensor]:
+        """Return a frame that suits the state, and the whole Fock matrix in it."""
+        frame = _traces.moment_frame(self)
+        return frame, _traces.whole_matrix(self, frame)
+
+    def _with_loss(self, eta: Tensor) -> "State":
+        from ._lossy import LossyState
+
+        return LossyState(self, eta)
+
+
+def require_state(name: str, value: object) -> State:
+    """Refuse anything but a `State`."""
+    if not isinstance(value, State):
+        raise InputError(
+            f"{name} must be a State, but it is a {type(value).__name__}. "
+            "Wrap a matrix with kq.states.from_density_matrix."
+        )
+    return value
+
+
+def singular_order(s: float, limit: float) -> InputError:
+    """The error for an s at which a state's quasiprobability is not a function."""
+    return InputError(
+        f"s must be below {limit:.4g} for this state, but it is {s:g}: beyond that it is singular."
+    )

@@ -1,0 +1,111 @@
+"""Quantities that are not linear in phi: fidelity and higher trace products, through Fock matrices."""
+
+import math
+from functools import reduce
+from typing import TYPE_CHECKING
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from .._errors import InputError
+from .._limits import MAX_DIMENSION
+from ._geometry import Frame
+from ._transforms import phase_space
+
+if TYPE_CHECKING:
+    from ._state import State
+
+# A Fock matrix is whole once it misses less than this of the state's trace and purity.
+_MISSING = 1e-11
+# Eigenvalues under this are rounding errors, whose square roots would be visible.
+_ROUNDING = 1e-14
+
+
+def moment_frame(state: "State") -> Frame:
+    """Return the frame in which the state is centred and round."""
+    if state._windowed:
+        return Frame()
+    q, p, mass = (part.detach().cpu().numpy() for part in phase_space(state, 64))
+    mean = np.array([mass.sum(0) @ q, mass.sum(1) @ p])
+    q, p = q - mean[0], p - mean[1]
+    cross = p @ mass @ q
+    covariance = np.array([[mass.sum(0) @ q**2, cross], [cross, mass.sum(1) @ p**2]])
+    # Squeezing a frame by little saves no levels, and an unphysical state may have no covariance at all.
+    low, high = np.linalg.eigvalsh(covariance)
+    return Frame.of_moments(mean, covariance if low > 0 and high > 2 * low else np.eye(2))
+
+
+def whole_matrix(state: "State", frame: Frame) -> Tensor:
+    """Return the Fock matrix in `frame`, with as many levels as the state needs."""
+    if state._windowed:
+        # Levels that reach past half the grid's period would see the sum's repeats.
+        return state._matrix(frame, max(2, min(MAX_DIMENSION, int(min(state._support.reach) ** 2 / 2))))
+    trace, purity = state.characteristic(0.0, 0.0).real.item(), state.purity().item()
+    dim = 16
+    while True:
+        rho = state._matrix(frame, dim)
+        held = rho.detach()
+        missing = max(abs(trace - held.trace().real.item()), abs(purity - held.abs().square().sum().item()))
+        if missing < _MISSING:
+            return rho
+        if dim == MAX_DIMENSION:
+            raise InputError(
+                f"This needs the state's whole Fock matrix, but {dim} levels, the limit, miss {missing:.1e} "
+                "of it. Use overlap or purity, which need no Fock matrix."
+            )
+        dim = min(2 * dim, MAX_DIMENSION)
+
+
+def _factor(rho: Tensor) -> Tensor:
+    """Return A with A A^H = the positive part of rho."""
+    weights, vectors = torch.linalg.eigh(rho.detach())
+    kept = weights > _ROUNDING * weights[-1].clamp(min=0)
+    return vectors[:, kept] * weights[kept].sqrt()
+
+
+def fidelity(first: "State", second: "State") -> Tensor:
+    if any(abs(state.purity().item() - 1) < 1e-12 for state in (first, second)):
+        return first._overlap(second)
+    # Only the block of the second state on which the first lives matters, so take the smaller first.
+    first, second = sorted((first, second), key=lambda s: (s._windowed, math.prod(s._support.reach)))
+    frame, a = first._own_matrix()
+    b = second._matrix(frame, len(a)).to(a)
+    left, right = _factor(a), _factor(b)
+    u, singular, vh = torch.linalg.svd(left.mH @ right, full_matrices=False)
+    root = singular.sum()
+    if a.requires_grad or b.requires_grad:
+        # The gradient in closed form, since that of eigh is infinite at repeated eigenvalues.
+        kept = singular > math.sqrt(_ROUNDING)
+        for matrix, vectors in ((a, right @ vh.mH), (b, left @ u)):
+            slope = (vectors[:, kept] / singular[kept]) @ vectors[:, kept].mH
+            root = root + ((matrix - matrix.detach()) * slope.T).real.sum() / 2
+    return root**2
+
+
+def trace_product(*states: "State") -> Tensor:
+    """Return Tr(a b c ...).
+
+    The result is real for one or two states and for powers of one state, and complex otherwise.
+
+    >>> import kqse_torch as kq
+    >>> hot = kq.states.thermal(1)
+    >>> round(kq.trace_product(hot, hot, hot).item(), 6)
+    0.142857
+    """
+    from ._state import require_state
+
+    if not states:
+        raise InputError("trace_product needs at least one state.")
+    first, *others = (require_state("Each argument", state) for state in states)
+    if not others:
+        return first.characteristic(0.0, 0.0).real
+    if len(others) == 1:
+        return first._overlap(others[0])
+    frame, rho = first._own_matrix()
+    if all(state is first for state in others):
+        return torch.linalg.matrix_power(rho, len(states)).trace().real
+    if any(state._windowed for state in others):
+        frame = Frame()
+    dim = max(len(whole_matrix(state, frame)) for state in states)
+    return reduce(torch.matmul, (state._matrix(frame, dim).to(rho) for state in states)).trace()

@@ -1,0 +1,176 @@
+"""The paper's kernel transforms of phi, written once for every state.
+
+Integrals use the rectangle rule, which is exact to rounding once the grid's period exceeds the state's
+reach in phase space. A state that knows phi on one grid only answers with that grid: the paper's finite sum.
+"""
+
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import torch
+from torch import Tensor
+
+from .. import _checks as checks
+from .._errors import InputError, warn
+from .._limits import MAX_AXIS_POINTS, MAX_QUADRATURE_NODES
+from .._special import cis, fock_characteristic, fock_reach
+from ._geometry import Nodes, Pair, Support
+
+if TYPE_CHECKING:
+    from ._state import State
+
+Kernel = Callable[[Tensor, Tensor], checks.ArrayLike]
+
+# Complex numbers in one temporary: 32 MB.
+_BLOCK = 2**21
+# A Gaussian is under 1e-16 of its peak beyond this many standard deviations.
+GAUSSIAN_REACH = 8.6
+NO_LIMIT = (math.inf, math.inf)
+
+
+def in_blocks(function: Callable[..., Tensor], width: int, *points: Tensor) -> Tensor:
+    """Apply a function that needs `width` temporaries a point to points of any shape, in bounded memory."""
+    parts = zip(*(p.reshape(-1).split(max(1, _BLOCK // width)) for p in points), strict=True)
+    return torch.cat([function(*part) for part in parts]).reshape(points[0].shape)
+
+
+def even_axis(band: float, period: float, device: torch.device) -> tuple[Tensor, float]:
+    """Return nodes on [-band, band] whose sums repeat no sooner than `period`, and their spacing."""
+    step = math.tau / period
+    half = math.ceil(band / step)
+    return torch.arange(-half, half + 1, dtype=torch.float64, device=device) * step, step
+
+
+def rectangle_rule(state: "State", period: Pair, band: Pair) -> Nodes:
+    """Tabulate phi within `band`, finely enough for this period in (q, p)."""
+    band = (min(band[0], state._support.band[0]), min(band[1], state._support.band[1]))
+    size = band[0] * period[0] * band[1] * period[1] / math.pi**2
+    if size > MAX_QUADRATURE_NODES:
+        raise InputError(
+            f"This transform needs {size:.2g} quadrature nodes, over the limit of {MAX_QUADRATURE_NODES:.2g}. "
+            "The state has too fine a structure for its size; use a smaller amplitude or less squeezing."
+        )
+    (mu, d_mu), (nu, d_nu) = (even_axis(band[i], period[i], state._device) for i in (0, 1))
+    return Nodes(mu, nu, state._characteristic_grid(mu, nu) * (d_mu * d_nu))
+
+
+def nodes_against(state: "State", other: Support) -> Nodes:
+    """Return nodes for the integral of phi times the characteristic function of something in `other`."""
+    own = state._support
+    q, p = (abs(own.centre[i] - other.centre[i]) + own.reach[i] + other.reach[i] for i in (0, 1))
+    return state._nodes((q, p), other.band)
+
+
+def _waves(state: "State", axis: int, points: Tensor, nodes: Tensor, margin: float) -> Tensor:
+    """Return exp(-i points nodes), and 0 at points beyond the support, where the sum would repeat."""
+    waves = cis(-points[:, None] * nodes)
+    if state._finite_sum:
+        return waves
+    support = state._support
+    return waves * ((points - support.centre[axis]).abs() <= support.reach[axis] + margin)[:, None]
+
+
+def _widened(state: "State", margin: float, band: float) -> Nodes:
+    q, p = state._support.reach
+    return state._nodes((2 * (q + margin), 2 * (p + margin)), (band, band))
+
+
+def fourier(state: "State", nodes: Nodes, q: Tensor, p: Tensor, s: float, margin: float) -> Tensor:
+    """Sum phi exp(s r^2 / 4) exp(-i (mu q + nu p)) / (2 pi)^2 on the grid [p, q]."""
+    values = nodes.values * (s * (nodes.mu**2 + nodes.nu[:, None] ** 2) / 4).exp()
+    left, right = _waves(state, 1, p, nodes.nu, margin), _waves(state, 0, q, nodes.mu, margin)
+    return (left @ values @ right.T).real / math.tau**2
+
+
+def quasiprobability(state: "State", q: Tensor, p: Tensor, s: float) -> Tensor:
+    blur = math.sqrt(max(-s, 0) / 2)
+    margin = GAUSSIAN_REACH * blur
+    nodes = _widened(state, margin, GAUSSIAN_REACH / blur if blur else math.inf)
+    return fourier(state, nodes, q, p, s, margin)
+
+
+def photon_tomogram(state: "State", r: int, alpha: Tensor) -> Tensor:
+    margin = fock_reach(r + 1)
+    mu, nu, values = _widened(state, margin, 2 * margin)
+    values = values * fock_characteristic(r, mu, nu[:, None])
+
+    def block(q: Tensor, p: Tensor) -> Tensor:
+        return ((_waves(state, 1, p, nu, margin) @ values) * _waves(state, 0, q, mu, margin)).real.sum(1)
+
+    # Displacing by alpha brings the point -alpha to the origin.
+    points = -math.sqrt(2) * alpha
+    return in_blocks(block, len(mu) + len(nu), points.real, points.imag) / math.tau
+
+
+def quadrature_pdf(state: "State", x: Tensor, theta: Tensor) -> Tensor:
+    support = state._support
+    reach = math.hypot(*support.reach)
+    r, step = even_axis(math.hypot(*support.band), 2 * reach, x.device)
+    r = r[len(r) // 2 :]
+    weights = torch.where(r == 0, 0.5, torch.ones_like(r)) * (step / math.pi)
+
+    def block(x: Tensor, theta: Tensor) -> Tensor:
+        # phi is the cost, and many points share a phase.
+        angles, index = (theta, slice(None)) if theta.requires_grad else theta.unique(return_inverse=True)
+        phi = state._characteristic(r * angles.cos()[:, None], r * angles.sin()[:, None])[index]
+        centre = support.centre[0] * theta.cos() + support.centre[1] * theta.sin()
+        return (phi * cis(-x[:, None] * r)).real @ weights * ((x - centre).abs() <= reach)
+
+    return in_blocks(block, len(r), x, theta)
+
+
+def density_kernel(state: "State", x: Tensor, x_prime: Tensor) -> Tensor:
+    mu, step = state._mu_axis()
+
+    def block(x: Tensor, x_prime: Tensor) -> Tensor:
+        waves = _waves(state, 0, (x + x_prime) / 2, mu, 0.0)
+        return (state._characteristic_grid(mu, x - x_prime) * waves).sum(1)
+
+    return in_blocks(block, len(mu), x, x_prime) * (step / math.tau)
+
+
+def overlap(first: "State", second: "State") -> Tensor:
+    if second._finite_sum and not first._finite_sum:
+        first, second = second, first
+    mu, nu, values = nodes_against(first, second._support)
+    other = second._characteristic_grid(mu.to(second._device), nu.to(second._device)).to(values)
+    return (values * other.conj()).real.sum() / math.tau
+
+
+def general(state: "State", kernel: Kernel) -> Tensor:
+    """Integrate phi against a kernel of unknown smoothness, refining the grid until two grids agree."""
+    # Successive periods have no common multiple, so no alias can appear in two of them.
+    growth, tolerance, most_nodes = 1.618, 1e-10, 2**22
+    support = state._support
+    q, p = (abs(support.centre[i]) + 2 * support.reach[i] for i in (0, 1))
+    previous = None
+    while True:
+        mu, nu, values = state._nodes((q, p), NO_LIMIT)
+        nu, mu = (mesh.reshape(-1) for mesh in torch.meshgrid(nu, mu, indexing="ij"))
+        terms = checks.complex_("kernel(mu, nu)", kernel(mu, nu)).to(values.device)
+        if terms.ndim and terms.shape[-1] not in (1, len(mu)):
+            raise InputError(
+                f"kernel(mu, nu) must return shape [..., {len(mu)}] for mu and nu of that length, "
+                f"but it returned {list(terms.shape)}."
+            )
+        terms = terms * values.reshape(-1)
+        result, scale = terms.sum(-1), float(terms.detach().abs().sum(-1).max())
+        change = math.inf if previous is None else float((result - previous).detach().abs().max())
+        if state._finite_sum or change <= tolerance * scale:
+            return result
+        if previous is not None and terms.numel() * growth**2 > most_nodes:
+            warn(f"The transform has settled only to {change:.1e}: the kernel is not smooth, or too fine.")
+            return result
+        previous, q, p = result, q * growth, p * growth
+
+
+def phase_space(state: "State", points: int = 0) -> tuple[Tensor, Tensor, Tensor]:
+    """Return q, p and W times a cell's area over the support, with at least `points` on each axis."""
+    axes, area = [], 1.0
+    for centre, reach, band in zip(*state._support, strict=True):
+        count = max(math.ceil(reach * band / math.pi) + 1, min(points, MAX_AXIS_POINTS))
+        cells = torch.arange(count, dtype=torch.float64, device=state._device) + 0.5
+        axes.append(centre + reach * (2 * cells / count - 1))
+        area *= 2 * reach / count
+    return axes[0], axes[1], state._quasiprobability(axes[0], axes[1], 0.0) * area
