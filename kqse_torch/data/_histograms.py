@@ -10,6 +10,11 @@ from torch import Tensor
 from .._errors import InputError
 
 
+def bin_centres(counts: Tensor, width: float) -> Tensor:
+    """Return the centres of the bins along the last axis, which lie symmetrically about 0."""
+    return (torch.arange(counts.shape[-1]).to(counts) - (counts.shape[-1] - 1) / 2) * width
+
+
 class Data(ABC):
     """Anything a method can fit. `len(data)` is the number of samples."""
 
@@ -61,8 +66,7 @@ class QuadratureHistogram(_Counts):
 
     @property
     def centres(self) -> Tensor:
-        bins = self.counts.shape[1]
-        return (torch.arange(bins).to(self.counts) - (bins - 1) / 2) * self.width
+        return bin_centres(self.counts, self.width)
 
     def _histogram(self) -> Self:
         return self

@@ -1,0 +1,84 @@
+"""Measured quadrature densities beside those that a state predicts for the same detector."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import torch
+
+from ._measurement import Plane, Rays
+from ._measurement._plane import pool_plane
+from ._special import cis
+from .data._histograms import Data, PlaneHistogram, QuadratureHistogram, histogram_of
+from .states._state import State
+from .states._transforms import GAUSSIAN_REACH, even_axis
+
+# Points on a predicted curve.
+_POINTS = 300
+
+
+class Marginal(NamedTuple):
+    """Densities of the measured quadrature: in bins between `edges`, and predicted at `x`."""
+
+    phase: float
+    edges: np.ndarray
+    measured: np.ndarray
+    x: np.ndarray
+    predicted: np.ndarray
+
+
+def _bins(samples: float) -> int:
+    """Enough bins to show fringes, and few enough that each is not mostly noise."""
+    return min(max(round(4 * samples ** (1 / 3)), 16), 160)
+
+
+def _marginal(
+    phase: float, centres: torch.Tensor, counts: torch.Tensor, r: torch.Tensor, phi: torch.Tensor, eta: float
+) -> Marginal:
+    """Build one from bins and from the outcomes' characteristic function, both in units before the loss."""
+    width, gain = float(centres[1] - centres[0]), math.sqrt(eta)
+    edges = torch.cat([centres - width / 2, centres[-1:] + width / 2])
+    x = torch.linspace(float(edges[0]), float(edges[-1]), _POINTS).to(centres)
+    predicted = (cis(-x[:, None] * r) @ phi).real * float(r[1] - r[0]) / math.tau
+    parts = (edges * gain, counts / (counts.sum() * width * gain), x * gain, predicted / gain)
+    return Marginal(phase, *(part.cpu().numpy() for part in parts))
+
+
+def _radii(state: State, farthest: float, noise: float) -> torch.Tensor:
+    centre, reach, band = (math.hypot(*pair) for pair in state._support)
+    return even_axis(band, centre + reach + farthest + GAUSSIAN_REACH * math.sqrt(noise), state._device)[0]
+
+
+def _homodyne(state: State, histogram: QuadratureHistogram, groups: int) -> list[Marginal]:
+    rays = Rays.of(histogram)
+    pooled = rays.pooled(groups, max(1, rays.counts.shape[1] // _bins(histogram.total / groups)))
+    r = _radii(state, float(pooled.x[-1]), float(rays.noise.max()))
+    phi = state.characteristic(r * pooled.angles.cos()[:, None], r * pooled.angles.sin()[:, None])
+    phi = (pooled.share.to(phi) @ phi) * rays.transfer(r)
+    phases = (pooled.share.to(phi) @ cis(pooled.angles)).angle().tolist()
+    return [
+        _marginal(round(phase, 9) + 0.0, pooled.x, counts, r, values, histogram.efficiency)
+        for phase, counts, values in zip(phases, pooled.counts, phi, strict=True)
+    ]
+
+
+def _heterodyne(state: State, histogram: PlaneHistogram) -> list[Marginal]:
+    plane = Plane(histogram)
+    coarse = Plane(pool_plane(histogram, float(histogram.q[-1] - histogram.q[0]) / _bins(histogram.total)))
+    farthest = float(torch.cat([plane.q, plane.p]).abs().max() + np.abs(plane.vacuum_mean).max())
+    r = _radii(state, farthest, float(plane.vacuum_covariance.max()))
+    curves = []
+    for axis, (centres, points) in enumerate(((coarse.q, (r, 0 * r)), (coarse.p, (0 * r, r)))):
+        phi = state.characteristic(*points) * plane.transfer(*points)
+        curves.append(
+            _marginal(axis * math.pi / 2, centres, coarse.counts.sum(axis), r, phi, histogram.efficiency)
+        )
+    return curves
+
+
+@torch.no_grad()
+def marginal_curves(state: State, data: Data, groups: int) -> list[Marginal]:
+    histogram = histogram_of(data)
+    if isinstance(histogram, PlaneHistogram):
+        return _heterodyne(state, histogram)
+    return _homodyne(state, histogram, groups)

@@ -1,0 +1,105 @@
+"""Heterodyne counts in the units of the state before the loss, with the detector's transfer function."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from .._errors import InputError
+from .._special import cis, real_matmul
+from ..data._histograms import PlaneHistogram
+from ..data._moments import measured_moments
+from ..states._transforms import in_blocks
+
+# A reference's characteristic function counts as seen where its power is this many times the sampling noise.
+_RESOLVED = 12.0
+
+
+def pool_plane(histogram: PlaneHistogram, width: float) -> PlaneHistogram:
+    """Add up neighbouring bins as far as they stay within `width`."""
+    counts, axes = histogram.counts, []
+    for axis, step in zip((histogram.q, histogram.p), histogram.widths, strict=True):
+        factor = max(1, min(int(width / step), len(axis) // 2))
+        counts = pad(counts, (0, -len(axis) % factor)).unflatten(1, (-1, factor)).sum(2).T
+        axes.append(axis[0] + step * (factor * torch.arange(len(counts)).to(axis) + (factor - 1) / 2))
+    return replace(histogram, counts=counts, q=axes[0], p=axes[1])
+
+
+class Plane:
+    """The outcomes' characteristic function is phi times `transfer`, the blur of detector, loss and bins.
+
+    A vacuum reference gives the detector's blur as a Gaussian with the reference's moments. Only where the
+    reference is measurably not Gaussian is its empirical characteristic function used.
+    """
+
+    def __init__(self, histogram: PlaneHistogram) -> None:
+        eta = histogram.efficiency
+        self.counts, self.total = histogram.counts, histogram.total
+        self.q, self.p = histogram.q / math.sqrt(eta), histogram.p / math.sqrt(eta)
+        self.widths = tuple(width / math.sqrt(eta) for width in histogram.widths)
+        # The moments that the outcomes have with vacuum in.
+        self.vacuum_mean, self.vacuum_covariance = np.zeros(2), np.eye(2) / eta
+        self._reference: Plane | None = None
+        self._resolved = 0.0
+        if histogram.reference is not None:
+            moments = measured_moments(histogram.reference)
+            self.vacuum_mean, self.vacuum_covariance = moments.mean / math.sqrt(eta), moments.covariance / eta
+            if np.linalg.eigvalsh(self.vacuum_covariance)[0] <= 0.55:
+                raise InputError(
+                    f"The vacuum reference has a mean |alpha|^2 of {moments.shape[0]:.3g} about its centre, but "
+                    "no detector gives under 1. Scale the signal and the reference to units of alpha."
+                )
+            self._fit_tails(Plane(replace(histogram.reference, efficiency=eta, reference=None)))
+
+    @property
+    def gaussian_noise(self) -> bool:
+        return self._reference is None
+
+    def _distance(self, mu: Tensor, nu: Tensor) -> Tensor:
+        """Return v . covariance . v for the outcomes with vacuum in."""
+        (a, c), (_, b) = self.vacuum_covariance.tolist()
+        return a * mu**2 + 2 * c * mu * nu + b * nu**2
+
+    def _gaussian(self, mu: Tensor, nu: Tensor, growth: Tensor | float = 0.0) -> Tensor:
+        q0, p0 = self.vacuum_mean.tolist()
+        return (growth - self._distance(mu, nu) / 2).exp() * cis(mu * q0 + nu * p0)
+
+    def _fit_tails(self, reference: "Plane") -> None:
+        """Keep the reference if, on some ring, it differs from its Gaussian by more than its noise."""
+        radii = torch.linspace(0.25, 8, 32).to(self.q)[:, None]
+        angles = torch.arange(16).to(self.q) * (math.pi / 16)
+        unit = self._distance(angles.cos(), angles.sin()).rsqrt()
+        mu, nu = radii * unit * angles.cos(), radii * unit * angles.sin()
+        seen = reference.empirical(mu, nu) / reference.bin_blur(mu, nu)
+        if ((seen - self._gaussian(mu, nu)).abs().square().mean(1) * reference.total).max() > _RESOLVED:
+            strong = seen.abs().square().mean(1) * reference.total > _RESOLVED / 3
+            self._reference, self._resolved = reference, float(radii[strong.cumprod(0).sum() - 1])
+
+    def bin_blur(self, mu: Tensor, nu: Tensor) -> Tensor:
+        return torch.sinc(mu * self.widths[0] / math.tau) * torch.sinc(nu * self.widths[1] / math.tau)
+
+    def empirical(self, mu: Tensor, nu: Tensor) -> Tensor:
+        """Return the mean of exp(i (mu q + nu p)) over the outcomes, at points of one shape."""
+
+        def block(mu: Tensor, nu: Tensor) -> Tensor:
+            by_row = real_matmul(self.counts, cis(self.q[:, None] * mu))
+            return (by_row * cis(self.p[:, None] * nu)).sum(0)
+
+        return in_blocks(block, len(self.q) + len(self.p), mu, nu) / self.total
+
+    def transfer(self, mu: Tensor, nu: Tensor) -> Tensor:
+        """Return the factor at points of one shape: the response to vacuum, over the vacuum's own phi."""
+        growth = (mu**2 + nu**2) / 4
+        blur = self._gaussian(mu, nu, growth)
+        if self._reference is not None:
+            distance = self._distance(mu, nu).sqrt()
+            near = distance < self._resolved + 0.5
+            mu_near, nu_near = mu[near], nu[near]
+            seen = self._reference.empirical(mu_near, nu_near) / self._reference.bin_blur(mu_near, nu_near)
+            # Fade to the Gaussian over one unit, since a sharp edge would ring in the predicted counts.
+            weight = (math.pi / 2 * (distance[near] - self._resolved + 0.5).clamp(min=0)).cos() ** 2
+            blur[near] += weight * (seen * growth[near].exp() - blur[near])
+        return blur * self.bin_blur(mu, nu)

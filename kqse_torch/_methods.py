@@ -1,0 +1,43 @@
+"""Methods by name, from the entry-point group `kqse_torch.methods`. Importing this does not import torch."""
+
+import inspect
+from collections.abc import Callable
+from importlib.metadata import entry_points
+from typing import TYPE_CHECKING, Protocol
+
+from ._errors import InputError
+from ._text import printable
+
+if TYPE_CHECKING:
+    from .data import Data
+    from .states import State
+
+GROUP = "kqse_torch.methods"
+
+
+class Method(Protocol):
+    """Anything with `fit(data) -> State`."""
+
+    def fit(self, data: "Data") -> "State": ...
+
+
+def method_names() -> list[str]:
+    """Return the registered names, in alphabetical order."""
+    return sorted(entry_points(group=GROUP).names)
+
+
+def _factory(name: str) -> Callable[..., Method]:
+    found = entry_points(group=GROUP, name=name)
+    if not found:
+        raise InputError(f"There is no method '{printable(name)}'. Choose from {', '.join(method_names())}.")
+    return found[name].load()
+
+
+def takes(name: str, argument: str) -> bool:
+    """Whether the named method has this argument, such as a Fock cutoff `dim`."""
+    return argument in inspect.signature(_factory(name)).parameters
+
+
+def create_method(name: str, **options: object) -> Method:
+    """Make the named method, passing it those of the options that it takes and that are not `None`."""
+    return _factory(name)(**{k: v for k, v in options.items() if v is not None and takes(name, k)})

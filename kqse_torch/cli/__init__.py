@@ -1,0 +1,32 @@
+"""The `kqse` command. Commands import the numerics only when they run, so that `--help` is quick."""
+
+import sys
+
+import typer
+
+from .._errors import InputError
+from .._text import printable
+from ._terminal import tell
+
+app = typer.Typer(
+    help="Turn homodyne or heterodyne samples into a quantum state.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+
+
+def main() -> None:
+    """Run the command line. Bad input exits 2 with one message."""
+    try:
+        app()
+    except InputError as error:
+        tell(f"Error: {error}", "red")
+        sys.exit(2)
+    except OSError as error:
+        where = f" ({printable(error.filename2 or error.filename)})" if error.filename else ""
+        tell(
+            f"Error: {error.strerror or error}{where}. Check the path, its permissions and the free space.",
+            "red",
+        )
+        sys.exit(2)

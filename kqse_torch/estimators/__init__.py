@@ -1,0 +1,6 @@
+"""The paper's estimator and the adaptive one."""
+
+from ._adaptive import KQSE
+from ._paper import PaperKQSE
+
+__all__ = ["KQSE", "PaperKQSE"]

@@ -1,0 +1,15 @@
+"""The variants of `KQSE` that are registered by name."""
+
+from ._adaptive import KQSE
+
+
+def default() -> KQSE:
+    return KQSE()
+
+
+def linear() -> KQSE:
+    return KQSE(physical=False)
+
+
+def refined() -> KQSE:
+    return KQSE(refine=True)

@@ -1,0 +1,131 @@
+"""Plots of states and data. Each takes an `ax`, makes one if given none, and returns it."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+import torch
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+
+from . import _checks as checks
+from ._checks import ArrayLike
+from ._errors import InputError
+from ._marginals import marginal_curves
+from ._summaries import populated_levels, wigner_window
+from ._text import figure_text
+from .data import Data
+from .states._state import State, require_state
+
+if TYPE_CHECKING:
+    from ._intervals import Confidence
+
+__all__ = ["marginals", "photon_distribution", "wigner"]
+
+
+def _axes(ax: Axes | None) -> Axes:
+    if ax is not None:
+        return ax
+    import matplotlib.pyplot as plt
+
+    return plt.subplots(layout="constrained")[1]
+
+
+def _numpy(values: torch.Tensor) -> np.ndarray:
+    return values.detach().cpu().numpy()
+
+
+def wigner(
+    state: State,
+    q: ArrayLike | None = None,
+    p: ArrayLike | None = None,
+    *,
+    ax: Axes | None = None,
+    limit: float | None = None,
+    colorbar: bool = True,
+    bounds: "Confidence | None" = None,
+    title: str | None = None,
+) -> Axes:
+    """Draw the Wigner function on equal axes: red is positive, blue negative and white 0.
+
+    Args:
+        state: The state to draw.
+        q, p: The axes; by default a square around the state.
+        ax: Where to draw.
+        limit: The colour scale runs from -limit to limit; by default the largest |W|.
+        colorbar: Whether to add one.
+        bounds: From `kq.confidence`, to outline where its simultaneous band is wholly negative.
+        title: Shown as plain text.
+    """
+    require_state("state", state)
+    if q is None or p is None:
+        window = wigner_window(state)
+        q, p = (own if given is None else given for own, given in zip(window, (q, p), strict=True))
+    q, p = _numpy(checks.axis("q", q)), _numpy(checks.axis("p", p))
+    values = _numpy(state.wigner(q, p))
+    limit = float(np.abs(values).max()) if limit is None else checks.positive("limit", limit)
+    ax = _axes(ax)
+    mesh = ax.pcolormesh(q, p, values, cmap="RdBu_r", vmin=-limit, vmax=limit, rasterized=True)
+    if bounds is not None:
+        q_band, p_band = (np.linspace(axis[0], axis[-1], min(len(axis), 101)) for axis in (q, p))
+        high = _numpy(bounds.wigner(q_band, p_band, simultaneous=True)[1])
+        if high.min() < 0:
+            ax.contour(q_band, p_band, high, levels=[0], colors="black", linewidths=1, linestyles="solid")
+            ax.plot(
+                [], [], color="black", linewidth=1, label=f"negative at {100 * bounds.level:g}% confidence"
+            )
+            ax.legend(loc="lower left", frameon=False, fontsize="small")
+    ax.set(xlabel="$q$", ylabel="$p$", aspect="equal", title=figure_text(title or ""))
+    if colorbar:
+        ax.figure.colorbar(mesh, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label="$W(q, p)$")
+    return ax
+
+
+def photon_distribution(
+    state: State, dim: int | None = None, *, ax: Axes | None = None, bounds: "Confidence | None" = None
+) -> Axes:
+    """Draw the populations of `dim` levels, by default all that are visible, with `bounds` as error bars."""
+    dim = populated_levels(require_state("state", state)) if dim is None else checks.dimension(dim)
+    ax, levels = _axes(ax), np.arange(dim)
+    ax.bar(levels, _numpy(state.photon_distribution(dim)), color="#4a7fb5")
+    if bounds is not None:
+        low, high = (_numpy(edge) for edge in bounds.photon_distribution(dim))
+        label = f"{100 * bounds.level:g}% interval"
+        style = {"fmt": "none", "ecolor": "black", "elinewidth": 1, "capsize": min(3, 50 / dim)}
+        ax.errorbar(levels, (low + high) / 2, (high - low) / 2, label=label, **style)  # type: ignore[arg-type]
+        ax.legend(frameon=False, fontsize="small")
+    ax.axhline(0, color="black", linewidth=0.6)
+    ax.locator_params(axis="x", integer=True)
+    ax.set(xlabel="photon number $n$", ylabel="probability")
+    return ax
+
+
+def marginals(state: State, data: Data, *, ax: Axes | None = None, phases: int = 6) -> Axes:
+    """Draw the measured quadrature densities (shaded) under those that the state predicts (lines).
+
+    Homodyne data is pooled into at most `phases` groups, stacked upwards; heterodyne data gives q and p.
+    The prediction includes the detector's loss and noise.
+    """
+    if not isinstance(data, Data):
+        raise InputError(f"data must be homodyne, heterodyne or symplectic data, not {type(data).__name__}.")
+    curves = marginal_curves(require_state("state", state), data, checks.integer("phases", phases, 1, 90))
+    ax = _axes(ax)
+    spacing = 0.9 * max(max(curve.measured.max(), curve.predicted.max()) for curve in curves)
+    for k, curve in enumerate(curves):
+        colour, base = colormaps["viridis"](0.8 * k / len(curves)), k * spacing
+        labels = ("data", "fit") if k == 0 else (None, None)
+        ax.stairs(
+            base + curve.measured,
+            curve.edges,
+            baseline=base,
+            fill=True,
+            color=colour,
+            alpha=0.35,
+            label=labels[0],
+        )
+        ax.plot(curve.x, base + curve.predicted, color=colour, linewidth=1.4, label=labels[1])
+    ax.set_yticks(spacing * np.arange(len(curves)), [f"{math.degrees(c.phase):.0f}°" for c in curves])
+    ax.set(xlabel="quadrature $x$", ylabel="density, stacked by phase", xlim=curves[0].edges[[0, -1]])
+    ax.set_ylim(-0.05 * spacing, (len(curves) + 0.12 * len(curves) + 0.15) * spacing)
+    ax.legend(frameon=False, fontsize="small", ncols=2, loc="upper right")
+    return ax
