@@ -1,5 +1,6 @@
 """The histograms that estimators read, in measured units with vacuum variance 1/2."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from typing import Self
@@ -8,6 +9,16 @@ import torch
 from torch import Tensor
 
 from .._errors import InputError
+
+# Phases closer than this, in radians, count as one.
+_SAME_PHASE = 1e-3
+
+
+def phase_gaps(angles: Tensor) -> Tensor:
+    """Return the gaps between neighbouring distinct phases, modulo pi."""
+    folded = (angles % math.pi).sort().values
+    gaps = torch.cat([folded, folded[:1] + math.pi]).diff()
+    return gaps[gaps > _SAME_PHASE]
 
 
 def bin_centres(counts: Tensor, width: float) -> Tensor:

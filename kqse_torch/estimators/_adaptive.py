@@ -1,1 +1,52 @@
-class KQSE: ...
+"""The default estimator. docs/estimator.md derives it."""
+
+from dataclasses import dataclass
+
+import torch
+
+from .._errors import InputError, warn
+from ..data import Data
+from ..diagnostics._phases import phase_coverage
+from ..diagnostics._screening import screened
+from ..states import State
+from ..states._matrix import MatrixState
+from ._kernel_estimate import KernelEstimate, best_spectrum
+from ._refinement import refined
+
+
+@dataclass(frozen=True)
+class KQSE:
+    """Adaptive kernel quantum state estimation, with no cutoff, window or bandwidth to choose.
+
+    Args:
+        physical: Project onto positive states of trace 1. Without it the estimate may have negative
+            eigenvalues.
+        refine: Then raise the likelihood, at a dimension and rank taken from the data. Slower, and more
+            accurate for nearly pure states and for lossy or heterodyne detection.
+
+    >>> import kqse_torch as kq
+    >>> truth = kq.states.cat(1 + 0.5j, legs=3)
+    >>> state = kq.KQSE().fit(kq.simulate.homodyne(truth, phases=24, n=2000, seed=0))
+    >>> bool(state.fidelity(truth) > 0.99)
+    True
+    """
+
+    physical: bool = True
+    refine: bool = False
+
+    def __post_init__(self) -> None:
+        if self.refine and not self.physical:
+            raise InputError("refine=True needs physical=True: only a physical state has a likelihood.")
+
+    @torch.no_grad()
+    def fit(self, data: Data) -> State:
+        """Estimate the state, before the detector's loss, from any kind of data."""
+        histogram, moments = screened(data)
+        spectrum = best_spectrum(histogram, moments)
+        if finding := phase_coverage(histogram, spectrum):
+            warn(str(finding))
+        estimate = KernelEstimate(spectrum)
+        if not self.physical:
+            return MatrixState(estimate.linear(), estimate.frame)
+        factor = refined(estimate, histogram) if self.refine else estimate.physical()
+        return MatrixState(factor @ factor.mH, estimate.frame)

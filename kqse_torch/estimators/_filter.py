@@ -1,0 +1,112 @@
+"""The Wiener filter on the harmonics of phi, with the signal's power estimated from the data."""
+
+import math
+
+import torch
+from torch import Tensor
+
+from ._frames import Pilot
+from ._harmonics import Design, harmonics_on_circle
+from ._polar import PlanePolar, RayPolar
+
+# Power is smoothed over this many 1 / sd(x) in r, about the distance over which its noise is correlated.
+_SMOOTHING = 1.2
+# Smoothed noise passes this many times its mean in under 1 of 100 harmonics, and the second level never.
+_DETECTED, _CERTAIN = 4.5, 10.0
+# Signal too weak to show in one harmonic is sought in the average over this many neighbours each way.
+_NEIGHBOURS = 2.0
+# That average counts from this level. Each neighbour is capped, so that one strong harmonic does not spread.
+_POOLED, _POOL_CAP = 1.5, 4.0
+# Rounds of unmixing for uneven phases; more change the error by under a percent.
+_ROUNDS = 3
+
+
+def _power(values: Tensor) -> Tensor:
+    return values.real**2 + values.imag**2
+
+
+class Spectrum:
+    """The harmonics [m, r] of phi minus the pilot's phi, and how much of them is signal.
+
+    Attributes:
+        raw, noise: The unbiased estimate and its variance.
+        power: The estimated |signal|^2, which is 0 outside the window.
+        symmetry: The signal lies in multiples of this order; 0 if it does not depend on the phase.
+        area: Weights w with Tr(A^2) = sum of w |phi_m(r)|^2; each m > 0 stands for -m too.
+    """
+
+    def __init__(self, polar: RayPolar | PlanePolar, pilot: Pilot) -> None:
+        self.polar, self.pilot = polar, pilot
+        r, m = polar.r, torch.arange(polar.orders, device=polar.r.device)[:, None]
+        self.area = polar.weights * torch.where(m == 0, 1, 2)
+        self.deviation = math.sqrt(pilot.covariance.trace() / 2)
+        kernel = (-(((r[:, None] - r) * self.deviation / _SMOOTHING) ** 2) / 2).clamp(min=-50).exp()
+        kernel = kernel * (polar.weights / r)[:, None]
+        self._kernel = kernel / kernel.sum(0)
+        # A point at distance z adds J_m(r z) to harmonic m, which is negligible until r z nears m.
+        self._possible = m <= r * polar.extent + 2
+
+        phi = polar.characteristic(polar.counts)
+        residual = phi - pilot.characteristic(r, polar.angles)
+        self._mixed: tuple[Design, Tensor] | None = None
+        if isinstance(polar, PlanePolar):
+            self.raw = harmonics_on_circle(polar, residual)
+            self.noise = polar.variances(harmonics_on_circle(polar, phi))
+        else:
+            design = Design(polar, polar.sample_variances(phi))
+            projected = design.project(residual)
+            self.raw, self.noise = design.orthogonal_solution(projected)
+            if not design.orthogonal:
+                self._mixed = design, projected
+                self._unmix()
+        self._find_power()
+
+    def _unmix(self) -> None:
+        """Uneven phases mix the harmonics. Start from a broad guess of their power, and sharpen it."""
+        power = _power(self.raw)
+        self.power = power + 0.1 * power.flip(0).cummax(0).values.flip(0)
+        for _ in range(_ROUNDS):
+            self.raw, self.noise = self._estimates(self.power)
+            self._find_power()
+        self.raw, self.noise = self._estimates(self.power)
+
+    def _estimates(self, power: Tensor) -> tuple[Tensor, Tensor]:
+        if self._mixed is None:
+            return self.raw, self.noise
+        design, projected = self._mixed
+        return design.solution(projected, power)
+
+    def smoothed(self, values: Tensor) -> Tensor:
+        """Return the local average of [m, r] along r."""
+        return values @ self._kernel
+
+    def _find_power(self) -> None:
+        ratio = self.smoothed(_power(self.raw) / self.noise * self._possible)
+        above = (ratio > 1) & self._possible
+        stretch = (~above).cumsum(1)
+        peaks = ratio.new_zeros(len(ratio), ratio.shape[1] + 1).scatter_reduce(
+            1, stretch, ratio * above, "amax"
+        )
+        own = (ratio - 1) * above
+        self.detected = above & (peaks.gather(1, stretch) > _DETECTED)
+        self.certain = ratio.amax(1) > _CERTAIN
+        self.symmetry = math.gcd(*self.certain.nonzero()[:, 0].tolist())
+        excess = own * self.detected
+        if self.symmetry:
+            step = self.symmetry
+            index = torch.arange(len(ratio[::step])).to(ratio)
+            kernel = (-(((index[:, None] - index) / _NEIGHBOURS) ** 2) / 2).clamp(min=-50).exp()
+            pool = kernel @ ratio[::step].clamp(max=_POOL_CAP) / kernel.sum(1, True)
+            shared = (pool - 1) * (pool > _POOLED) * self._possible[::step]
+            excess[::step] = torch.maximum(excess[::step], torch.minimum(shared, (shared + own[::step]) / 2))
+        self.power = excess * self.noise
+
+    def filtered(self, power: Tensor | None = None) -> Tensor:
+        """Return the Wiener estimate for a signal of this power, by default the one found."""
+        raw, noise = (self.raw, self.noise) if power is None else self._estimates(power)
+        power = self.power if power is None else power
+        return raw * (power / (power + noise))
+
+    def risk(self) -> float:
+        """Return the filter's own forecast of its squared Hilbert-Schmidt error."""
+        return float((self.area * self.noise * self.power / (self.power + self.noise)).sum())

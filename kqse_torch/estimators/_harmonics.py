@@ -1,0 +1,66 @@
+"""Unbiased estimates of the harmonics phi_m(r), with their noise, for evenly or unevenly spaced angles."""
+
+import torch
+from torch import Tensor
+
+from .._special import cis
+from ._polar import PlanePolar, RayPolar
+
+
+class Design:
+    """The weighted least-squares problem that takes rows at any angles to harmonics.
+
+    Even harmonics make the real part of phi and odd ones the imaginary part, so there are two problems.
+    """
+
+    def __init__(self, polar: RayPolar, variances: Tensor) -> None:
+        self.orders, self._variances = polar.orders, variances
+        self._weights = polar.sizes[:, None] * polar.transfer**2
+        m = torch.arange(self.orders, device=variances.device)
+        self._waves, self._odd = cis(-m[:, None] * polar.angles), m % 2
+        self.moments = cis(2 * m[:, None] * polar.angles) @ self._weights.to(self._waves)
+        # With K evenly spaced phases, harmonics K and -K are one measurement, and all others are orthogonal.
+        nyquist = len(polar.gaps)
+        self.orthogonal = bool((self.moments[1:nyquist].abs() <= 1e-3 * self.moments[0].real).all())
+        self._share = torch.where(m == nyquist, 0.5, 1.0)[:, None]
+
+    def project(self, phi: Tensor) -> Tensor:
+        """Return the right-hand side [..., m, r], in units of precision."""
+        phi = phi * self._weights
+        even, odd = self._waves @ phi.real.to(phi), self._waves @ (1j * phi.imag)
+        return torch.where(self._odd[:, None] == 1, odd, even) / self._variances[self._odd]
+
+    def orthogonal_solution(self, projected: Tensor) -> tuple[Tensor, Tensor]:
+        noise = self._variances[self._odd] / self.moments[0].real
+        return projected * noise * self._share, noise * self._share**2
+
+    def system(self, parity: int) -> tuple[Tensor, Tensor]:
+        """Return the orders m of this parity, negative ones too, and their precision matrix [r, m, m]."""
+        m = torch.arange(1 - self.orders, self.orders, device=self.moments.device)
+        m = m[m % 2 == parity]
+        lag = (m - m[:, None]) // 2
+        matrix = (self.moments / self._variances[parity]).T[:, lag.abs()]
+        return m, torch.where(lag < 0, matrix.conj(), matrix)
+
+    def solution(self, projected: Tensor, power: Tensor) -> tuple[Tensor, Tensor]:
+        """Return each harmonic's unbiased estimate and noise, with the others as unknowns of this `power`."""
+        raw, noise = torch.zeros_like(projected), torch.ones_like(power)
+        for parity in (0, 1):
+            m, precision = self.system(parity)
+            right = projected[m.abs()].T
+            right = torch.where(m < 0, right.conj() * (1 - 2 * parity), right)
+            prior = power[m.abs()].T
+            identity = torch.eye(len(m)).to(precision)
+            solved = torch.linalg.solve(
+                identity + precision * prior[:, None], torch.cat([precision, right[..., None]], 2)
+            )
+            information = solved.diagonal(dim1=1, dim2=2).real.clamp(min=1e-300)
+            raw[m[m >= 0]] = (solved[..., -1] / information).T[m >= 0]
+            least = 1 / precision[:, :1, 0].real
+            noise[m[m >= 0]] = torch.maximum(1 / information - prior, least).T[m >= 0]
+        return raw, noise
+
+
+def harmonics_on_circle(polar: PlanePolar, phi: Tensor) -> Tensor:
+    """Return the harmonics [..., m, r] of values at evenly spaced angles on [0, pi)."""
+    return torch.fft.fft(torch.cat([phi, phi.conj()], -2), dim=-2, norm="forward")[..., : polar.orders, :]

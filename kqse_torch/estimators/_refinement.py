@@ -1,0 +1,118 @@
+"""Likelihood refinement of the kernel estimate, over density matrices A A^H of low rank.
+
+Plain maximum likelihood would put back the noise that the filter took out. So the filter's model stays on as
+a prior: each harmonic is Gaussian about the pilot's, with the power that the kernel estimate shows.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from scipy.optimize import minimize
+from torch import Tensor
+
+from .._errors import warn
+from .._measurement import measurement_model
+from ..data._histograms import Histogram
+from ._fock_table import FockTable
+from ._kernel_estimate import KernelEstimate
+
+# Beyond this many levels a refinement takes minutes, and a state so spread out gains little from it.
+MAX_LEVELS = 160
+# The prior counts at half strength, since its power was estimated from the same data.
+_PRIOR_WEIGHT = 0.5
+# Where no signal was seen, the prior still allows this share of the noise's power.
+_POWER_FLOOR = 0.015
+# Only a nearly pure state gains from a lower rank.
+_LOW_RANK = 3
+# L-BFGS stops when a step gains this share of the gain so far, or the slope is a thousandth of a deviation.
+_OPTIONS = {"maxiter": 500, "ftol": 1e-6, "gtol": 1e-3}
+
+
+class _Fit(NamedTuple):
+    cost: float
+    factor: Tensor
+
+
+class _Posterior:
+    """Minus the log-posterior, in nats."""
+
+    def __init__(self, estimate: KernelEstimate, histogram: Histogram) -> None:
+        self._estimate, polar = estimate, estimate.spectrum.polar
+        self.model = measurement_model(histogram, estimate.dim, estimate.frame)
+        self._table = FockTable(polar, estimate.dim, torch.arange(polar.orders, device=polar.r.device))
+
+    def expect(self, factor: Tensor) -> None:
+        """Set the prior's power from a state."""
+        spectrum = self._estimate.spectrum
+        power = self._estimate.power_of(factor, self._table)
+        # Smoothing fills the nodes of phi, whose positions are uncertain.
+        power = (power + spectrum.smoothed(power)) / 2 + _POWER_FLOOR * spectrum.noise
+        # A harmonic has one independent value in each stretch of r of this length.
+        length = math.sqrt(math.tau) / spectrum.deviation
+        self._stiffness = _PRIOR_WEIGHT * spectrum.area / (2 * spectrum.polar.r * length * power)
+
+    def _cost(self, rho: Tensor) -> Tensor:
+        harmonics = torch.view_as_real(self._table.harmonics(rho - self._estimate.pilot))
+        return (self._stiffness * harmonics.square().sum(-1)).sum() - self.model.log_likelihood(rho)
+
+    def minimise(self, start: Tensor) -> _Fit:
+        # In these units a step of 1 changes the cost by about 1.
+        scale = math.sqrt(4 * self.model.total)
+        start = start / start.norm()
+        first = self._cost(start @ start.mH).item()
+
+        def unpack(x: np.ndarray) -> Tensor:
+            return torch.view_as_complex(
+                torch.tensor(x / scale, device=start.device).reshape(*start.shape, 2)
+            )
+
+        @torch.enable_grad()
+        def cost_and_slope(x: np.ndarray) -> tuple[float, np.ndarray]:
+            factor = unpack(x).requires_grad_()
+            rho = factor @ factor.mH
+            cost = self._cost(rho / rho.trace().real)
+            (slope,) = torch.autograd.grad(cost, factor)
+            return cost.item() - first, torch.view_as_real(slope.resolve_conj()).cpu().numpy().ravel() / scale
+
+        x = torch.view_as_real(start).cpu().numpy().ravel() * scale
+        found = minimize(cost_and_slope, x, jac=True, method="L-BFGS-B", options=_OPTIONS)
+        left, singular, _ = torch.linalg.svd(unpack(found.x), full_matrices=False)
+        return _Fit(first + found.fun, left * (singular / singular.norm()))
+
+    def widened(self, factor: Tensor) -> Tensor:
+        """Add a faint column in the direction that lowers the cost fastest."""
+        with torch.enable_grad():
+            rho = (factor @ factor.mH).requires_grad_()
+            (slope,) = torch.autograd.grad(self._cost(rho), rho)
+        return torch.cat([factor, 0.03 * torch.linalg.eigh(slope + slope.mH).eigenvectors[:, :1]], 1)
+
+
+def refined(estimate: KernelEstimate, histogram: Histogram) -> Tensor:
+    """Return the factor A of the refined density matrix."""
+    start = estimate.physical()
+    if estimate.dim > MAX_LEVELS:
+        warn(
+            f"The state spreads over {estimate.dim} Fock levels, more than the {MAX_LEVELS} that refinement "
+            "handles, so this is the kernel estimate. Leave refinement off for such states."
+        )
+        return start
+    posterior = _Posterior(estimate, histogram)
+    posterior.expect(start)
+    best = posterior.minimise(start)
+    # Akaike's rule: a column must gain a nat for each level that the samples populate.
+    price = float((best.factor.abs().square().sum(1) * histogram.total > 10).sum())
+    while 1 < best.factor.shape[1] <= _LOW_RANK:
+        lower = posterior.minimise(best.factor[:, :-1])
+        if lower.cost > best.cost + price:
+            break
+        best = lower
+    while best.factor.shape[1] < estimate.dim:
+        higher = posterior.minimise(posterior.widened(best.factor))
+        if higher.cost > best.cost - price:
+            break
+        best = higher
+    # Loss and heterodyne noise hide the outer part of phi from the filter, but not from the likelihood.
+    posterior.expect(best.factor)
+    return posterior.minimise(best.factor).factor
