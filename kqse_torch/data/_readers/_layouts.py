@@ -1,0 +1,222 @@
+"""Which layout a table has: from the flags, else from its names, else from its values."""
+
+import numpy as np
+
+from ..._errors import InputError
+from ._evidence import is_constant, is_monotonic, is_ramp, looks_like_phase
+from ._guards import check_count, listed
+from ._labels import is_phase_grid, phases_in
+from ._names import is_calibration, is_clock, is_vacuum, may_be_phase, named_roles, position_of
+from ._options import Options
+from ._plan import Plan
+from ._table import Phases, Table
+
+# A table of more columns than this, all counts, is probably a histogram.
+_HISTOGRAM_COLUMNS = 8
+
+
+class _Layout:
+    """Works out the plan for one table."""
+
+    def __init__(self, table: Table, options: Options, phase_known: bool) -> None:
+        check_count(table.source, table.width, "columns")
+        self.table, self.options, self.phase_known = table, options, phase_known
+        self.survey = table.survey
+        self.numeric = [int(i) for i in np.flatnonzero(np.isfinite(self.survey).any(1))]
+        if not self.numeric:
+            raise InputError(
+                f"{table.source} has no finite numbers: every value is missing, NaN or infinite."
+            )
+        self.ramps = {i for i in self.numeric if is_ramp(self.survey[i])}
+        self.signals = (
+            [i for i in self.numeric if self._is_noisy(i)] if len(self.numeric) > 1 else self.numeric
+        )
+        self.vacuum = [i for i in self.signals if options.vacuum and is_vacuum(table.name(i))]
+        measured = [i for i in self.signals if not is_calibration(table.name(i))]
+        self.signals = self.vacuum or measured or self.signals
+        # Whether the user says that the table, as it is turned here, has a phase for each row.
+        self.by_row = options.layout == ("columns" if table.flipped else "rows")
+
+    def _is_noisy(self, column: int) -> bool:
+        values = self.survey[column]
+        steady = column in self.ramps or is_constant(values) or is_monotonic(values)
+        return bool(values.imag.any()) or not (steady or is_clock(self.table.name(column)))
+
+    def _stop(self, problem: str, remedy: str) -> InputError:
+        columns = listed(map(self.table.describe, self.numeric))
+        return InputError(f"{self.table.source} has numbers in {columns}, but {problem}. {remedy}.")
+
+    def _chosen(self) -> dict[str, int]:
+        table = self.table
+        if table.roles is not None or self.vacuum:
+            return table.roles or {}
+        wanted = {role: name for role, name in self.options.columns.items() if name != "all"}
+        roles = {
+            role: position_of(table.source, table.names, table.width, name) for role, name in wanted.items()
+        }
+        if len(set(roles.values())) < len(roles):
+            raise InputError("--columns gives two roles to the same column.")
+        for column in set(roles.values()) - set(self.numeric):
+            raise self._stop(f"none in {table.describe(column)}", "Choose another with --columns")
+        return roles
+
+    def _named(self, taken: list[int]) -> dict[str, int]:
+        among = [i for i in self.vacuum or self.numeric if i not in taken]
+        roles = named_roles(self.table.source, self.table.names, among) if self.table.names else {}
+        if len(self.numeric) == 1 and "phase" in roles and self.phase_known:
+            # A trace named after its phase, such as "phase 30".
+            return {}
+        # Oscilloscopes call their sample counter X, and scripts call theirs i.
+        counters = [i for role, i in roles.items() if role != "phase" and i in self.ramps]
+        if counters and len(self.numeric) > 1:
+            return self._named([*taken, *counters])
+        return roles
+
+    def plan(self) -> Plan:
+        table, roles = self.table, self._chosen()
+        complex_ = [i for i in self.numeric if self.survey[i].imag.any()]
+        if "alpha" in roles or (complex_ and not roles):
+            return self._complex([roles["alpha"]] if roles else complex_, complex_)
+        if not roles and not self.options.phases and (matrix := self._named_matrix()):
+            return matrix
+        if not roles:
+            roles = self._named([])
+            if "i" in roles and (
+                "x" in roles or ("phase" in roles and not is_constant(self.survey[roles["phase"]]))
+            ):
+                raise self._stop(
+                    "the names suit both homodyne and heterodyne data",
+                    "Give --columns phase=NAME,x=NAME or --columns i=NAME,q=NAME",
+                )
+        elif len(roles) == 1 and not ("x" in roles and self.options.phases):
+            roles = {
+                role: i for role, i in self._named([*roles.values()]).items() if role in ("phase", "x")
+            } | roles
+        if "i" in roles:
+            return Plan(table, [roles["i"], roles["q"]], heterodyne=True, paired=True)
+        if "phase" in roles and not (self.options.phases and len(self.signals) > 2 and "x" not in roles):
+            return self._with_phase_column(roles["phase"], roles.get("x"))
+        return self._without_phase_column(roles.get("x"))
+
+    def _complex(self, columns: list[int], complex_: list[int]) -> Plan:
+        if not set(columns) <= set(complex_):
+            raise self._stop("alpha is not complex", "For real and imaginary parts, give --columns i=1,q=2")
+        if len(columns) > 1 and self.table.names:
+            raise self._stop("several are complex", "Choose one with --columns alpha=NAME")
+        return Plan(self.table, columns, heterodyne=True)
+
+    def _named_matrix(self) -> Plan | None:
+        """A column for each phase, with the phase in the column's name."""
+        columns = [i for i in self.signals if self.table.name(i)]
+        if len(columns) < 2 or any(
+            looks_like_phase(self.survey[i]) for i in columns[:2] if len(columns) == 2
+        ):
+            return None
+        phases = phases_in([self.table.name(i) for i in columns], "the header")
+        return Plan(self.table, columns, phases=phases) if phases and np.ptp(phases.values) else None
+
+    def _with_phase_column(self, phase: int, x: int | None, guessed: bool = False) -> Plan:
+        if self.options.phases:
+            raise self._stop(
+                f"{self.table.describe(phase)} already holds phases",
+                "Leave out --phases, or ignore that column with --columns x=NUMBER",
+            )
+        others = [i for i in self.signals if i != phase] or [
+            i for i in self.numeric if i != phase and not guessed
+        ]
+        if x is None and len(others) != 1 and not (others and (self.by_row or self._all_columns)):
+            raise self._stop(
+                f"{'several could be' if others else 'none is'} the quadrature",
+                f"Choose with --columns phase={phase + 1},x=NUMBER, or x=all if they all hold samples",
+            )
+        return Plan(self.table, others if x is None else [x], phase_column=phase, guessed=guessed)
+
+    @property
+    def _all_columns(self) -> bool:
+        return self.options.columns.get("x") == "all" or self.options.pooled
+
+    def _phase_column(self, x: int | None) -> int | None:
+        """Return the one column whose values look like phases. A ramp, which may be a clock, comes second."""
+        allowed = [i for i in self.numeric if i != x and may_be_phase(self.table.name(i))]
+        found = [i for i in allowed if looks_like_phase(self.survey[i])]
+        likely = [i for i in found if i not in self.ramps] or ([] if self.phase_known else found)
+        if not likely and not self.phase_known:
+            likely = [i for i in allowed if is_constant(self.survey[i]) and len(self.numeric) == 2]
+        return likely[0] if len(likely) == 1 and len(self.numeric) > 1 else None
+
+    def _without_phase_column(self, x: int | None) -> Plan:
+        table, options = self.table, self.options
+        samples = self.signals if x is None else [x]
+        listed_phases = options.phases or table.phases
+        if listed_phases and not self.phase_known and len(samples) > 1:
+            return self._matrix(samples, listed_phases)
+        if self.by_row and x is None and len(self.numeric) > 1 and not self.phase_known:
+            return self._with_phase_column(self.numeric[0], None)
+        counts = x is None and len(self.numeric) > _HISTOGRAM_COLUMNS and not (self.survey < 0).any()
+        phase = None if listed_phases or counts else self._phase_column(x)
+        if phase is not None and not (x is None and len(samples) > 2 and self._first_row(samples)):
+            return self._with_phase_column(phase, x, guessed=True)
+        if len(samples) > 1 and not self.phase_known and (first_row := self._first_row(samples)):
+            return Plan(table, samples, phases=first_row, headed=True)
+        if len(samples) == 1 or (samples and self._all_columns):
+            return Plan(table, samples)
+        if counts:
+            raise InputError(
+                f"{table.source} is a matrix with no negative values. If it is a heterodyne histogram, give its "
+                "bin centres with --axes START:STEP. If it has a row or column for each phase, give --phases."
+            )
+        raise self._stop(
+            "neither names nor values show what they are",
+            "Give --columns phase=1,x=2 for homodyne data, --columns i=1,q=2 for heterodyne data, --columns x=2 "
+            "(or x=all) for a file of one phase, or --phases for a row or column a phase",
+        )
+
+    def _first_row(self, samples: list[int]) -> Phases | None:
+        """Return the first row if it holds the phases: the user says so, or they stand out as such."""
+        first, rest = self.survey[samples, 0].real, self.survey[samples, 1:].real
+        if not np.isfinite(first).all() or not np.isfinite(rest).any():
+            return None
+        rising = len(first) > 2 and bool((np.diff(first) > 0).all())
+        apart = rising and np.ptp(first) >= 90 and np.abs(first).max() <= 360 and np.nanmax(np.abs(rest)) < 30
+        # Three samples fall on a grid by chance too often, unless it starts at exactly 0.
+        grid = rising and is_phase_grid(first) and (len(first) > 3 or first[0] == 0)
+        if self.options.layout or apart or grid:
+            return Phases(first, None, f"the first {'column' if self.table.flipped else 'row'}")
+        return None
+
+    def _matrix(self, samples: list[int], given: Phases) -> Plan:
+        """Match a list of phases to the table's columns or to its rows."""
+        table, options = self.table, self.options
+
+        def fitting(count: int) -> Phases | None:
+            return (
+                options.phases_for(count) if options.phases else given if len(given.values) == count else None
+            )
+
+        by_column = None if self.by_row else fitting(len(samples))
+        wants_rows = self.by_row or not (options.layout or options.stepped)
+        # The number of rows in text is only an estimate until they have been read.
+        if wants_rows and (self.by_row or 0.5 < len(given.values) / table.rows < 2):
+            turned = table.flip(samples)
+            if by_row := fitting(turned.width):
+                if by_column:
+                    raise InputError(
+                        f"{table.source} is square, so the phases may belong to its rows or to its columns. "
+                        "Give --layout rows or --layout columns."
+                    )
+                return Plan(turned, list(range(turned.width)), phases=by_row)
+        if by_column is None:
+            shape = [self.survey.shape[1] if table.rows < 1000 else table.rows, len(samples)]
+            raise InputError(
+                f"There are {len(given.values)} phases in {given.origin}, but {table.source} has about "
+                f"{shape[table.flipped]} rows and {shape[not table.flipped]} columns of samples. Give one phase "
+                f"for each {(options.layout or 'row or for each column').removesuffix('s')}."
+            )
+        first = self._first_row(samples)
+        headed = first is not None and (not options.layout or np.allclose(first.values, by_column.values))
+        return Plan(table, samples, phases=by_column, headed=headed)
+
+
+def plan_for(table: Table, options: Options, phase_known: bool) -> Plan:
+    """Return how to read a table. `phase_known` says that a name or a flag gives it one phase."""
+    return _Layout(table, options, phase_known).plan()

@@ -1,0 +1,157 @@
+"""Plans for all the tables together: a phase for each trace, and one unit for the phases that state none."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..._errors import InputError, warn
+from ._evidence import infer_unit, placeholder_fence
+from ._guards import listed, quoted
+from ._labels import phases_in
+from ._layouts import plan_for
+from ._names import RADIANS, UNIT_WORDS, has_other_unit, is_calibration, unit_of
+from ._options import Options
+from ._plan import Plan
+from ._table import SURVEY_VALUES, ArrayTable, Phases, Table, Variable
+from ._variables import natural
+
+
+def _from_names(tables: list[Table]) -> Phases | None:
+    """Return the phases in the names of the tables, of their files, or of their folders."""
+    found = [
+        phases_in([table.label for table in tables], "their names"),
+        phases_in([table.stem for table in tables], "the file names"),
+        phases_in([table.folder for table in tables], "the folder names"),
+    ]
+    return next((phases for phases in found if phases and np.ptp(phases.values)), found[0] or found[1])
+
+
+def _check_order(tables: list[Table], given: Phases) -> None:
+    """Warn where a shell's alphabetical order may have paired the files with the wrong phases."""
+    stems, named = [table.stem for table in tables], _from_names(tables)
+    if named is not None and np.array_equal(np.argsort(named.values), np.argsort(given.values)):
+        return
+    mixed_up = named is not None and np.allclose(np.sort(named.values), np.sort(given.values))
+    rising = bool((np.diff(given.values) > 0).all())
+    if mixed_up or (rising and stems != sorted(stems, key=natural)):
+        pairs = listed(
+            f"{quoted(stem)} at {value:g}" for stem, value in zip(stems, given.values, strict=True)
+        )
+        warn(f"--phases goes with the files in the order given, which is not that of their names: {pairs}.")
+
+
+def _join_phases(plan: Plan, phases: Phases) -> None:
+    """Put a phase for every sample, as from a second file, in a column beside the samples."""
+    table, x = plan.table, plan.table.whole(plan.columns)[0]
+    if len(x) != len(phases.values):
+        raise InputError(
+            f"The lengths do not match: --phases has {len(phases.values)} phases for the {len(x)} samples in "
+            f"{table.source}. Give one phase for each sample, or one file for each phase."
+        )
+    columns = [Variable.of("x", x), replace(Variable.of("--phases", phases.values), unit=phases.unit or "")]
+    plan.table, plan.columns, plan.phase_column = ArrayTable.of_columns(table.source, columns), [0], 1
+
+
+def _give_phases(traces: list[Plan], options: Options) -> None:
+    """Give a phase to each table that holds the samples of only one."""
+    tables = [plan.table for plan in traces]
+    if options.phases:
+        phases = options.phases_for(len(traces))
+        if phases is None and len(traces) == 1 and not traces[0].is_matrix:
+            _join_phases(traces[0], options.phases)
+            return
+        if phases is None:
+            raise InputError(
+                f"--phases has {len(options.phases.values)} phases, but there are {len(traces)} files or arrays "
+                "of samples. Give one phase for each, in their order."
+            )
+        _check_order(tables, phases)
+    elif all(table.phases and len(table.phases.values) == 1 for table in tables):
+        for plan in traces:
+            plan.phases = plan.table.phases
+        return
+    elif (phases := _from_names(tables)) is None:
+        raise InputError(
+            f"There are samples but no phases in {listed(table.source for table in tables)}. Give one file for "
+            "each phase, with the phase in its name as in x_30deg or x_22.5deg, or list them with --phases, or "
+            "name a column of phases with --columns phase=NUMBER,x=NUMBER."
+        )
+    for plan, value in zip(traces, phases.values, strict=True):
+        plan.phases = Phases(np.array([value]), phases.unit, phases.origin)
+
+
+def _stated_unit(plan: Plan, options: Options) -> str | None:
+    name = "" if plan.phase_column is None else plan.table.name(plan.phase_column)
+    stated = plan.phases.unit if plan.phases else unit_of(name)
+    if has_other_unit(name) and not options.phase_unit:
+        raise InputError(
+            f"The phase in {plan.table.source} is {quoted(name)}, which is not in a unit of angle. "
+            "Convert it to one, or give --phase-unit if it already is."
+        )
+    if stated and options.phase_unit not in (None, stated):
+        warn(
+            f"The phases are marked as {UNIT_WORDS[stated]}, but --phase-unit {options.phase_unit} overrides that."
+        )
+    return options.phase_unit or stated
+
+
+def _give_units(plans: list[Plan], options: Options) -> None:
+    columns = [plan for plan in plans if plan.phase_column is not None]
+    if columns:
+        fence = placeholder_fence(np.concatenate([plan.table.survey[plan.phase_column] for plan in columns]))
+        for plan in columns:
+            plan.fence = fence
+    for plan in plans:
+        plan.unit = _stated_unit(plan, options)
+    if unstated := [plan for plan in plans if plan.unit is None]:
+        surveys = [plan.surveyed() for plan in unstated]
+        stride = 1 + sum(len(x) for x, _ in surveys) // SURVEY_VALUES
+        x, phases = (
+            np.concatenate([part[::stride] for part in parts]) for parts in zip(*surveys, strict=True)
+        )
+        source = unstated[0].table.source + (" and the other files" if len(unstated) > 1 else "")
+        unit = infer_unit(source, phases, x, named=not any(plan.guessed for plan in unstated))
+        for plan in unstated:
+            plan.unit = unit
+
+
+def make_plans(tables: list[Table], options: Options) -> list[Plan]:
+    """Return how to read each table."""
+    vacuum = [table for table in tables if is_calibration(table.stem)]
+    if 0 < len(vacuum) < len(tables):
+        raise InputError(
+            f"{vacuum[0].source} is named like a vacuum or dark record, and the other files are not. "
+            "Leave it out of the list, and give a shot-noise trace with --vacuum."
+        )
+    several = len(tables) > 1
+    known = several and bool(options.phases_for(len(tables)) if options.phases else _from_names(tables))
+    plans = [
+        plan_for(table, options, known or (table.phases is not None and len(table.phases.values) == 1))
+        for table in tables
+    ]
+    if len({plan.heterodyne for plan in plans}) > 1:
+        kinds = {plan.heterodyne: plan.table.source for plan in plans}
+        raise InputError(
+            f"{kinds[True]} holds heterodyne data and {kinds[False]} homodyne data. Read them apart."
+        )
+    if plans[0].heterodyne and options.phases:
+        raise InputError(f"{plans[0].table.source} holds heterodyne data, which has no use for --phases.")
+    if options.vacuum:
+        for plan in plans:
+            plan.phase_column = None
+    elif not plans[0].heterodyne:
+        if traces := [plan for plan in plans if plan.phase_column is None and plan.phases is None]:
+            _give_phases(traces, options)
+        _give_units(plans, options)
+    return plans
+
+
+def describe(plans: list[Plan]) -> str:
+    """Say what was inferred, once for all the tables that are alike."""
+    parts = list(dict.fromkeys(plan.describe() for plan in plans))
+    for origin in dict.fromkeys(plan.phases.origin for plan in plans if plan.phases):
+        values = np.concatenate([p.phases.values for p in plans if p.phases and p.phases.origin == origin])
+        parts.append(f"phases {listed(f'{value:.6g}' for value in values)} from {origin}")
+    if units := [UNIT_WORDS[unit] for unit in RADIANS if any(plan.unit == unit for plan in plans)]:
+        parts.append(f"phases in {' and '.join(units)}")
+    return "; ".join(parts if len(parts) <= 6 else [*parts[:3], "...", *parts[-2:]])

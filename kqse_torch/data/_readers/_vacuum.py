@@ -1,0 +1,56 @@
+"""The scale and the offset of a detector, from a record with vacuum in."""
+
+import math
+
+import numpy as np
+
+from ..._errors import InputError, warn
+from ._plan import Plan
+from ._records import Counts
+
+# Fewer samples give a variance that is off by more than 15%.
+_FEWEST_SAMPLES = 100
+# Glitches lie beyond this many times the distance that holds 95% of the samples: 8 standard deviations.
+_GLITCH = 4.0
+
+
+def _of_samples(source: str, plans: list[Plan]) -> tuple[complex, float]:
+    survey = np.concatenate([plan.surveyed()[0] for plan in plans])
+    if len(survey) < _FEWEST_SAMPLES:
+        raise InputError(
+            f"The vacuum record {source} has {len(survey)} samples, and at least {_FEWEST_SAMPLES} are needed."
+        )
+    centre = np.median(survey.real) + (1j * np.median(survey.imag) if plans[0].heterodyne else 0)
+    reach = _GLITCH * np.quantile(np.abs(survey - centre), 0.95)
+    count, glitches, total, squares = 0, 0, 0j, 0.0
+    for plan in plans:
+        for samples, _, _ in plan.batches():
+            shifted = samples - centre
+            kept = shifted[np.abs(shifted) <= reach]
+            count, glitches = count + len(kept), glitches + len(samples) - len(kept)
+            total, squares = total + kept.sum(), squares + float(np.square(np.abs(kept)).sum())
+    if glitches and reach:
+        warn(
+            f"{source}: left out {glitches} of {count + glitches} vacuum samples, far outside the shot noise."
+        )
+    count = max(count, 2)
+    variance = (squares - abs(total) * abs(total) / count) / (count - 1)
+    return complex(centre + total / count), variance / 2 if plans[0].heterodyne else variance
+
+
+def _of_counts(record: Counts) -> tuple[complex, float]:
+    weights, alpha = record.counts / record.counts.sum(), record.re + 1j * record.im[:, None]
+    if weights.shape != alpha.shape:
+        raise InputError("The vacuum histogram must have a row for each im and a column for each re.")
+    mean = complex((weights * alpha).sum())
+    # Sheppard's correction takes out the variance that the bins' width adds.
+    binning = (np.diff(record.re).mean() ** 2 + np.diff(record.im).mean() ** 2) / 12
+    return mean, float((weights * np.abs(alpha - mean) ** 2).sum() - binning) / 2
+
+
+def moments(source: str, record: list[Plan] | Counts) -> tuple[complex, float]:
+    """Return the mean of a vacuum record, and its variance in one quadrature."""
+    mean, variance = _of_counts(record) if isinstance(record, Counts) else _of_samples(source, record)
+    if not 0 < variance < math.inf:
+        raise InputError(f"The vacuum record {source} shows no shot noise: its variance is {variance:g}.")
+    return mean, variance

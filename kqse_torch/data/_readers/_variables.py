@@ -1,0 +1,207 @@
+"""From the named arrays of a .npy, .npz, MATLAB or HDF5 file to tables."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._errors import InputError
+from ._guards import check_whole, listed, quoted
+from ._labels import phases_in
+from ._names import is_calibration, is_clock, is_vacuum, named_roles, plain, position_of, role_of, unit_of
+from ._options import Options
+from ._table import Array, ArrayTable, Phases, Table, Variable
+
+# Settings that a file may record, and that take effect only as flags.
+_SETTINGS = {"efficiency", "eta", "vacuum_variance"}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Symplectic data: `x[setting, sample]`, with a mu and a nu for each setting."""
+
+    source: str
+    x: Array
+    mu: Array
+    nu: Array
+
+
+def natural(name: str) -> list[str]:
+    """Return a key that sorts run2 before run10."""
+    return [part.zfill(20) if part.isdecimal() else part for part in re.split(r"(\d+)", name)]
+
+
+def _shapes(variables: Sequence[Variable]) -> str:
+    return listed(f"{quoted(variable.name)} {list(variable.shape)}" for variable in variables)
+
+
+def _role(variable: Variable) -> str | None:
+    claim = role_of(variable.title)
+    return claim[0] if claim else None
+
+
+def _whole(source: str, variable: Variable) -> Array:
+    check_whole(source, 8 * variable.size)
+    return variable.read()
+
+
+def _as_phases(source: str, variable: Variable) -> Phases:
+    return Phases(_whole(source, variable).real.reshape(-1), unit_of(variable.title), quoted(variable.name))
+
+
+def _selected(source: str, variables: list[Variable], options: Options) -> list[Variable]:
+    """Keep the group or array that the user asks for, and tell a vacuum record from the signal."""
+    vacuum = [variable for variable in variables if is_vacuum(variable.name) and variable.size > 1]
+    if options.vacuum and vacuum:
+        return vacuum
+    if options.dataset is not None:
+        prefix = options.dataset.strip("/") + "/"
+        chosen = [variable for variable in variables if f"{variable.name}/".startswith(prefix)]
+        if not chosen:
+            raise InputError(
+                f"{source} has nothing named {quoted(options.dataset)}. It has {_shapes(variables)}."
+            )
+        return chosen
+    rest = [variable for variable in variables if not is_calibration(variable.name)]
+    has_signal = any(variable.size > 1 and _role(variable) != "phase" for variable in rest)
+    return rest if has_signal and not options.columns else variables
+
+
+def _table(source: str, variable: Variable) -> Table:
+    if len(variable.shape) > 2 and variable.read(0, 0, 1).dtype.kind != "c":
+        raise InputError(
+            f"{source} holds an array of shape {list(variable.shape)}. Real samples must have one or two axes; "
+            "reduce each pulse or trace to one quadrature first."
+        )
+    table = ArrayTable.of_matrix(f"{source}, {quoted(variable.name)}" if variable.name else source, variable)
+    table.label, table.phases = variable.name, variable.phase
+    return table
+
+
+def _series(source: str, variables: list[Variable], options: Options) -> list[Table] | None:
+    """Return a table for each array if each holds the samples of one phase."""
+    arrays = [v for v in variables if v.size > 1 and not is_clock(v.title)]
+    # In "phase_30" the word belongs to the number, but "phases" is the list of them.
+    lists = [v for v in arrays if _role(v) == "phase" and not re.search(r"\d", v.title)]
+    traces = [v for v in arrays if v not in lists]
+    if wanted := options.columns.get("x"):
+        traces = [v for v in traces if plain(v.name.rpartition("/")[2]) == plain(wanted)]
+    elif len({v.group for v in traces}) == sum(_role(v) == "x" for v in traces) > 1:
+        traces = [v for v in traces if _role(v) == "x"]
+    if len(traces) < 2 or any(len(trace.shape) > 1 for trace in traces):
+        return None
+    tables = [_table(source, trace) for trace in traces]
+    scalars = {v.group: v for v in variables if v.size == 1 and _role(v) == "phase"}
+    if len({trace.group for trace in traces}) == len(traces):
+        for table, trace in zip(tables, traces, strict=True):
+            table.phases = _as_phases(source, scalars[trace.group]) if trace.group in scalars else trace.phase
+    labelled = phases_in([trace.name for trace in traces], "") is not None
+    if len(lists) == 1 and lists[0].size == len(traces) and not labelled:
+        phases = _as_phases(source, lists[0])
+        for table, value in zip(tables, phases.values, strict=True):
+            table.phases = Phases(np.array([value]), phases.unit, phases.origin)
+    stored = {float(t.phases.values[0]) for t in tables if t.phases and len(t.phases.values) == 1}
+    if len(stored) > 1 and all(table.phases for table in tables):
+        return tables
+    for table in tables:
+        table.phases = None
+    return tables if labelled or (options.phases_for(len(tables)) and not lists) else None
+
+
+def _paired(source: str, roles: dict[str, Variable]) -> Table:
+    """Return the table for arrays whose roles are known."""
+    if len({variable.shape for variable in roles.values()}) == 1 and len(roles) > 1:
+        table = ArrayTable.of_columns(source, list(roles.values()))
+        table.roles = {role: position for position, role in enumerate(roles)}
+        return table
+    samples, phase = roles.get("x") or roles.get("alpha"), roles.get("phase")
+    if samples is None or (
+        phase and phase.size > 1 and (len(samples.shape) != 2 or phase.size not in samples.shape)
+    ):
+        raise InputError(
+            f"The lengths in {source} do not match: {_shapes(list(roles.values()))}. There must be one phase for "
+            "each sample, row or column, or one Q for each I."
+        )
+    single = _table(source, samples)
+    single.phases, single.roles = _as_phases(source, phase) if phase else single.phases, {}
+    return single
+
+
+def _by_role(source: str, variables: list[Variable], options: Options) -> Table:
+    arrays = [variable for variable in variables if variable.size > 1 and not is_clock(variable.title)]
+    chosen = {role: name for role, name in options.columns.items() if name != "all"}
+    if len(arrays) == 1 and (all(name.isdecimal() for name in chosen.values()) and chosen):
+        return _table(source, arrays[0])
+    names = [variable.name for variable in variables]
+    roles = {role: variables[position_of(source, names, len(names), name)] for role, name in chosen.items()}
+    if not roles or roles.keys() in ({"x"}, {"phase"}):
+        near = [v for v in variables if all(v.group == other.group for other in roles.values())]
+        groups = {v.group for v in near if _role(v) in ("x", "i", "alpha") and v.size > 1}
+        if len(groups) > 1:
+            raise InputError(
+                f"{source} has data in several groups: {listed(map(quoted, sorted(groups)))}. "
+                "Choose one with --dataset NAME."
+            )
+        among = [
+            i for i, v in enumerate(near) if v not in roles.values() and (v.size > 1 or _role(v) == "phase")
+        ]
+        named = {role: near[i] for role, i in named_roles(source, [v.title for v in near], among).items()}
+        if (
+            "i" in named
+            and not roles
+            and "x" not in named
+            and not ("phase" in named and named["phase"].size > 1)
+        ):
+            return _paired(source, {role: named[role] for role in "iq"})
+        if "alpha" in named and not roles and "x" not in named:
+            return _paired(source, {"alpha": named["alpha"]})
+        if "i" not in named or roles:
+            keep = ("x",) if options.phases else ("phase", "x")
+            roles = {role: named[role] for role in keep if role in named} | roles
+    rest = [variable for variable in arrays if variable not in roles.values()]
+    if options.phases:
+        rest = [variable for variable in rest if _role(variable) != "phase"]
+    if roles.keys() <= {"phase"} and len(rest) == 1:
+        roles["x"] = rest[0]
+    alike = len({variable.shape for variable in arrays}) == 1 and len(arrays[0].shape) == 1
+    if alike and len(arrays) > 1 and not chosen and (len(roles) < 2 and not (roles and options.phases)):
+        return ArrayTable.of_columns(source, arrays)
+    if roles.keys() <= {"phase"}:
+        raise InputError(
+            f"{source} has {_shapes(variables)}, and the names do not show which to read. Choose with "
+            "--columns phase=NAME,x=NAME or --columns i=NAME,q=NAME, or one matrix with --dataset NAME."
+        )
+    return _paired(source, roles)
+
+
+def _settings(source: str, x: Variable, mu: Variable, nu: Variable) -> Settings:
+    samples, mus, nus = (_whole(source, variable) for variable in (x, mu, nu))
+    if mu.size > 1 and x.shape[: len(mu.shape)] == mu.shape:
+        samples = samples.reshape(mu.size, -1)
+    elif len(x.shape) == 2 and x.shape[1] == mu.size:
+        samples = samples.T
+    return Settings(source, np.atleast_2d(samples), mus.reshape(-1), nus.reshape(-1))
+
+
+def arrange(source: str, found: list[Variable], options: Options) -> list[Table] | Settings:
+    """Decide what the arrays of one file are."""
+    found = sorted((variable for variable in found if variable.size), key=lambda v: natural(v.name))
+    if max((variable.size for variable in found), default=0) < 2:
+        raise InputError(f"{source} is empty, or has no array of numbers.")
+    variables = _selected(source, found, options)
+    named = {variable.title.lower(): variable for variable in variables}
+    if len(named) == len(variables) and not options.columns:
+        if named.keys() >= {"x", "mu", "nu"}:
+            return _settings(source, named["x"], named["mu"], named["nu"])
+        if named.keys() >= {"counts", "re", "im"}:
+            table = _table(source, named["counts"])
+            table.axes = _whole(source, named["re"]), _whole(source, named["im"])
+            return [table]
+    tables = _series(source, variables, options) or [_by_role(source, variables, options)]
+    unused = [
+        v.name for v in found if v.title.lower() in _SETTINGS or (is_vacuum(v.name) and v not in variables)
+    ]
+    if unused and not options.vacuum:
+        tables[0].notes.append(f"{listed(map(quoted, unused))} not applied without a flag")
+    return tables
