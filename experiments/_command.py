@@ -1,0 +1,85 @@
+"""The command line that every experiment shares.
+
+def experiment(options: Options) -> Report:
+    results = options.run({name: [Run(...), ...] for name in options.chosen(METHODS)})
+    return {"errors": Table("The caption.", [{"method": name, "ISE": Mean.of(...)}, ...])}
+
+if __name__ == "__main__":
+    main(parser("my_name", __doc__), experiment)
+"""
+
+import argparse
+import sys
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
+
+from kqse_torch import InputError
+from kqse_torch.cli._terminal import collected_warnings, tell
+
+from ._report import Report, Table, write_report
+from ._runner import Result, Run, run_groups
+from ._runner._sweep import Key
+
+
+class Options(argparse.Namespace):
+    """The shared flags, and any that an experiment adds to its parser."""
+
+    out: Path
+    quick: bool = False
+    methods: str | None = None
+    jobs: int | None = None
+    scheduler: str | None = None
+
+    def run(self, groups: Mapping[Key, Sequence[Run]]) -> dict[Key, list[Result]]:
+        """Make or reuse the runs, which are kept in `out`/runs."""
+        return run_groups(groups, self.out / "runs", jobs=self.jobs, scheduler=self.scheduler)
+
+    def chosen(self, names: Iterable[str], others: Iterable[str] = ()) -> list[str]:
+        """Return the methods that --methods picks from `names` and `others`; without it, `names`."""
+        if self.methods is None:
+            return list(names)
+        allowed = list(dict.fromkeys([*names, *others]))
+        picked = list(dict.fromkeys(name.strip() for name in self.methods.split(",")))
+        for name in picked:
+            if name not in allowed:
+                raise InputError(f"There is no method '{name}' here. Choose from {', '.join(allowed)}.")
+        return picked
+
+
+def parser(name: str, description: str | None) -> argparse.ArgumentParser:
+    """Return a parser with the shared flags."""
+    flags = argparse.ArgumentParser(
+        f"python -m experiments.{name}", description=description, allow_abbrev=False
+    )
+    flags.set_defaults(name=name)
+    flags.add_argument("--quick", action="store_true", help="a small form, which takes under a minute")
+    flags.add_argument(
+        "--out", type=Path, metavar="DIR", help=f"default: results/{name}, or results/{name}-quick"
+    )
+    flags.add_argument("--methods", metavar="A,B", help="only these methods")
+    workers = flags.add_mutually_exclusive_group()
+    workers.add_argument("--jobs", type=int, metavar="N", help="local processes; default: one for each core")
+    workers.add_argument("--scheduler", metavar="ADDRESS", help="make the runs on this Dask cluster")
+    return flags
+
+
+def main(
+    flags: argparse.ArgumentParser,
+    experiment: Callable[[Options], Report],
+    arguments: Sequence[str] | None = None,
+) -> None:
+    """Run the experiment, write its report and print its tables. Bad input exits with status 2."""
+    options = flags.parse_args(arguments, Options())
+    options.out = options.out or Path("results", options.name + ("-quick" if options.quick else ""))
+    try:
+        with collected_warnings():
+            report = experiment(options)
+            write_report(options.out, report)
+    except (InputError, OSError) as error:
+        tell(f"Error: {error}", "red")
+        sys.exit(2)
+    except KeyboardInterrupt:
+        tell("Stopped. Finished runs are kept, and the same command goes on from there.")
+        sys.exit(130)
+    print(*(item.markdown() for item in report.values() if isinstance(item, Table)), sep="\n")
+    tell(f"Wrote the tables and figures to {options.out}.")
