@@ -1,0 +1,26 @@
+"""What the four Fock-basis methods share."""
+
+from torch import Tensor
+
+from kqse_torch._errors import warn
+
+# Weight on the last two levels that counts as piling up; two, since many states skip every other level.
+_PILE_UP = 0.01
+
+
+def density(factor: Tensor) -> Tensor:
+    """Return A A^H / trace for `factor[..., dim, rank]`."""
+    rho = factor @ factor.mH
+    return rho / rho.diagonal(dim1=-2, dim2=-1).real.sum(-1)[..., None, None]
+
+
+def warn_at_cutoff(method: str, rho: Tensor) -> None:
+    """Warn if the estimate presses against its last Fock levels."""
+    dim = len(rho)
+    levels = 2 if dim > 5 else 1
+    weight = float(rho.diagonal().real[-levels:].sum())
+    if weight > _PILE_UP:
+        warn(
+            f"{method}: {weight:.1%} of the weight piles up at the Fock cutoff, dim = {dim}, so the state "
+            "probably reaches beyond it. Raise dim."
+        )

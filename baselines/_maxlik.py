@@ -1,0 +1,104 @@
+"""Maximum likelihood by the diluted R rho R iteration (Lvovsky 2004; Rehacek, Hradil, Knill and Lvovsky 2007)."""
+
+from dataclasses import KW_ONLY, dataclass
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from kqse_torch import _checks as checks
+from kqse_torch._errors import warn
+from kqse_torch._measurement import MeasurementModel, measurement_model
+from kqse_torch.data import Data
+from kqse_torch.diagnostics._screening import checked_histogram
+from kqse_torch.states import State
+from kqse_torch.states._matrix import MatrixState
+
+from ._fock import density, warn_at_cutoff
+
+# The stopping rule costs an eigenvalue problem, so it is applied only this often.
+_CHECK_EVERY = 10
+# A step diluted this far that still lowers the likelihood has met rounding errors.
+_SMALLEST_STEP = 1e-6
+
+
+@dataclass(frozen=True)
+class MaxLik:
+    """The density matrix of `dim` Fock levels under which the data is likeliest.
+
+    Args:
+        dim: The Fock cutoff.
+        max_iterations: Stop here, with a warning, if the tolerance has not been met.
+        tolerance: Stop once no state can have a log-likelihood, summed over the samples, more than this above
+            the estimate's. With 0, exactly `max_iterations` are run and convergence is not judged.
+
+    >>> import baselines, kqse_torch as kq
+    >>> truth = kq.states.coherent(1j)
+    >>> state = baselines.MaxLik(10).fit(kq.simulate.homodyne(truth, phases=12, n=2000, seed=0))
+    >>> bool(state.fidelity(truth) > 0.99)
+    True
+    """
+
+    dim: int
+    _: KW_ONLY
+    max_iterations: int = 20_000
+    tolerance: float = 1.0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "dim", checks.dimension(self.dim))
+        object.__setattr__(self, "max_iterations", checks.integer("max_iterations", self.max_iterations))
+        checks.scalar("tolerance", self.tolerance, 0)
+
+    @torch.no_grad()
+    def fit(self, data: Data) -> State:
+        """Estimate the state, before the detector's loss, from any kind of data."""
+        model = measurement_model(checked_histogram(data), self.dim)
+        factor, gap = maximise(model, self.max_iterations, self.tolerance)
+        if self.tolerance and gap > self.tolerance:
+            warn(
+                f"MaxLik has not converged in {self.max_iterations} iterations: the log-likelihood may be up to "
+                f"{gap:.3g} below its maximum. Raise max_iterations, or lower dim."
+            )
+        rho = density(factor)
+        warn_at_cutoff("MaxLik", rho)
+        return MatrixState(rho)
+
+
+class _Point(NamedTuple):
+    """A factor A of rho = A A^H, with its log-likelihood and Lvovsky's R."""
+
+    factor: Tensor
+    value: float
+    operator: Tensor
+
+    def gap(self, total: float) -> float:
+        """Bound the log-likelihood still to be gained (Glancy, Knill and Girard 2012)."""
+        return total * (float(torch.linalg.eigvalsh(self.operator)[-1]) - 1)
+
+
+def maximise(model: MeasurementModel, iterations: int, tolerance: float) -> tuple[Tensor, float]:
+    """Return a square factor of the likeliest state, and how far its log-likelihood may be from the maximum.
+
+    A <- R A is rho <- R rho R. Nesterov's momentum on A leaves the fixed point and an iteration's cost as they
+    are, and needs far fewer of them. A move that lowers the likelihood is taken back, first losing the
+    momentum and then diluting R towards the identity.
+    """
+
+    def evaluate(factor: Tensor) -> _Point:
+        factor = factor / torch.linalg.norm(factor)
+        return _Point(factor, *model.score(factor @ factor.mH))
+
+    point = evaluate(torch.eye(model.dim, dtype=torch.complex128, device=model.counts.device))
+    previous, run, step = point.factor, 0, 1.0
+    for iteration in range(1, iterations + 1):
+        ahead = torch.lerp(point.factor, point.operator @ point.factor, step)
+        trial = evaluate(ahead + run / (run + 3) * (ahead - previous))
+        if trial.value >= point.value:
+            point, previous, run = trial, ahead, run + 1
+        else:
+            step, run = (step / 2 if run == 0 else step), 0
+        if tolerance and step < _SMALLEST_STEP:
+            return point.factor, 0.0
+        if tolerance and iteration % _CHECK_EVERY == 0 and point.gap(model.total) <= tolerance:
+            break
+    return point.factor, point.gap(model.total)
