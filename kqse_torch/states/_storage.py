@@ -19,6 +19,7 @@ from ._geometry import Frame
 from ._grid import GridState
 from ._lossy import LossyState
 from ._matrix import MatrixState
+from ._posterior import FEWEST_DRAWS, Posterior
 from ._state import State
 
 FORMAT_VERSION = 1
@@ -93,11 +94,19 @@ def _lossy(arrays: Arrays) -> State:
     return LossyState(_READERS[before](arrays), eta)
 
 
+def _posterior(arrays: Arrays) -> State:
+    draws = arrays.take("draws", np.complex128, None, None, None, None)
+    if draws.shape[1] < FEWEST_DRAWS or not draws.shape[2] == draws.shape[3] <= MAX_DIMENSION:
+        raise ValueError(f"draws has shape {list(draws.shape)}")
+    return Posterior(draws)
+
+
 _READERS: dict[str, Callable[[Arrays], State]] = {
     GaussianSum._kind: _gaussian_sum,
     MatrixState._kind: _fock_matrix,
     GridState._kind: _grid,
     LossyState._kind: _lossy,
+    Posterior._kind: _posterior,
 }
 
 

@@ -1,0 +1,89 @@
+"""The Bayesian mean under the Bures prior (Chapman, Lukens et al. 2022)."""
+
+import math
+from dataclasses import KW_ONLY, dataclass
+
+import torch
+
+from kqse_torch import _checks as checks
+from kqse_torch._errors import InputError, warn
+from kqse_torch._measurement import measurement_model
+from kqse_torch.data import Data
+from kqse_torch.diagnostics._screening import checked_histogram
+from kqse_torch.states._posterior import FEWEST_DRAWS, Posterior
+
+from ._chains import Chains
+from ._fock import warn_at_cutoff
+
+# Gelman and Rubin's customary limit.
+_AGREED = 1.1
+# Steps between kept samples in the first round; each further round doubles them.
+_FIRST_THINNING = 8
+# Proposals that open each round: they tune the step length, and are not kept.
+_BURN_IN = 100
+# Entries in the kept samples: 1 GB.
+_MAX_ENTRIES = 2**26
+
+
+@dataclass(frozen=True)
+class Bayesian:
+    """The posterior over density matrices of `dim` Fock levels, sampled by several Markov chains.
+
+    `fit` returns the posterior mean, a `State` that also has `samples`, `credible_interval` and `r_hat`.
+
+    Args:
+        dim: The Fock cutoff.
+        samples: Posterior samples to keep, a multiple of `chains`.
+        chains: Independent chains, each started at its own draw from the prior.
+        max_thinning: The steps between kept samples are doubled until the chains agree, up to this many.
+        seed: Makes the result repeatable.
+    """
+
+    dim: int
+    _: KW_ONLY
+    samples: int = 1024
+    chains: int = 4
+    max_thinning: int = 64
+    seed: int | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "dim", checks.dimension(self.dim))
+        for name in ("samples", "chains", "max_thinning"):
+            object.__setattr__(self, name, checks.integer(name, getattr(self, name)))
+        checks.generator(self.seed)
+        if self.samples % self.chains or self.samples < FEWEST_DRAWS * self.chains:
+            raise InputError(
+                f"samples must be a multiple of chains = {self.chains}, and at least "
+                f"{FEWEST_DRAWS * self.chains}, but it is {self.samples}."
+            )
+        if self.samples * self.dim**2 > _MAX_ENTRIES:
+            raise InputError(
+                f"{self.samples} samples of dim = {self.dim} need more than 1 GB. Lower samples or dim."
+            )
+
+    @torch.no_grad()
+    def fit(self, data: Data) -> Posterior:
+        """Estimate the state, before the detector's loss, from any kind of data."""
+        model = measurement_model(checked_histogram(data), self.dim)
+        rng = checks.generator(self.seed, model.counts.device)
+        # W has a norm near dim, and the data fixes its direction to about 1 / sqrt(samples).
+        chains = Chains(model.log_likelihood, self.chains, self.dim, 0.1 / math.sqrt(model.total), rng)
+        thinning = min(_FIRST_THINNING, self.max_thinning)
+        while (posterior := self._round(chains, thinning)).r_hat > _AGREED and thinning < self.max_thinning:
+            thinning = min(2 * thinning, self.max_thinning)
+        if posterior.r_hat > _AGREED:
+            warn(
+                f"Bayesian has not converged: the chains disagree (R-hat = {posterior.r_hat:.2f}, over "
+                f"{_AGREED}), so the credible intervals are unreliable. Raise max_thinning, or lower dim."
+            )
+        warn_at_cutoff("Bayesian", posterior.density_matrix(self.dim))
+        return posterior
+
+    def _round(self, chains: Chains, thinning: int) -> Posterior:
+        for proposal in range(_BURN_IN):
+            chains.advance(thinning, adaptation=1 - proposal / _BURN_IN)
+        draws = []
+        for _ in range(self.samples // self.chains):
+            chains.advance(thinning)
+            draws.append(chains.states)
+        return Posterior(torch.stack(draws, 1))

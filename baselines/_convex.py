@@ -1,0 +1,113 @@
+"""Least squares over density matrices, as a semidefinite program (Strandberg 2022)."""
+
+import warnings
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from kqse_torch import _checks as checks
+from kqse_torch._errors import InputError, warn
+from kqse_torch._measurement import MeasurementModel, measurement_model
+from kqse_torch.data import Data
+from kqse_torch.diagnostics._screening import checked_histogram
+from kqse_torch.estimators._projection import onto_simplex
+from kqse_torch.states import State
+from kqse_torch.states._matrix import MatrixState
+
+from ._fock import warn_at_cutoff
+
+# The normal equations have dim^4 entries: 330 MB here, of which the solver keeps several copies.
+_MAX_DIMENSION = 80
+# Basis matrices sent through the measurement model at once.
+_BATCH = 32
+# Evenly spaced phases make the normal equations sparse, but for rounding errors under this share.
+_ROUNDING = 1e-13
+
+
+@dataclass(frozen=True)
+class Convex:
+    """The density matrix of `dim` Fock levels whose histogram is nearest the measured one in the 2-norm.
+
+    Args:
+        dim: The Fock cutoff, at most 80.
+        max_iterations: The solver, SCS, stops here, with a warning, if the tolerance has not been met.
+        tolerance: The solver's absolute and relative tolerance.
+    """
+
+    dim: int
+    _: KW_ONLY
+    max_iterations: int = 100_000
+    tolerance: float = 1e-7
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "dim", checks.dimension(self.dim))
+        object.__setattr__(self, "max_iterations", checks.integer("max_iterations", self.max_iterations))
+        checks.positive("tolerance", self.tolerance, 1)
+        if self.dim > _MAX_DIMENSION:
+            raise InputError(
+                f"dim must be at most {_MAX_DIMENSION} for Convex, whose memory grows as dim^4, but it is "
+                f"{self.dim}. Lower it, or use MaxLik or KQSE."
+            )
+
+    @torch.no_grad()
+    def fit(self, data: Data) -> State:
+        """Estimate the state, before the detector's loss, from any kind of data."""
+        model = measurement_model(checked_histogram(data), self.dim)
+        solution, converged = self._solve(*_normal_equations(model))
+        if not converged:
+            warn(
+                f"Convex has not converged in {self.max_iterations} iterations. "
+                "Raise max_iterations or tolerance, or lower dim."
+            )
+        # The solver meets the constraints only to its tolerance.
+        weights, vectors = torch.linalg.eigh(_hermitian(torch.from_numpy(solution).to(model.counts)))
+        rho = (vectors * onto_simplex(weights)) @ vectors.mH
+        warn_at_cutoff("Convex", rho)
+        return MatrixState(rho)
+
+    def _solve(self, gram: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, bool]:
+        import cvxpy
+        from scipy.sparse import csc_array
+
+        rho = cvxpy.Variable((self.dim, self.dim), hermitian=True)
+        packed = cvxpy.real(rho) + cvxpy.imag(rho)
+        x = cvxpy.vec(packed, order="C")
+        misfit = cvxpy.quad_form(x, cvxpy.psd_wrap(csc_array(gram))) - 2 * target @ x
+        problem = cvxpy.Problem(cvxpy.Minimize(misfit), [rho >> 0, cvxpy.trace(packed) == 1])
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Solution may be inaccurate")
+            problem.solve(
+                cvxpy.SCS, eps_abs=self.tolerance, eps_rel=self.tolerance, max_iters=self.max_iterations
+            )
+        if packed.value is None:
+            raise InputError(
+                f"The convex solver failed ({problem.status}). Raise max_iterations, or lower dim."
+            )
+        return packed.value, problem.status == cvxpy.OPTIMAL
+
+
+def _hermitian(packed: Tensor) -> Tensor:
+    """Return the Hermitian matrices whose real and imaginary parts add up to `packed[..., dim, dim]`."""
+    return torch.complex(packed + packed.mT, packed - packed.mT) / 2
+
+
+def _normal_equations(model: MeasurementModel) -> tuple[np.ndarray, np.ndarray]:
+    """With predictions A x and frequencies f, return A^T A and A^T f, scaled so that the first is near 1.
+
+    They define the same minimum as |A x - f|, and their size does not depend on the number of cells.
+    """
+    dim, frequencies = model.dim, model.counts / model.total
+    rows, target = [], []
+    for basis in torch.eye(dim * dim).to(frequencies).split(_BATCH):
+        with torch.enable_grad():
+            basis = basis.clone().requires_grad_()
+            columns = model.probabilities(_hermitian(basis.reshape(-1, dim, dim)))
+            rows.append(torch.autograd.grad(columns, basis, columns)[0])
+        target.append(columns @ frequencies)
+    gram = torch.cat(rows)
+    scale = gram.diagonal().mean()
+    gram = (gram + gram.T) / (2 * scale)
+    gram[gram.abs() < _ROUNDING] = 0
+    return gram.cpu().numpy(), (torch.cat(target) / scale).cpu().numpy()

@@ -1,0 +1,156 @@
+"""The paper's GMM-3: a Gaussian mixture in place of the kernel estimate, on the same grid."""
+
+import math
+import warnings
+from dataclasses import KW_ONLY, dataclass
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from kqse_torch import _checks as checks
+from kqse_torch._errors import InputError, warn
+from kqse_torch._measurement import Plane
+from kqse_torch._special import cis
+from kqse_torch.data import Data
+from kqse_torch.data._histograms import PlaneHistogram
+from kqse_torch.diagnostics._screening import checked_histogram
+from kqse_torch.estimators._paper import PaperKQSE
+from kqse_torch.estimators._paper_grid import (
+    DEFAULT_POINTS,
+    DEFAULT_RADIUS,
+    Grid,
+    Groups,
+    group_samples,
+    loss_gain,
+    within_noise,
+)
+from kqse_torch.states import State
+
+# The paper's settings for scikit-learn's GaussianMixture.
+_RESTARTS, _REGULARISATION = 5, 1e-6
+# scikit-learn takes no weights, so a histogram is unpacked into samples: at most this many quantiles of it.
+_MOST_UNPACKED = 200_000
+# With fewer samples than this, starting worker processes takes longer than the fits.
+_WORTH_WORKERS = 500_000
+
+
+class _Mixtures(NamedTuple):
+    """`weights[group, k]`, `means[group, k, axis]` and `covariances[group, k, axis, axis]`."""
+
+    weights: Tensor
+    means: Tensor
+    covariances: Tensor
+
+    def characteristic(self, group: Tensor, t: Tensor) -> Tensor:
+        """Return each node's value, for its own `group[node]` and `t[node, axis]`."""
+        phase = torch.einsum("nka,na->nk", self.means[group], t)
+        spread = torch.einsum("nkab,na,nb->nk", self.covariances[group], t, t)
+        return (self.weights[group] * (-spread / 2).exp() * cis(phase)).sum(1)
+
+
+@dataclass(frozen=True)
+class GMM:
+    """A Gaussian mixture at each setting or phase bin; heterodyne data gets one mixture in the plane.
+
+    As with `PaperKQSE`, the result is Hermitian and normalised, but need not be positive.
+
+    Args:
+        components: Gaussians in each mixture.
+        radius, points, phase_bins: The grid and the phase bins, as for `PaperKQSE`.
+        seed: For the mixtures' random starts.
+        jobs: Worker processes; by default one for each core, if the data is large enough to gain.
+            The result does not depend on it.
+    """
+
+    components: int = 3
+    _: KW_ONLY
+    radius: float = DEFAULT_RADIUS
+    points: int = DEFAULT_POINTS
+    phase_bins: int | None = None
+    seed: int | None = None
+    jobs: int | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "components", checks.integer("components", self.components))
+        self._grid()
+        checks.generator(self.seed)
+        if self.jobs is not None:
+            object.__setattr__(self, "jobs", checks.integer("jobs", self.jobs))
+
+    def _grid(self) -> Grid:
+        return PaperKQSE(self.radius, self.points, self.phase_bins)._grid()
+
+    @torch.no_grad()
+    def fit(self, data: Data) -> State:
+        """Estimate the state, before the detector's loss, from any kind of data."""
+        histogram = checked_histogram(data)
+        if isinstance(histogram, PlaneHistogram):
+            return self._heterodyne(Plane(histogram))
+        groups = group_samples(data, histogram, self._grid(), self.phase_bins)
+        return self._homodyne(groups, histogram.efficiency)
+
+    def _homodyne(self, groups: Groups, efficiency: float) -> State:
+        # The node at the origin reads no samples: phi is 1 there.
+        away = groups.t.abs() > 1e-9 * groups.t.abs().max()
+        used, group = groups.group[away].unique(return_inverse=True)
+        mixtures = self._mixtures([_unpacked(groups.values[k, :, None], groups.weights[k]) for k in used])
+        t = groups.t[away]
+        gain = loss_gain(t, efficiency)
+        gain = gain * within_noise(gain, groups.weights.sum(1)[used][group])
+        phi = torch.ones_like(groups.t, dtype=torch.complex128)
+        phi[away] = mixtures.characteristic(group, t[:, None] / math.sqrt(efficiency)) * gain
+        return groups.grid.state(phi)
+
+    def _heterodyne(self, plane: Plane) -> State:
+        grid, outcomes = self._grid(), torch.cartesian_prod(plane.p, plane.q).flip(1)
+        mixture = self._mixtures([_unpacked(outcomes, plane.counts.reshape(-1))])
+        mu, nu = grid.nodes(outcomes.device)
+        transfer = plane.transfer(mu, nu)
+        gain = transfer.conj() / transfer.abs().square().clamp(min=1e-200)
+        measured = mixture.characteristic(torch.zeros_like(mu).long(), torch.stack([mu, nu], 1))
+        return grid.state(measured * gain * within_noise(gain.abs(), plane.total))
+
+    def _mixtures(self, samples: list[Tensor]) -> _Mixtures:
+        from joblib import Parallel, delayed
+        from sklearn.exceptions import ConvergenceWarning
+        from sklearn.mixture import GaussianMixture
+
+        components, fewest = self.components, min(map(len, samples))
+        if fewest < max(components, 2):
+            raise InputError(
+                f"A setting or phase bin has {fewest} sample(s), too few for a mixture of {components}. "
+                "Use fewer phase_bins or components, or more samples."
+            )
+
+        # A closure travels to the workers by value, so they need not import torch.
+        def fit_one(x: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, bool]:
+            model = GaussianMixture(
+                components, n_init=_RESTARTS, reg_covar=_REGULARISATION, random_state=seed
+            )
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", ConvergenceWarning)
+                model.fit(x)
+            return model.weights_, model.means_, model.covariances_, model.converged_
+
+        seeds = torch.randint(2**31, (len(samples),), generator=checks.generator(self.seed), device="cpu")
+        jobs = self.jobs or (-1 if len(samples) > 1 and sum(map(len, samples)) > _WORTH_WORKERS else 1)
+        tasks = zip(samples, seeds.tolist(), strict=True)
+        fits = Parallel(jobs)(delayed(fit_one)(x.cpu().numpy(), seed) for x, seed in tasks)
+        *parameters, converged = zip(*fits, strict=True)
+        if not all(converged):
+            warn(
+                f"GMM: {converged.count(False)} of {len(fits)} mixtures have not converged. "
+                "Try another number of components."
+            )
+        return _Mixtures(*(torch.from_numpy(np.stack(part)).to(samples[0]) for part in parameters))
+
+
+def _unpacked(values: Tensor, weights: Tensor) -> Tensor:
+    """Repeat `values[i, axis]` by its weight, or in that proportion where the samples would be too many."""
+    if weights.max() <= 1 and torch.equal(weights, weights.round()):
+        return values[weights > 0]
+    ends = weights.cumsum(0)
+    size = max(1, min(round(float(ends[-1])), _MOST_UNPACKED))
+    return values[torch.searchsorted(ends, (torch.arange(size).to(ends) + 0.5) * (ends[-1] / size))]

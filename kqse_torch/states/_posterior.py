@@ -1,0 +1,69 @@
+"""A Bayesian estimate: the mean of posterior samples, which it keeps."""
+
+from collections.abc import Callable
+
+import torch
+from torch import Tensor
+
+from .. import _checks as checks
+from .._checks import ArrayLike
+from .._errors import InputError
+from ._matrix import MatrixState
+from ._state import State
+
+# Split R-hat needs two draws in each half of a chain.
+FEWEST_DRAWS = 4
+
+
+class Posterior(MatrixState):
+    """The posterior mean of `draws[chain, draw, dim, dim]`, with credible intervals for any quantity."""
+
+    _kind = "posterior"
+
+    def __init__(self, draws: Tensor) -> None:
+        super().__init__(draws.mean((0, 1)))
+        self._draws = draws
+
+    def __repr__(self) -> str:
+        chains, draws, dim, _ = self._draws.shape
+        return f"State(mean of {chains * draws} posterior samples, {dim} Fock levels)"
+
+    @property
+    def samples(self) -> Tensor:
+        """The density matrices, as [sample, dim, dim], one chain after the other."""
+        return self._draws.flatten(0, 1).clone()
+
+    @property
+    def r_hat(self) -> float:
+        """The largest split R-hat over the matrix elements and the purity; near 1 where the chains agree."""
+        purity = self._draws.abs().square().sum((2, 3))
+        elements = (self._draws.real + self._draws.imag).flatten(2)
+        return float(split_r_hat(torch.cat([elements, purity[..., None]], 2)).max())
+
+    def credible_interval(
+        self, quantity: Callable[[State], ArrayLike], level: float = 0.95
+    ) -> tuple[Tensor, Tensor]:
+        """Return the equal-tailed (low, high) of a real function of the state, element by element.
+
+        For example `posterior.credible_interval(lambda state: state.photon_distribution(5))`.
+        """
+        if not callable(quantity):
+            raise InputError(
+                f"quantity must be a function of a State, such as kq.State.purity, but it is {quantity!r}."
+            )
+        tail = (1 - checks.positive("level", level, 1)) / 2
+        values = [checks.real("quantity", quantity(MatrixState(rho))) for rho in self._draws.flatten(0, 1)]
+        low, high = torch.stack(values).quantile(values[0].new_tensor([tail, 1 - tail]), dim=0)
+        return low, high
+
+    def _arrays(self) -> dict[str, Tensor]:
+        return {"draws": self._draws}
+
+
+def split_r_hat(values: Tensor) -> Tensor:
+    """Return Gelman and Rubin's statistic for `values[chain, draw, ...]`, with each chain cut in two."""
+    half = values.shape[1] // 2
+    halves = torch.cat([values[:, :half], values[:, -half:]])
+    within, between = halves.var(1).mean(0), halves.mean(1).var(0)
+    # The floor is rounding noise: a quantity that cannot vary, as at dimension 1, shows no disagreement.
+    return ((half - 1) / half + between / within.clamp(min=1e-24)).sqrt()
