@@ -19,6 +19,8 @@ _NEIGHBOURS = 2.0
 _POOLED, _POOL_CAP = 1.5, 4.0
 # Rounds of unmixing for uneven phases; more change the error by under a percent.
 _ROUNDS = 3
+# The purity is at most 1, which bounds a harmonic's power. Noise over this share of that hides any signal.
+_BLINDED = 0.1
 
 
 def _power(values: Tensor) -> Tensor:
@@ -40,6 +42,8 @@ class Spectrum:
         r, m = polar.r, torch.arange(polar.orders, device=polar.r.device)[:, None]
         self.area = polar.weights * torch.where(m == 0, 1, 2)
         self.deviation = math.sqrt(pilot.covariance.trace() / 2)
+        # A harmonic has one independent value in each stretch of r of this length.
+        self.correlation_length = math.sqrt(math.tau) / self.deviation
         kernel = (-(((r[:, None] - r) * self.deviation / _SMOOTHING) ** 2) / 2).clamp(min=-50).exp()
         kernel = kernel * (polar.weights / r)[:, None]
         self._kernel = kernel / kernel.sum(0)
@@ -81,8 +85,9 @@ class Spectrum:
         return values @ self._kernel
 
     def _find_power(self) -> None:
-        ratio = self.smoothed(_power(self.raw) / self.noise * self._possible)
-        above = (ratio > 1) & self._possible
+        possible = self._possible & (self.noise * self.polar.r * self.correlation_length < _BLINDED)
+        ratio = self.smoothed(_power(self.raw) / self.noise * possible)
+        above = (ratio > 1) & possible
         stretch = (~above).cumsum(1)
         peaks = ratio.new_zeros(len(ratio), ratio.shape[1] + 1).scatter_reduce(
             1, stretch, ratio * above, "amax"
@@ -97,15 +102,20 @@ class Spectrum:
             index = torch.arange(len(ratio[::step])).to(ratio)
             kernel = (-(((index[:, None] - index) / _NEIGHBOURS) ** 2) / 2).clamp(min=-50).exp()
             pool = kernel @ ratio[::step].clamp(max=_POOL_CAP) / kernel.sum(1, True)
-            shared = (pool - 1) * (pool > _POOLED) * self._possible[::step]
+            shared = (pool - 1) * (pool > _POOLED) * possible[::step]
             excess[::step] = torch.maximum(excess[::step], torch.minimum(shared, (shared + own[::step]) / 2))
-        self.power = excess * self.noise
+        # Where the noise grows steeply with r, the smoothed ratio speaks of the quieter side.
+        attenuation = self.polar.attenuation
+        self.power = excess * self.noise * (attenuation / self.smoothed(attenuation)).clamp(max=1)
 
-    def filtered(self, power: Tensor | None = None) -> Tensor:
-        """Return the Wiener estimate for a signal of this power, by default the one found."""
-        raw, noise = (self.raw, self.noise) if power is None else self._estimates(power)
-        power = self.power if power is None else power
-        return raw * (power / (power + noise))
+    def filtered(self) -> Tensor:
+        """Return the Wiener estimate for the power that was found."""
+        return self.raw * (self.power / (self.power + self.noise))
+
+    def refiltered(self, power: Tensor, fallback: Tensor) -> Tensor:
+        """Return the Wiener estimate for another `power`, shrunk towards `fallback` in place of 0."""
+        raw, noise = self._estimates(power)
+        return (raw * power + fallback * noise) / (power + noise)
 
     def risk(self) -> float:
         """Return the filter's own forecast of its squared Hilbert-Schmidt error."""

@@ -16,7 +16,9 @@ from ._projection import project
 # The forecast error misses signal too weak to detect, so each less plain frame must win by this factor.
 _FRAME_MARGIN = 1.5
 # The second filter takes the first estimate's power times this, since that estimate is itself shrunk.
-_POWER_MARGIN = 2.5
+POWER_MARGIN = 2.5
+# phi counts as hidden where the detector weakens its power by more than this factor.
+_HIDDEN = 20.0
 
 
 def best_spectrum(histogram: Histogram, moments: Moments) -> Spectrum:
@@ -39,24 +41,20 @@ class KernelEstimate:
         self.table = FockTable(polar, self.dim, used.nonzero()[:, 0])
         self.pilot = pilot.matrix(self.dim, polar.r.device)
 
-    def _matrix(self, power: Tensor | None = None) -> Tensor:
-        return self.pilot + self.table.matrix(self.spectrum.filtered(power))
-
     def linear(self) -> Tensor:
         """Return the filtered estimate, with the little weight beyond its levels shared out in proportion."""
-        rho = self._matrix()
+        rho = self.pilot + self.table.matrix(self.spectrum.filtered())
         return rho / rho.trace().real
-
-    def power_of(self, factor: Tensor, table: FockTable) -> Tensor:
-        """Return the signal power [m, r] to expect if the state is near `factor factor^H`."""
-        return _POWER_MARGIN * table.harmonics(factor @ factor.mH - self.pilot).abs().square()
 
     def physical(self) -> Tensor:
         """Return a factor of the density matrix.
 
         A projected estimate knows the signal's power far better than smoothing does, so it sets the filter
-        once more.
+        once more. Where the detector hides phi, positivity is all that is known, and its values stand in.
         """
-        error = math.sqrt(self.spectrum.risk())
-        first = project(self._matrix(), error)
-        return project(self._matrix(self.power_of(first, self.table)), error)
+        spectrum, error = self.spectrum, math.sqrt(self.spectrum.risk())
+        factor = project(self.pilot + self.table.matrix(spectrum.filtered()), error)
+        first = self.table.harmonics(factor @ factor.mH - self.pilot)
+        hidden = 1 / (1 + _HIDDEN * spectrum.polar.attenuation)
+        second = spectrum.refiltered(POWER_MARGIN * first.abs().square(), first * hidden)
+        return project(self.pilot + self.table.matrix(second), error)

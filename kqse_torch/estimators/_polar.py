@@ -36,11 +36,13 @@ class Polar(ABC):
         dim: The number of Fock levels that have any weight within that reach.
         orders: The number of harmonics, m = 0 to orders - 1, that are both possible and measured.
         r, weights: A quadrature rule for the integral over r dr.
+        attenuation: The share of the signal's power that the detector passes at each r.
     """
 
     counts: Tensor
     angles: Tensor
     orders: int
+    attenuation: Tensor
 
     def _set_scales(self, extent: float, opaque: float, like: Tensor) -> None:
         """Level n turns at sqrt(2n + 1), and two points `extent` from the origin make fringes up to twice it."""
@@ -67,6 +69,7 @@ class RayPolar(Polar):
         phase = x[:, None] * self.r
         self._waves = torch.stack([phase.cos(), phase.sin()], 2).flatten(1)
         self.transfer = rays.transfer(self.r).clamp(min=_OPAQUE)
+        self.attenuation = self.transfer.square().mean(0)
 
     def characteristic(self, counts: Tensor) -> Tensor:
         sums = torch.view_as_complex((counts @ self._waves).unflatten(-1, (-1, 2)))
@@ -106,6 +109,7 @@ class PlanePolar(Polar):
         )
         transfer = plane.transfer(self.mu, self.nu) * cis(frame.offset(self.mu, self.nu))
         self._gain = transfer.conj() / transfer.abs().square().clamp(min=_OPAQUE**2)
+        self.attenuation = 1 / self._gain.abs().square().mean(0)
 
     def characteristic(self, counts: Tensor) -> Tensor:
         return self.plane.empirical(self.mu, self.nu, counts) * self._gain

@@ -10,13 +10,14 @@ from typing import NamedTuple
 import numpy as np
 import torch
 from scipy.optimize import minimize
+from threadpoolctl import ThreadpoolController
 from torch import Tensor
 
 from .._errors import warn
 from .._measurement import measurement_model
 from ..data._histograms import Histogram
 from ._fock_table import FockTable
-from ._kernel_estimate import KernelEstimate
+from ._kernel_estimate import POWER_MARGIN, KernelEstimate
 
 # Beyond this many levels a refinement takes minutes, and a state so spread out gains little from it.
 MAX_LEVELS = 160
@@ -27,7 +28,8 @@ _POWER_FLOOR = 0.015
 # Only a nearly pure state gains from a lower rank.
 _LOW_RANK = 3
 # L-BFGS stops when a step gains this share of the gain so far, or the slope is a thousandth of a deviation.
-_OPTIONS = {"maxiter": 500, "ftol": 1e-6, "gtol": 1e-3}
+_OPTIONS = {"maxiter": 300, "ftol": 1e-5, "gtol": 1e-3}
+_THREADS = ThreadpoolController()
 
 
 class _Fit(NamedTuple):
@@ -46,11 +48,12 @@ class _Posterior:
     def expect(self, factor: Tensor) -> None:
         """Set the prior's power from a state."""
         spectrum = self._estimate.spectrum
-        power = self._estimate.power_of(factor, self._table)
+        power = POWER_MARGIN * self._table.harmonics(factor @ factor.mH - self._estimate.pilot).abs().square()
+        # Amplified noise counts only by its root: a wide prior where the data is blind would admit anything.
+        floor = _POWER_FLOOR * spectrum.noise * spectrum.polar.attenuation.sqrt()
         # Smoothing fills the nodes of phi, whose positions are uncertain.
-        power = (power + spectrum.smoothed(power)) / 2 + _POWER_FLOOR * spectrum.noise
-        # A harmonic has one independent value in each stretch of r of this length.
-        length = math.sqrt(math.tau) / spectrum.deviation
+        power = (power + spectrum.smoothed(power)) / 2 + floor
+        length = spectrum.correlation_length
         self._stiffness = _PRIOR_WEIGHT * spectrum.area / (2 * spectrum.polar.r * length * power)
 
     def _cost(self, rho: Tensor) -> Tensor:
@@ -77,7 +80,9 @@ class _Posterior:
             return cost.item() - first, torch.view_as_real(slope.resolve_conj()).cpu().numpy().ravel() / scale
 
         x = torch.view_as_real(start).cpu().numpy().ravel() * scale
-        found = minimize(cost_and_slope, x, jac=True, method="L-BFGS-B", options=_OPTIONS)
+        # SciPy's idle threads would spin on the cores that torch needs between its steps.
+        with _THREADS.limit(limits=1, user_api="blas"):
+            found = minimize(cost_and_slope, x, jac=True, method="L-BFGS-B", options=_OPTIONS)
         left, singular, _ = torch.linalg.svd(unpack(found.x), full_matrices=False)
         return _Fit(first + found.fun, left * (singular / singular.norm()))
 
@@ -92,6 +97,9 @@ class _Posterior:
 def refined(estimate: KernelEstimate, histogram: Histogram) -> Tensor:
     """Return the factor A of the refined density matrix."""
     start = estimate.physical()
+    if not estimate.spectrum.power.any():
+        # The data shows nothing beyond the pilot, so the likelihood could only add noise.
+        return start
     if estimate.dim > MAX_LEVELS:
         warn(
             f"The state spreads over {estimate.dim} Fock levels, more than the {MAX_LEVELS} that refinement "
