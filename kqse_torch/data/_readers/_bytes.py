@@ -13,9 +13,10 @@ from ..._limits import MAX_LINE_BYTES
 from ._guards import check_ratio, reading
 from ._table import SURVEY_WINDOWS
 
-# A block with a bad row is parsed the slow way, so blocks are no larger than speed needs.
-_BLOCK_BYTES = 2**20
+# Large enough to hide the cost of each call to Arrow and to torch.
+_BLOCK_BYTES = 2**22
 _WINDOW_BYTES = 2**15
+SURVEY_BYTES = SURVEY_WINDOWS * _WINDOW_BYTES
 # UTF-32 comes first, since its little-endian mark starts with that of UTF-16.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -105,7 +106,7 @@ class TextBytes:
     def survey(self) -> tuple[bytes, int]:
         """Return whole lines from all through the text, starting with the first, and the text's size."""
         seekable = not (self._zipped or self._encoding)
-        jump = max(1, self._stored // (SURVEY_WINDOWS * _WINDOW_BYTES)) if seekable else 1
+        jump = max(1, self._stored // SURVEY_BYTES) if seekable else 1
         windows, stride, size = [], 1, 0
         for index, (piece, _) in enumerate(self._pieces(_WINDOW_BYTES, (jump - 1) * _WINDOW_BYTES)):
             size += len(piece)

@@ -1,26 +1,28 @@
 """Delimited text. Arrow parses the blocks that are clean, and the others are taken line by line."""
 
 import math
+import os
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
+from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
 from pyarrow import csv
 
-from ..._errors import InputError
 from ._bytes import TextBytes, decode
-from ._dialect import MISSING, Dialect, detect, is_comment
-from ._guards import check_count, check_whole, quoted
-from ._header import Shape, find_shape
-from ._table import Array, ArrayTable, Block, Table, Variable
+from ._dialect import MISSING, Dialect
+from ._guards import quoted
+from ._header import Shape
+from ._table import Array, Block, Table
 
-# Lines from which the dialect and the columns are worked out, and the most that may stand above the data.
-_SAMPLE_LINES = 240
-_TOP_LINES = 5000
-# A line with more numbers than this, and than the file has lines, is a row of samples.
-_WIDE = 16
+# More threads than this would wait for the one that bins the samples.
+_THREADS = 4
+# Up to this many lines take Python about as long as it would take Arrow to try them in parts.
+_SLOW_LINES, _PARTS = 1000, 16
 _NEWLINE, _SPACE = ord("\n"), ord(" ")
 _FORTRAN = bytes.maketrans(b"dD", b"ee")
 _COMMENT_LINE = re.compile(rb"\n[ \t]*(?:[#%!]|//)")
@@ -34,6 +36,21 @@ def _single_spaced(text: bytes) -> bytes:
     return codes.tobytes().replace(b" \n", b"\n")
 
 
+def _ahead(
+    parse: Callable[[bytes, float], tuple[Block, int]], texts: Iterator[tuple[bytes, float]]
+) -> Iterator[tuple[Block, int]]:
+    """Yield the parsed blocks in order, while threads work on the next few. Arrow releases Python's lock."""
+    threads = min(_THREADS, os.cpu_count() or 1)
+    with ThreadPoolExecutor(threads) as pool:
+        pending: deque[Future[tuple[Block, int]]] = deque()
+        for text, share in texts:
+            pending.append(pool.submit(parse, text, share))
+            if len(pending) > 2 * threads:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+
+
 class TextTable(Table):
     """A text file with a sample, or a sample for each phase, on each line."""
 
@@ -45,49 +62,65 @@ class TextTable(Table):
         self._text, self._dialect, self._shape = text, dialect, shape
         self._surveyed = np.full((self.width, 0), np.nan)
         if body := b"".join(sample.split(b"\n", shape.start)[shape.start :]):
-            values = self._parse(body, shape.numeric, 0)[0].values
+            values = self._parse(shape.numeric, body, 0.0)[0].values
             self._surveyed = np.full((self.width, values.shape[1]), np.nan, values.dtype)
             self._surveyed[shape.numeric] = values
 
     def _survey(self) -> Array:
         return self._surveyed
 
-    def blocks(self, columns: Sequence[int]) -> Iterator[Block]:
-        done = 0
+    def _body(self) -> Iterator[tuple[bytes, float]]:
+        above = self._shape.start
         for text, share in self._text.blocks():
-            if done < self._shape.start:
-                *skipped, text = text.split(b"\n", self._shape.start - done)
-                done += len(skipped)
+            *skipped, text = text.split(b"\n", above) if above else [text]
+            above -= len(skipped)
             if text:
-                block, lines = self._parse(text, columns, done)
-                done += lines
-                yield replace(block, share=share)
+                yield text, share
 
-    def _parse(self, text: bytes, columns: Sequence[int], done: int) -> tuple[Block, int]:
-        """Parse the lines that follow the first `done`, and count them."""
-        spaced = self._dialect.delimiter == " "
-        values = self._by_arrow(text, columns)
-        if values is None and (spaced or b"D" in text or b"d" in text):
-            tidy = (_single_spaced(text) if spaced else text).translate(_FORTRAN)
-            if (values := self._by_arrow(tidy, columns)) is not None:
-                text = tidy
-        is_end = np.frombuffer(text, np.uint8) == _NEWLINE
-        count = int(np.count_nonzero(is_end))
-        if values is not None:
-            lines = np.arange(count)
-            if values.shape[1] != count:
-                lines = lines[np.diff(np.flatnonzero(is_end), prepend=-1) > 1]
-            # An unclosed quote joins lines, which the slow way keeps apart.
-            if values.shape[1] == len(lines):
-                return Block(values, lines + (done + 1), 0.0), count
-        return self._by_line(text, columns, done), count
+    def blocks(self, columns: Sequence[int]) -> Iterator[Block]:
+        done = self._shape.start
+        for block, count in _ahead(partial(self._parse, columns), self._body()):
+            block.lines += done
+            done += count
+            yield block
 
-    def _by_arrow(self, text: bytes, columns: Sequence[int]) -> Array | None:
+    def _parse(self, columns: Sequence[int], text: bytes, share: float) -> tuple[Block, int]:
+        """Parse some lines, numbered from 1, and count them."""
+        # Without quotes or blank lines, the rows need no counting: each is a line.
+        if b'"' not in text and (values := self._by_arrow(text, columns, blanks=False)) is not None:
+            return Block(values, np.arange(1, values.shape[1] + 1), share), values.shape[1]
+        tidy = _single_spaced(text) if self._dialect.delimiter == " " else text
+        tidy = tidy.translate(_FORTRAN) if b"D" in tidy or b"d" in tidy else tidy
+        ends = np.flatnonzero(np.frombuffer(tidy, np.uint8) == _NEWLINE)
+        lines = np.flatnonzero(np.diff(ends, prepend=-1) > 1) + 1
+        values = self._by_arrow(tidy, columns, blanks=True)
+        # An unclosed quote joins lines, which the slow way keeps apart.
+        if values is not None and values.shape[1] == len(lines):
+            return Block(values, lines, share), len(ends)
+        if len(ends) <= _SLOW_LINES:
+            return self._by_line(text, columns, share), len(ends)
+        return self._in_parts(columns, text, share), len(ends)
+
+    def _in_parts(self, columns: Sequence[int], text: bytes, share: float) -> Block:
+        """Parse a long block in parts, so that only the lines near a bad one are taken one by one."""
+        starts = np.append(0, np.flatnonzero(np.frombuffer(text, np.uint8) == _NEWLINE) + 1)
+        cuts = np.linspace(0, len(starts) - 1, _PARTS + 1).astype(int)
+        values, faults = [], {}
+        lines: list[Array] = []
+        for first, last in pairwise(cuts):
+            part = self._parse(columns, text[starts[first] : starts[last]], share)[0]
+            rows = sum(map(len, lines))
+            faults |= {rows + row: reason for row, reason in part.faults.items()}
+            values.append(part.values)
+            lines.append(part.lines + first)
+        return Block(np.concatenate(values, axis=1), np.concatenate(lines), share, faults)
+
+    def _by_arrow(self, text: bytes, columns: Sequence[int], blanks: bool) -> Array | None:
         dialect = self._dialect
         if any(mark in text for mark in b"#%!/") and _COMMENT_LINE.search(b"\n" + text):
             return None
-        # With single spaces, a gap would shift the columns unseen.
-        if dialect.delimiter == " " and self.width > len(columns) and text != _single_spaced(text):
+        # In a column that is not read, a second space would pass for a cell.
+        if dialect.delimiter == " " and not blanks and self.width > len(columns):
             return None
         names = [str(i) for i in range(self.width)]
         wanted = [names[i] for i in columns]
@@ -95,7 +128,7 @@ class TextTable(Table):
             table = csv.read_csv(
                 pa.BufferReader(text),
                 csv.ReadOptions(column_names=names, use_threads=False, block_size=len(text) + 1),
-                csv.ParseOptions(delimiter=dialect.delimiter),
+                csv.ParseOptions(delimiter=dialect.delimiter, ignore_empty_lines=blanks),
                 csv.ConvertOptions(
                     column_types=dict.fromkeys(wanted, pa.float64()),
                     include_columns=wanted,
@@ -108,11 +141,12 @@ class TextTable(Table):
             return None
         return np.stack([column.to_numpy() for column in table.columns])
 
-    def _by_line(self, text: bytes, columns: Sequence[int], done: int) -> Block:
+    def _by_line(self, text: bytes, columns: Sequence[int], share: float) -> Block:
         dialect, width = self._dialect, self.width
         shortest = self._shape.numeric[-1] + 1 if dialect.delimiter == " " else 0
-        rows, lines, faults = [], [], {}
-        for line, content in enumerate(text.split(b"\n"), done + 1):
+        rows: list[list[float | complex]] = []
+        lines, faults = [], {}
+        for line, content in enumerate(text.split(b"\n"), 1):
             cells = dialect.cells(decode(content))
             if not cells:
                 continue
@@ -128,72 +162,4 @@ class TextTable(Table):
                         faults.setdefault(len(rows), f"{quoted(cell)} is not a number")
             rows.append(row)
             lines.append(line)
-        return Block(np.array(rows).reshape(-1, len(columns)).T, np.array(lines, dtype=int), 0.0, faults)
-
-
-def _wide_table(text: TextBytes, dialect: Dialect, size: int) -> Table:
-    """Read a file whose lines are rows of samples, which may differ in length and start with a name."""
-    check_whole(text.source, size)
-    rows, names = [], []
-    lines = (line for block, _ in text.blocks() for line in block.split(b"\n")[:-1])
-    for index, line in enumerate(lines):
-        cells = dialect.cells(decode(line))
-        values = [dialect.number(cell) for cell in cells]
-        if not cells or (not rows and len(values) - values.count(None) <= max(2, len(values) // 100)):
-            continue
-        named = values[0] is None and cells[0].lower() not in MISSING
-        pairs = list(zip(cells, values, strict=True))[named:]
-        if bad := next(
-            (cell for cell, value in pairs if value is None and cell.lower() not in MISSING), None
-        ):
-            raise InputError(f"{text.source}, line {index + 1}: {quoted(bad)} is not a number.")
-        names.append(cells[0] if named else "")
-        rows.append(np.array([math.nan if value is None else value for _, value in pairs]))
-    if not rows:
-        raise InputError(f"{text.source} has no rows of numbers.")
-    length = max(int(np.flatnonzero(~np.isnan(row)).max(initial=0)) + 1 for row in rows)
-    check_whole(text.source, 8 * len(rows) * length, size)
-    matrix = np.full((len(rows), length), np.nan, np.result_type(*{row.dtype for row in rows}))
-    for target, row in zip(matrix, rows, strict=True):
-        target[: len(row)] = row[:length]
-    table = ArrayTable.of_matrix(text.source, Variable.of("", matrix), 1)
-    table.names = names if any(names) else []
-    return table
-
-
-def read_text(text: TextBytes, decimal: str | None, delimiter: str | None = None) -> Table:
-    """Work out how the text is written, and return its table."""
-    first = next(text.blocks(), (b"", 1.0))[0]
-    sample, size = text.survey()
-    # Where the lines are longer than the survey's windows, it finds few or none of them.
-    if not sample.startswith(first[: first.find(b"\n") + 1]) or len(sample) < len(first) // 2:
-        sample = first
-    top = [decode(line) for line in first.split(b"\n", _TOP_LINES)[:-1]]
-    every = sample.split(b"\n")
-    picked = map(decode, every[:: max(1, len(every) // _SAMPLE_LINES) | 1])
-    lines = [line for line in picked if re.search(r"\d", line) and not is_comment(line)]
-    if not lines:
-        content = next((line for line in top if line.strip()), None)
-        raise InputError(
-            f"{text.source} has no rows of numbers. It starts with {quoted(content)}."
-            if content
-            else f"{text.source} is empty."
-        )
-    dialect = detect(text.source, lines, top[:50], decimal, delimiter)
-    typical = dialect.cells(lines[len(lines) * 3 // 4])
-    if (
-        len(typical) > max(_WIDE, len(every) * size / len(sample))
-        and dialect.count(typical[:99]) > _WIDE // 2
-    ):
-        table = _wide_table(text, dialect, size)
-    else:
-        check_count(text.source, len(typical), "columns")
-        shape = find_shape(text.source, dialect, top, lines)
-        # A description longer than the survey's first window is cut short there.
-        above = b"".join(line + b"\n" for line in first.split(b"\n", shape.start)[: shape.start])
-        table = TextTable(text, dialect, shape, sample if sample.startswith(above) else first, size)
-        if shape.start:
-            table.notes.append(f"data from line {shape.start + 1}")
-    if dialect.decimal == ",":
-        table.notes.append("decimal commas")
-    return table
+        return Block(np.array(rows).reshape(-1, len(columns)).T, np.array(lines, dtype=int), share, faults)

@@ -3,6 +3,7 @@
 import csv
 import re
 import statistics
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
@@ -65,7 +66,9 @@ class Dialect:
                 return float(cell)
             except ValueError:
                 pass
-        text = cell.translate(_SPELLINGS)
+        # Mathematica writes its exponents as *^.
+        text = cell.translate(_SPELLINGS).replace("*^", "e")
+        text = text if text.isascii() else unicodedata.normalize("NFKC", text)
         for decimal, other in (".,", ",."):
             whole, mark, fraction = text.partition(decimal)
             if (mark or (self.grouped and decimal == self.decimal)) and _GROUPED[other].fullmatch(whole):
@@ -122,10 +125,12 @@ def _with_decimal(source: str, dialect: Dialect, lines: Sequence[str], decimal: 
         for mark, other in (".,", ",.")
     }
     if decimal is None:
-        doubtful = next((cell for cell in cells if "," in cell), None)
+        # Beside plain whole numbers such as 750, a point as in 1.250 is as doubtful as a comma.
+        marks = ",." if any(re.fullmatch(r"-?\d{3}", cell) for cell in cells) else ","
+        doubtful = next((cell for cell in cells if any(mark in cell for mark in marks)), None)
         if doubtful and not any(sure.values()):
             raise InputError(
-                f"In {source}, the comma in {quoted(doubtful)} may mark decimals or thousands. "
+                f"In {source}, the mark in {quoted(doubtful)} may set off decimals or thousands. "
                 "Give --decimal comma or --decimal point."
             )
         decimal = "," if sure[","] else "."
@@ -147,4 +152,14 @@ def detect(
         if mark == "," or (mark is None and _comma_is_decimal(source, single, above)):
             return Dialect(" ", ",")
         return Dialect(",")
+    split_decimals = [line for line in late if re.fullmatch(r"-?\d+,\d+(?:, ?-?\d+,\d+)+", line.strip())]
+    if (
+        delimiter == ","
+        and len(split_decimals) > len(late) / 2
+        and any("-0," in line for line in split_decimals)
+    ):
+        raise InputError(
+            f"In {source}, commas both mark decimals and separate columns: {quoted(split_decimals[0])}. "
+            "Save it with semicolons or tabs between the columns."
+        )
     return _with_decimal(source, Dialect(delimiter), [line[:2000] for line in lines[len(lines) // 4 :]], mark)

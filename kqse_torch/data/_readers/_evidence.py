@@ -1,4 +1,4 @@
-"""What the values in a survey say: which column is a phase, in what unit, and which phases are placeholders."""
+"""What the values in a survey say: which column is a phase, its unit, and its placeholders."""
 
 import math
 
@@ -76,10 +76,11 @@ def looks_like_phase(values: Array) -> bool:
         return False
     low, high = float(phases.min()), float(phases.max())
     _, counts = np.unique(phases, return_counts=True)
-    if is_ramp(phases) or (counts.mean() >= 3 and min(counts[0], counts[-1]) >= max(3, 0.3 * counts.mean())):
+    # A digitised quadrature also has few values, but its extreme ones are rare.
+    if is_ramp(phases) or (len(counts) < _FEW_ROWS and min(counts[[0, -1]]) >= max(3, 0.3 * counts.mean())):
         return True
     for half_turn in (math.pi, 180.0):
-        slack = half_turn * max(0.004, min(0.2, 8 / len(phases)))
+        slack = half_turn * max(0.004, min(0.2, 8 / len(counts)))
         starts, ends = (0, -half_turn), (half_turn, 2 * half_turn)
         inside = low >= (0 if low > -slack else -half_turn) and high <= 2.0001 * half_turn
         if inside and _near(low, starts, slack) and _near(high, ends, slack) and (low >= 0 or slack < 0.02):
@@ -93,7 +94,7 @@ def looks_like_phase(values: Array) -> bool:
 def _explained(theta: Array, x: Array) -> float:
     """Return the chi-squared that harmonics of `theta` explain in the first four powers of `x`.
 
-    The k-th moment of any state is a sum of harmonics up to k, so no wrong unit fits better than the right one.
+    The k-th moment of any state is a sum of harmonics up to k, so a wrong unit never fits better.
     """
     low, high = np.quantile(x, [0.001, 0.999])
     if not low < high:
@@ -135,11 +136,18 @@ def _unit_beyond_a_turn(phases: Array, x: Array, named: bool) -> str | None:
     wrapped = np.abs(levels).max() <= 363
     if stepped and (wrapped or (2 * levels == (2 * levels).round()).all()):
         return "deg"
-    return "deg" if wrapped and _near(span, (180, 360), max(5, min(40, 1500 / len(phases)))) else None
+    if wrapped and _near(span, (180, 360), max(5, min(40, 1500 / len(phases)))):
+        return "deg"
+    # An unwrapped sweep is usually a whole number of half turns, less at most one step.
+    step = 1.5 * span / len(levels)
+    for unit, half_turn in (("deg", 180), ("rad", math.pi)):
+        if named and step < 0.05 * half_turn and abs(math.remainder(span, half_turn)) < step:
+            return unit
+    return None
 
 
 def infer_unit(source: str, phases: Array, x: Array, named: bool) -> str:
-    """Return "rad" or "deg" for phases that state no unit, or stop. `named` says that they surely are phases."""
+    """Return "rad" or "deg" for phases that state no unit, or stop. `named`: they surely are phases."""
     if not len(phases) or np.ptp(phases) == 0:
         return "rad"
     low, high = float(phases.min()), float(phases.max())
@@ -147,10 +155,16 @@ def infer_unit(source: str, phases: Array, x: Array, named: bool) -> str:
     if _counts_up(phases) or (whole and size < _SMALLEST_DEGREES):
         raise InputError(
             f"The phases of {source} are whole numbers from {low:g} to {high:g}, which may only count the "
-            "settings. If they are angles, give --phase-unit deg or --phase-unit rad. If not, give the angles "
-            "with --phases, or in the file."
+            "settings. If they are angles, give --phase-unit deg or --phase-unit rad. If not, give "
+            "the angles with --phases, or in the file."
         )
     if size <= 1.05 * math.tau:
+        swept = _near(high - low, (math.pi, math.tau), max(0.1, 7 / len(phases)))
+        if not (named or swept) and is_ramp(phases) and _explained(phases, x) < _DECISIVE:
+            raise InputError(
+                f"In {source}, the column that rises from {low:.4g} to {high:.4g} may be a phase or a "
+                "time. Give --phase-unit rad if it is the phase, or else --columns x=NUMBER and --phases."
+            )
         if 0.8 <= size <= 1 or 1.8 <= size <= 2:
             warn(
                 f"The phases of {source} run only from {low:.3g} to {high:.3g}, and are read as radians. "
@@ -160,7 +174,7 @@ def infer_unit(source: str, phases: Array, x: Array, named: bool) -> str:
     unit = _unit_beyond_a_turn(phases, x, named)
     if unit is None:
         raise InputError(
-            f"The phases of {source} run from {low:.4g} to {high:.4g}, and the data does not show whether they "
-            "are degrees or unwrapped radians. Give --phase-unit deg or --phase-unit rad."
+            f"The phases of {source} run from {low:.4g} to {high:.4g}, and the data does not show whether "
+            "they are degrees or unwrapped radians. Give --phase-unit deg or --phase-unit rad."
         )
     return unit

@@ -10,12 +10,12 @@ from typing import Any
 
 from ..._errors import InputError
 from ._bytes import TextBytes
-from ._delimited import read_text
 from ._guards import check_whole, listed, quoted, reading
 from ._labels import phases_in
 from ._names import is_calibration, is_vacuum, role_of
 from ._options import Options
 from ._table import Table
+from ._text import read_text
 
 # Excel's own limit.
 _SHEET_ROWS = 2**20

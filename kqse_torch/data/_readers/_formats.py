@@ -116,7 +116,7 @@ def _read(source: str, path: Path, options: Options) -> list[Table] | Settings:
             raise InputError(f"{source} {reason}")
     if b"\0" in start and path.suffix.lower() in _BINARY_SUFFIXES:
         raise InputError(f"{source} does not start as a {path.suffix} file does. It is damaged, or misnamed.")
-    from ._delimited import read_text
+    from ._text import read_text
 
     return [read_text(TextBytes(source, path), options.decimal)]
 

@@ -13,6 +13,8 @@ from ._names import is_unit, role_of
 
 # Group names, column names, units and a remark: a header has no more lines than this.
 _HEADER_LINES = 4
+# An instrument lists no more settings than this above its header.
+_SETTINGS_LINES = 40
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,7 @@ def _spaced(text: str) -> list[str]:
 
 
 def _header_cells(dialect: Dialect, line: str, width: int, numeric: Sequence[int]) -> list[str] | None:
-    """Return a line's cells if it can be part of the header. It may be a comment, or be spaced differently."""
+    """Return a line's cells if it can be part of the header. It may be a comment, or spaced otherwise."""
     text = re.sub(r"^\s*(?:[#%!]+|//) *(?:(?i:columns?|fields) *[:=] *)?", "", line)
     ways = [dialect.split(text)]
     if dialect.delimiter == " ":
@@ -86,49 +88,85 @@ def _names(rows: list[list[str]], numeric: Sequence[int]) -> list[str]:
     return names
 
 
+def _is_spoilt_number(cell: str) -> bool:
+    """Whether a cell beside numbers is a gap, an error or a mistyped number, rather than a setting's name."""
+    return cell.lower() in MISSING or re.search(r"^#|\d[.,]\d|(?:^| )-?\d+$", cell) is not None
+
+
 def _numbers_the_columns(dialect: Dialect, lines: Sequence[str]) -> bool:
     """Whether the first line is the 0,1,... that pandas writes above columns that have no names."""
     cells = [cell for cell in dialect.cells(lines[0]) if cell]
-    following = [row[-1] for line in lines[1:20] if (row := dialect.cells(line))]
+    following = ["".join(row) for line in lines[1:] if (row := dialect.cells(line))]
     counts = len(cells) > 1 and cells == [str(i) for i in range(len(cells))]
     return counts and len(following) > 5 and all("." in cell or "," in cell for cell in following)
 
 
-def find_shape(source: str, dialect: Dialect, top: Sequence[str], sample: Sequence[str]) -> Shape:
+class _Top:
+    """A file's first lines, read in the light of the columns that the rest of it has."""
+
+    def __init__(self, dialect: Dialect, lines: Sequence[str], width: int, numeric: list[int]) -> None:
+        self.dialect, self.lines, self.width, self.numeric = dialect, lines, width, numeric
+
+    def numbers(self, index: int) -> set[int]:
+        cells = self.dialect.cells(self.lines[index])
+        return {i for i, cell in enumerate(cells) if self.dialect.number(cell) is not None}
+
+    def _cells(self, index: int) -> tuple[list[str], list[str]]:
+        """Return a line's cells if it fits the columns, and the words it has where the data has numbers."""
+        cells = _header_cells(self.dialect, self.lines[index], self.width, self.numeric) or []
+        return cells, [cells[i] for i in self.numeric if cells and self.dialect.number(cells[i]) is None]
+
+    def header_row(self, index: int) -> list[str]:
+        """Return the line's cells if it can name the columns: in words, or as a comment that lists phases."""
+        cells, words = self._cells(index)
+        worded = len(words) == len(self.numeric) and not all(word.lower() in MISSING for word in words)
+        phased = is_comment(self.lines[index]) and len(cells) > 2 and phases_in(cells, "") is not None
+        return cells if worded or phased else []
+
+    def header_above(self, start: int) -> tuple[list[str], int]:
+        """Return the names above line `start`, and the first line of data, counting rows that are spoilt."""
+        rows: list[list[str]] = []
+        first = below = start
+        for index in reversed(range(start)):
+            line = self.lines[index]
+            if not line.strip(" \t,;|\"'-=_*"):
+                continue
+            if row := self.header_row(index):
+                below = below if rows else index + 1
+                rows.insert(0, row)
+            elif not is_comment(line):
+                cells, words = self._cells(index)
+                if rows:
+                    break
+                first = index if cells and all(map(_is_spoilt_number, words)) else first
+            if len(rows) == _HEADER_LINES:
+                break
+        names = _names(rows, self.numeric) if rows else []
+        if any(map(role_of, names)):
+            # Below a header that is surely one, a row that cannot be read is a bad row, and is reported.
+            first = next((index for index in range(below, first) if self.numbers(index)), first)
+        return names, first
+
+
+def find_shape(source: str, dialect: Dialect, lines: Sequence[str], sample: Sequence[str]) -> Shape:
     """Find the table, given the file's first lines and a sample of all its lines."""
     width, numeric, usual = _columns(dialect, sample)
-
-    def numbers(line: str) -> set[int]:
-        return {i for i, cell in enumerate(dialect.cells(line)) if dialect.number(cell) is not None}
-
+    top, every = _Top(dialect, lines, width, numeric), set(range(width))
     # A corner cell such as "shot" may stand before a row of phases.
     needed = usual - {0} if len(usual) > 3 else usual
-    start = next((i for i, line in enumerate(top) if needed <= numbers(line) <= set(range(width))), None)
-    if start is None or not numeric:
+
+    def data_from(first: int) -> int | None:
+        return next((i for i in range(first, len(lines)) if needed <= top.numbers(i) <= every), None)
+
+    start = data_from(0) if numeric else None
+    if start is None:
         raise InputError(f"{source} has no rows of numbers. A typical line is {quoted(sample[-1])}.")
-    rows: list[list[str]] = []
-    first, header_end = start, None
-    for index in reversed(range(start)):
-        line = top[index]
-        if not line.strip(" \t,;|\"'-=_*"):
-            continue
-        cells = _header_cells(dialect, line, width, numeric)
-        values = [cells[i] for i in numeric] if cells else []
-        gaps = [cell for cell in values if dialect.number(cell) is None]
-        if cells and len(gaps) == len(values) and not all(cell.lower() in MISSING for cell in gaps):
-            rows.insert(0, cells)
-            header_end = index + 1 if header_end is None else header_end
-        elif rows and not is_comment(line):
-            break
-        elif cells and not is_comment(line) and all(c.lower() in MISSING or c[0] == "#" for c in gaps):
-            first = index
-        if len(rows) == _HEADER_LINES:
-            break
-    names = _names(rows, numeric) if rows else []
-    if header_end is not None and any(role_of(name) for name in names):
-        # Below a header that is surely one, a row that cannot be read is a bad row, and is reported.
-        below = [i for i in range(header_end, first) if numbers(top[i])]
-        first = below[0] if below else first
-    if _numbers_the_columns(dialect, top[first : first + 20]):
-        first += 1
-    return Shape(width, numeric, first, names)
+    names, first = top.header_above(start)
+    if not any(map(role_of, names)):
+        # What looked like data may be settings, such as "Samples,3000", with the header still to come.
+        for index in range(start, min(start + _SETTINGS_LINES, len(lines) // 2)):
+            row = [] if is_comment(lines[index]) else top.header_row(index)
+            if row and any(role_of(row[i]) for i in numeric) and (later := data_from(index)):
+                names, first = top.header_above(later)
+                break
+    return Shape(width, numeric, first + _numbers_the_columns(dialect, lines[first : first + 20]), names)

@@ -41,7 +41,8 @@ def _numbers(label: str) -> list[_Number]:
     found = []
     for match in _NUMBER.finditer(text):
         before = text[: match.start()]
-        keyword = _KEYWORD.search(before)
+        # "LO 5mW" is no phase.
+        keyword = None if text[match.end() :][:1].isalpha() else _KEYWORD.search(before)
         unit = match[2] or (keyword and (keyword[1] or keyword[2])) or None
         found.append(_Number(before, _value(match[1]), unit, 2 if unit else int(keyword is not None)))
     return found
@@ -89,7 +90,7 @@ def _split_decimal(numbers: list[_Number]) -> bool:
 
 
 def is_phase_grid(values: Array) -> bool:
-    """Whether bare numbers rise in equal steps across half a turn or a whole one, as a run number would not."""
+    """Whether bare numbers rise in equal steps across half a turn or a whole one, unlike run numbers."""
     levels = np.unique(values)
     if len(levels) < 3 or not np.isfinite(levels).all():
         return False

@@ -13,20 +13,17 @@ from ._table import Phases, Table
 
 # A table of more columns than this, all counts, is probably a histogram.
 _HISTOGRAM_COLUMNS = 8
+# An angle rounded to a degree is off by less than this, in radians.
+_ROUNDED_ANGLE = 0.01
 
 
 class _Layout:
     """Works out the plan for one table."""
 
-    def __init__(self, table: Table, options: Options, phase_known: bool) -> None:
+    def __init__(self, table: Table, options: Options, phase_known: bool, alone: bool) -> None:
         check_count(table.source, table.width, "columns")
-        self.table, self.options, self.phase_known = table, options, phase_known
-        self.survey = table.survey
-        self.numeric = [int(i) for i in np.flatnonzero(np.isfinite(self.survey).any(1))]
-        if not self.numeric:
-            raise InputError(
-                f"{table.source} has no finite numbers: every value is missing, NaN or infinite."
-            )
+        self.table, self.options, self.phase_known, self.alone = table, options, phase_known, alone
+        self.survey, self.numeric = table.survey, table.numeric
         self.ramps = {i for i in self.numeric if is_ramp(self.survey[i])}
         self.signals = (
             [i for i in self.numeric if self._is_noisy(i)] if len(self.numeric) > 1 else self.numeric
@@ -68,6 +65,11 @@ class _Layout:
             return {}
         # Oscilloscopes call their sample counter X, and scripts call theirs i.
         counters = [i for role, i in roles.items() if role != "phase" and i in self.ramps]
+        # Plotting programs call any first column X and the second Y.
+        if [self.table.name(i).lower() for i in among] == ["x", "y"] and looks_like_phase(
+            self.survey[among[0]]
+        ):
+            return {}
         if counters and len(self.numeric) > 1:
             return self._named([*taken, *counters])
         return roles
@@ -77,13 +79,11 @@ class _Layout:
         complex_ = [i for i in self.numeric if self.survey[i].imag.any()]
         if "alpha" in roles or (complex_ and not roles):
             return self._complex([roles["alpha"]] if roles else complex_, complex_)
-        if not roles and not self.options.phases and (matrix := self._named_matrix()):
+        if not roles and (matrix := self._named_matrix()):
             return matrix
         if not roles:
             roles = self._named([])
-            if "i" in roles and (
-                "x" in roles or ("phase" in roles and not is_constant(self.survey[roles["phase"]]))
-            ):
+            if "i" in roles and self._also_homodyne(roles):
                 raise self._stop(
                     "the names suit both homodyne and heterodyne data",
                     "Give --columns phase=NAME,x=NAME or --columns i=NAME,q=NAME",
@@ -97,6 +97,14 @@ class _Layout:
         if "phase" in roles and not (self.options.phases and len(self.signals) > 2 and "x" not in roles):
             return self._with_phase_column(roles["phase"], roles.get("x"))
         return self._without_phase_column(roles.get("x"))
+
+    def _also_homodyne(self, roles: dict[str, int]) -> bool:
+        """Whether there is a phase beside I and Q that is neither fixed nor the angle of I + iQ."""
+        if "phase" not in roles or is_constant(self.survey[roles["phase"]]):
+            return False
+        i, q, phase = (self.survey[roles[role]].real for role in ("i", "q", "phase"))
+        misses = (np.nanmedian(np.abs(np.sin(np.arctan2(q, i) - unit * phase))) for unit in (1, np.pi / 180))
+        return not min(misses) < _ROUNDED_ANGLE
 
     def _complex(self, columns: list[int], complex_: list[int]) -> Plan:
         if not set(columns) <= set(complex_):
@@ -113,7 +121,11 @@ class _Layout:
         ):
             return None
         phases = phases_in([self.table.name(i) for i in columns], "the header")
-        return Plan(self.table, columns, phases=phases) if phases and np.ptp(phases.values) else None
+        if phases is None or not np.ptp(phases.values):
+            return None
+        if self.options.phases:
+            return self._matrix(columns, self.options.phases)
+        return Plan(self.table, columns, phases=phases)
 
     def _with_phase_column(self, phase: int, x: int | None, guessed: bool = False) -> Plan:
         if self.options.phases:
@@ -122,7 +134,7 @@ class _Layout:
                 "Leave out --phases, or ignore that column with --columns x=NUMBER",
             )
         others = [i for i in self.signals if i != phase] or [
-            i for i in self.numeric if i != phase and not guessed
+            i for i in self.numeric if i != phase and not guessed and i not in self.ramps
         ]
         if x is None and len(others) != 1 and not (others and (self.by_row or self._all_columns)):
             raise self._stop(
@@ -138,7 +150,7 @@ class _Layout:
     def _phase_column(self, x: int | None) -> int | None:
         """Return the one column whose values look like phases. A ramp, which may be a clock, comes second."""
         allowed = [i for i in self.numeric if i != x and may_be_phase(self.table.name(i))]
-        found = [i for i in allowed if looks_like_phase(self.survey[i])]
+        found = [i for i in allowed if [i] != self.signals and looks_like_phase(self.survey[i])]
         likely = [i for i in found if i not in self.ramps] or ([] if self.phase_known else found)
         if not likely and not self.phase_known:
             likely = [i for i in allowed if is_constant(self.survey[i]) and len(self.numeric) == 2]
@@ -158,17 +170,20 @@ class _Layout:
             return self._with_phase_column(phase, x, guessed=True)
         if len(samples) > 1 and not self.phase_known and (first_row := self._first_row(samples)):
             return Plan(table, samples, phases=first_row, headed=True)
-        if len(samples) == 1 or (samples and self._all_columns):
+        # A file on its own has no other file to give it a phase, so its other columns are in question.
+        in_question = self.alone and len(self.numeric) > 1 and not (listed_phases or options.vacuum)
+        if (len(samples) == 1 and not in_question) or (samples and self._all_columns):
             return Plan(table, samples)
         if counts:
             raise InputError(
-                f"{table.source} is a matrix with no negative values. If it is a heterodyne histogram, give its "
-                "bin centres with --axes START:STEP. If it has a row or column for each phase, give --phases."
+                f"{table.source} is a matrix with no negative values. If it is a heterodyne histogram, "
+                "give its bin centres with --axes START:STEP. If it has a row or column for each phase, give "
+                "--phases."
             )
         raise self._stop(
             "neither names nor values show what they are",
-            "Give --columns phase=1,x=2 for homodyne data, --columns i=1,q=2 for heterodyne data, --columns x=2 "
-            "(or x=all) for a file of one phase, or --phases for a row or column a phase",
+            "Give --columns phase=1,x=2 for homodyne data, --columns i=1,q=2 for heterodyne data, "
+            "--columns x=2 (or x=all) for a file of one phase, or --phases for a row or column a phase",
         )
 
     def _first_row(self, samples: list[int]) -> Phases | None:
@@ -193,6 +208,8 @@ class _Layout:
                 options.phases_for(count) if options.phases else given if len(given.values) == count else None
             )
 
+        if options.stepped and not self.by_row and np.ptp(samples) >= len(samples):
+            raise self._stop("not all hold samples, so START:STEP is ambiguous", "List the phases one by one")
         by_column = None if self.by_row else fitting(len(samples))
         wants_rows = self.by_row or not (options.layout or options.stepped)
         # The number of rows in text is only an estimate until they have been read.
@@ -209,14 +226,22 @@ class _Layout:
             shape = [self.survey.shape[1] if table.rows < 1000 else table.rows, len(samples)]
             raise InputError(
                 f"There are {len(given.values)} phases in {given.origin}, but {table.source} has about "
-                f"{shape[table.flipped]} rows and {shape[not table.flipped]} columns of samples. Give one phase "
-                f"for each {(options.layout or 'row or for each column').removesuffix('s')}."
+                f"{shape[table.flipped]} rows and {shape[not table.flipped]} columns of samples. Give one "
+                f"phase for each {(options.layout or 'row or for each column').removesuffix('s')}."
             )
-        first = self._first_row(samples)
-        headed = first is not None and (not options.layout or np.allclose(first.values, by_column.values))
+        # The first row is no row of samples if it holds phases, or numbers the columns as pandas does.
+        first = self.survey[samples, 0]
+        headed = len(first) > 2 and any(
+            np.allclose(first, other) for other in (by_column.values, range(len(first)))
+        )
+        headed = headed or (not options.layout and self._first_row(samples) is not None)
         return Plan(table, samples, phases=by_column, headed=headed)
 
 
-def plan_for(table: Table, options: Options, phase_known: bool) -> Plan:
-    """Return how to read a table. `phase_known` says that a name or a flag gives it one phase."""
-    return _Layout(table, options, phase_known).plan()
+def plan_for(table: Table, options: Options, known: bool, alone: bool) -> Plan:
+    """Return how to read a table.
+
+    `known` says that a name or a flag gives it one phase, and `alone` that there is no other table.
+    """
+    stored = table.phases is not None and len(table.phases.values) == 1
+    return _Layout(table, options, known or stored, alone).plan()

@@ -62,8 +62,8 @@ def _give_phases(traces: list[Plan], options: Options) -> None:
             return
         if phases is None:
             raise InputError(
-                f"--phases has {len(options.phases.values)} phases, but there are {len(traces)} files or arrays "
-                "of samples. Give one phase for each, in their order."
+                f"--phases has {len(options.phases.values)} phases, but there are {len(traces)} files or "
+                "arrays of samples. Give one phase for each, in their order."
             )
         _check_order(tables, phases)
     elif all(table.phases and len(table.phases.values) == 1 for table in tables):
@@ -72,9 +72,9 @@ def _give_phases(traces: list[Plan], options: Options) -> None:
         return
     elif (phases := _from_names(tables)) is None:
         raise InputError(
-            f"There are samples but no phases in {listed(table.source for table in tables)}. Give one file for "
-            "each phase, with the phase in its name as in x_30deg or x_22.5deg, or list them with --phases, or "
-            "name a column of phases with --columns phase=NUMBER,x=NUMBER."
+            f"There are samples but no phases in {listed(table.source for table in tables)}. Give one file "
+            "for each phase, with the phase in its name as in x_30deg or x_22.5deg, or list them with "
+            "--phases, or name a column of phases with --columns phase=NUMBER,x=NUMBER."
         )
     for plan, value in zip(traces, phases.values, strict=True):
         plan.phases = Phases(np.array([value]), phases.unit, phases.origin)
@@ -89,9 +89,7 @@ def _stated_unit(plan: Plan, options: Options) -> str | None:
             "Convert it to one, or give --phase-unit if it already is."
         )
     if stated and options.phase_unit not in (None, stated):
-        warn(
-            f"The phases are marked as {UNIT_WORDS[stated]}, but --phase-unit {options.phase_unit} overrides that."
-        )
+        warn(f"The phases are marked as {UNIT_WORDS[stated]}, but --phase-unit overrides that.")
     return options.phase_unit or stated
 
 
@@ -123,12 +121,9 @@ def make_plans(tables: list[Table], options: Options) -> list[Plan]:
             f"{vacuum[0].source} is named like a vacuum or dark record, and the other files are not. "
             "Leave it out of the list, and give a shot-noise trace with --vacuum."
         )
-    several = len(tables) > 1
-    known = several and bool(options.phases_for(len(tables)) if options.phases else _from_names(tables))
-    plans = [
-        plan_for(table, options, known or (table.phases is not None and len(table.phases.values) == 1))
-        for table in tables
-    ]
+    each = options.phases_for(len(tables)) if options.phases else _from_names(tables)
+    known = each is not None and bool(np.ptp(each.values))
+    plans = [plan_for(table, options, known, len(tables) == 1) for table in tables]
     if len({plan.heterodyne for plan in plans}) > 1:
         kinds = {plan.heterodyne: plan.table.source for plan in plans}
         raise InputError(
@@ -146,7 +141,7 @@ def make_plans(tables: list[Table], options: Options) -> list[Plan]:
     return plans
 
 
-def describe(plans: list[Plan]) -> str:
+def describe_plans(plans: list[Plan]) -> str:
     """Say what was inferred, once for all the tables that are alike."""
     parts = list(dict.fromkeys(plan.describe() for plan in plans))
     for origin in dict.fromkeys(plan.phases.origin for plan in plans if plan.phases):

@@ -42,7 +42,7 @@ class Plan:
     # Whether only its values made the phase column one.
     guessed: bool = False
     unit: str | None = None
-    # Phases larger than this are placeholders.
+    # Phases of this size or more are placeholders.
     fence: float = math.inf
 
     @property
@@ -88,7 +88,7 @@ class Plan:
     def surveyed(self) -> tuple[Array, Array]:
         """Return the usable samples of the table's survey, and their phases as written."""
         samples, phases = np.broadcast_arrays(*self._split(self.table.survey[self._read, self.headed :]))
-        usable = np.isfinite(samples) & np.isfinite(phases) & (np.abs(phases) <= self.fence)
+        usable = np.isfinite(samples) & (np.abs(phases) < self.fence)
         return samples[usable], phases[usable]
 
     def batches(self) -> Iterator[tuple[Array, Array, float]]:
@@ -130,12 +130,12 @@ class _Tally:
 
     def usable(self, block: Block, samples: Array, phases: Array) -> Array | None:
         """Return which samples to keep, or None for all."""
-        finite = np.isfinite(samples) & np.isfinite(phases)
-        usable = finite & (np.abs(phases) <= self.plan.fence)
+        usable = np.isfinite(samples) & (np.abs(phases) < self.plan.fence)
         before, kept = self.rows, int(np.count_nonzero(usable))
         self.rows, self.kept = before + samples.shape[1], self.kept + kept
         if kept == usable.size:
             return None
+        finite = np.isfinite(samples) & np.isfinite(phases)
         unreadable = np.zeros(samples.shape[1], dtype=bool)
         unreadable[list(block.faults)] = True
         self._count("text", ~finite & unreadable, block, next(iter(block.faults.values()), ""))
@@ -165,7 +165,8 @@ class _Tally:
         total = self.kept + sum(fault.count for fault in self.faults.values())
         things = "values" if self.plan.is_matrix or table.flipped else "rows"
         reports = {
-            kind: f"{fault.count} of {total} {things}, the first at {table.row_word} {fault.line}: {fault.reason}"
+            kind: f"{fault.count} of {total} {things}, the first at {table.row_word} {fault.line}: "
+            + fault.reason
             for kind, fault in self.faults.items()
         }
         if not self.kept:

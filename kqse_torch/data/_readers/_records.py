@@ -9,16 +9,19 @@ from ..._errors import InputError
 from ..._limits import MAX_AXIS_POINTS, MAX_SAMPLES
 from .._accumulators import HeterodyneAccumulator, HomodyneAccumulator
 from .._histograms import Data
-from .._samples import HeterodyneData, HomodyneData
+from .._samples import HeterodyneData, HomodyneData, SymplecticData
 from ._names import RADIANS
 from ._options import Options
 from ._plan import Plan
 from ._table import Array, Table
+from ._variables import Settings
 
 Progress = Callable[[float], None]
 
 # Samples held in memory without being asked: 320 MB with their phases.
 STREAM_ABOVE = 2 * 10**7
+# The number of rows in text is estimated from a survey, usually to within a percent.
+_SPARE_ROOM = 1.05
 
 
 @dataclass(frozen=True)
@@ -52,14 +55,16 @@ class Counts:
         return self.counts, units.samples(self.re + 0j).real, units.samples(1j * self.im).imag
 
 
+Record = list[Plan] | Counts | Settings
+
+
 def _counts_of(table: Table, options: Options) -> Counts:
     if max(table.width, table.rows) > 2 * MAX_AXIS_POINTS:
         raise InputError(
             f"{table.source} is no histogram, or is beyond the limit of {MAX_AXIS_POINTS} bins on an axis. "
             "For a file of samples, leave out --axes."
         )
-    columns = [int(i) for i in np.flatnonzero(np.isfinite(table.survey).any(1))] or [0]
-    counts = table.whole(columns) if table.flipped else table.whole(columns).T
+    counts = table.whole(table.numeric) if table.flipped else table.whole(table.numeric).T
     if min(counts.shape) < 3 or counts.dtype.kind == "c":
         raise InputError(f"{table.source} is no 2-D histogram of real counts. For samples, leave out --axes.")
     if len(bad := np.argwhere(~np.isfinite(counts) | (counts < 0))):
@@ -67,11 +72,11 @@ def _counts_of(table: Table, options: Options) -> Counts:
             f"The histogram in {table.source} has a missing or negative value in row {bad[0, 0] + 1}, column "
             f"{bad[0, 1] + 1}. It must hold counts only, without its axes."
         )
-    if options.axes is None:
-        assert table.axes is not None
+    if table.axes and not options.axes:
         return Counts(counts, *table.axes)
     re, im = (
-        start + step * np.arange(n) for (start, step), n in zip(options.axes, counts.shape[::-1], strict=True)
+        start + step * np.arange(n)
+        for (start, step), n in zip(options.axes or (), counts.shape[::-1], strict=True)
     )
     return Counts(counts, re, im)
 
@@ -97,48 +102,68 @@ def _batches(plans: list[Plan], units: Units, progress: Progress | None) -> Iter
         done += plan.size
 
 
-def _joined(parts: list[Array]) -> Array:
-    """Concatenate, letting go of each part once it is copied."""
-    whole = np.empty(sum(map(len, parts)), parts[0].dtype)
-    end = len(whole)
-    while parts:
-        part = parts.pop()
-        whole[end - len(part) : end] = part
-        end -= len(part)
-    return whole
+class _Column:
+    """An array that is filled batch by batch. Room that is never written to takes no memory."""
+
+    def __init__(self, expected: int, dtype: type) -> None:
+        self._room: Array = np.empty(round(_SPARE_ROOM * expected), dtype)
+        self.values = self._room[:0]
+
+    def extend(self, batch: Array) -> None:
+        start, end = len(self.values), len(self.values) + len(batch)
+        if end > len(self._room):
+            self._room = np.empty(2 * end, self._room.dtype)
+            self._room[:start] = self.values
+        self._room[start:end] = batch
+        self.values = self._room[:end]
 
 
-def collect(
-    plans: list[Plan],
-    units: Units,
-    efficiency: float,
-    reference: Data | None,
-    stream: bool | None,
-    progress: Progress | None,
-) -> Data:
-    """Read the samples into memory, or into an accumulator."""
-    size, heterodyne = sum(plan.size for plan in plans), plans[0].heterodyne
-    if stream is None:
-        stream = size > STREAM_ABOVE
-    if not stream and size > MAX_SAMPLES:
-        raise InputError(
-            f"There are about {size:.3g} samples, beyond the limit of {MAX_SAMPLES:.0e} in memory. Use --stream."
-        )
-    batches = _batches(plans, units, progress if stream or size > STREAM_ABOVE // 10 else None)
-    if not stream:
-        samples, phases = [], []
-        for some, their_phases in batches:
-            samples.append(some)
-            phases.append(their_phases)
+@dataclass(frozen=True)
+class Builder:
+    """Turns records into data."""
+
+    units: Units
+    samples: int | None
+    stream: bool | None
+    progress: Progress | None
+
+    def build(self, record: Record, efficiency: float, reference: Data | None) -> tuple[Data, Data]:
+        """Return the data, and the same data in the form that is quickest to bin."""
+        data: Data
+        if isinstance(record, Settings):
+            x, nu = self.units.samples(record.x), self.units.phases(record.nu, None)
+            data = SymplecticData(x, record.mu, nu, efficiency)
+        elif isinstance(record, Counts):
+            counts, re, im = record.converted(self.units)
+            data = HeterodyneData.from_histogram(counts, re, im, efficiency, reference, samples=self.samples)
+        else:
+            return self._collect(record, efficiency, reference)
+        return data, data
+
+    def _collect(self, plans: list[Plan], efficiency: float, reference: Data | None) -> tuple[Data, Data]:
+        size, heterodyne = sum(plan.size for plan in plans), plans[0].heterodyne
+        stream = size > STREAM_ABOVE if self.stream is None else self.stream
+        if not stream and size > MAX_SAMPLES:
+            raise InputError(
+                f"There are about {size:.3g} samples, beyond the limit of {MAX_SAMPLES:.0e} in memory. "
+                "Use --stream."
+            )
+        # Samples that are kept are binned too, for the checks, while the next ones are being parsed.
+        plane, lines = HeterodyneAccumulator(efficiency, reference), HomodyneAccumulator(efficiency)
+        kept = 0 if stream else size
+        samples, phases = _Column(kept, complex if heterodyne else float), _Column(kept, float)
+        progress = self.progress if stream or size > STREAM_ABOVE // 10 else None
+        for some, their_phases in _batches(plans, self.units, progress):
+            if heterodyne:
+                plane.add(some)
+            else:
+                lines.add(some, their_phases)
+            if not stream:
+                samples.extend(some)
+            if not (stream or heterodyne):
+                phases.extend(their_phases)
+        if stream:
+            return (plane, plane) if heterodyne else (lines, lines)
         if heterodyne:
-            return HeterodyneData(_joined(samples), efficiency, reference)
-        return HomodyneData(_joined(samples), _joined(phases), efficiency)
-    if heterodyne:
-        plane = HeterodyneAccumulator(efficiency, reference)
-        for outcomes, _ in batches:
-            plane.add(outcomes)
-        return plane
-    accumulator = HomodyneAccumulator(efficiency)
-    for x, theta in batches:
-        accumulator.add(x, theta)
-    return accumulator
+            return HeterodyneData(samples.values, efficiency, reference), plane
+        return HomodyneData(samples.values, phases.values, efficiency), lines

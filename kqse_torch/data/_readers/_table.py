@@ -10,6 +10,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._errors import InputError
 from ._guards import check_whole, quoted
 
 Array = NDArray[Any]
@@ -75,6 +76,14 @@ class Table(ABC):
     def survey(self) -> Array:
         """`[column, row]` for rows from all through the file, in order and starting with the first."""
         return self._survey()
+
+    @cached_property
+    def numeric(self) -> list[int]:
+        """The columns that hold numbers."""
+        columns = np.flatnonzero(np.isfinite(self.survey).any(1))
+        if not len(columns):
+            raise InputError(f"{self.source} has no finite numbers: every value is missing, NaN or infinite.")
+        return [int(column) for column in columns]
 
     def name(self, column: int) -> str:
         return self.names[column] if self.names else ""

@@ -18,7 +18,7 @@ def _of_samples(source: str, plans: list[Plan]) -> tuple[complex, float]:
     survey = np.concatenate([plan.surveyed()[0] for plan in plans])
     if len(survey) < _FEWEST_SAMPLES:
         raise InputError(
-            f"The vacuum record {source} has {len(survey)} samples, and at least {_FEWEST_SAMPLES} are needed."
+            f"The vacuum record {source} has {len(survey)} samples; at least {_FEWEST_SAMPLES} are needed."
         )
     centre = np.median(survey.real) + (1j * np.median(survey.imag) if plans[0].heterodyne else 0)
     reach = _GLITCH * np.quantile(np.abs(survey - centre), 0.95)

@@ -71,8 +71,8 @@ def _selected(source: str, variables: list[Variable], options: Options) -> list[
 def _table(source: str, variable: Variable) -> Table:
     if len(variable.shape) > 2 and variable.read(0, 0, 1).dtype.kind != "c":
         raise InputError(
-            f"{source} holds an array of shape {list(variable.shape)}. Real samples must have one or two axes; "
-            "reduce each pulse or trace to one quadrature first."
+            f"{source} holds an array of shape {list(variable.shape)}. Real samples must have one or two "
+            "axes; reduce each pulse or trace to one quadrature first."
         )
     table = ArrayTable.of_matrix(f"{source}, {quoted(variable.name)}" if variable.name else source, variable)
     table.label, table.phases = variable.name, variable.phase
@@ -120,8 +120,8 @@ def _paired(source: str, roles: dict[str, Variable]) -> Table:
         phase and phase.size > 1 and (len(samples.shape) != 2 or phase.size not in samples.shape)
     ):
         raise InputError(
-            f"The lengths in {source} do not match: {_shapes(list(roles.values()))}. There must be one phase for "
-            "each sample, row or column, or one Q for each I."
+            f"The lengths in {source} do not match: {_shapes(list(roles.values()))}. There must be one "
+            "phase for each sample, row or column, or one Q for each I."
         )
     single = _table(source, samples)
     single.phases, single.roles = _as_phases(source, phase) if phase else single.phases, {}

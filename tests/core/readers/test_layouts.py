@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import kqse_torch as kq
@@ -109,6 +110,29 @@ def test_matrices(lab, write, table, as_text, by_row):
     )
 
 
+@pytest.mark.parametrize("pattern", ["{}", "{}°", "x({})", "Phase {} deg", "theta={}"])
+@pytest.mark.parametrize("phases", [None, "0:30"])
+def test_matrices_as_pandas_and_numpy_save_them(lab, tmp_path, pattern, phases):
+    frame = pd.DataFrame(lab.matrix.T, columns=[pattern.format(degrees) for degrees in lab.degrees])
+    frame.to_csv(tmp_path / "a.csv")
+    frame.T.to_csv(tmp_path / "b.csv", sep=";", decimal=",")
+    np.savetxt(tmp_path / "c.txt", frame, delimiter="\t", header="\t".join(frame.columns), encoding="utf-8")
+    for name in ("a.csv", "b.csv", "c.txt"):
+        lab.check(kq.load(tmp_path / name, phases=phases), lab.matrix, lab.grid)
+
+
+def test_i_and_q_beside_their_own_amplitude_and_phase(lab, table):
+    alpha = lab.alpha
+    path = table(alpha.real, alpha.imag, abs(alpha), np.angle(alpha, deg=True), header="I,Q,amplitude,phase")
+    np.testing.assert_allclose(kq.load(path).alpha, alpha)
+
+
+def test_a_bright_state_is_not_mistaken_for_its_swept_phase(lab, table):
+    theta = np.linspace(0, 2 * np.pi, 400)
+    x = lab.coherent(theta) + 30 * np.cos(theta)
+    lab.check(kq.load(table(x, theta)), x, theta)
+
+
 def test_a_square_matrix_needs_its_layout(lab, write):
     theta = np.linspace(0, 3, 30)[:, None]
     x = lab.coherent(theta + np.zeros(30))
@@ -146,7 +170,7 @@ def test_two_noisy_columns_are_not_guessed_at(lab, table):
 
 @pytest.mark.parametrize("header", [None, "time,x", "piezo (V),x"])
 def test_a_clock_is_not_a_phase(lab, table, header):
-    for clock in (np.arange(400), np.arange(400) * 1e-6, np.arange(400) * 0.025):
+    for clock in (np.arange(400), np.arange(400) * 1e-6, np.arange(400) * 0.01, np.arange(400) * 0.025):
         with pytest.raises(kq.InputError, match="--columns|--phase-unit"):
             kq.load(table(clock, lab.x, header=header))
 

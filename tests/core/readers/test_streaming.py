@@ -13,7 +13,7 @@ from joblib import Parallel, delayed
 from pyarrow import csv, parquet
 
 import kqse_torch as kq
-from kqse_torch.data._readers import _records
+from kqse_torch.data._readers import _bytes, _records
 
 ROWS = 300_000
 
@@ -40,8 +40,9 @@ def save(path, phase, x):
 
 
 @pytest.mark.parametrize("name", ["a.npy", "a.h5", "a.parquet", "a.csv", "a.csv.gz"])
-def test_streaming_equals_a_single_pass(lab, tmp_path, name):
+def test_streaming_equals_a_single_pass(lab, tmp_path, monkeypatch, name):
     """The file starts below 2 pi, so its start alone would pass for radians. Its bad rows come late."""
+    monkeypatch.setattr(_bytes, "_BLOCK_BYTES", 2**18)
     degrees = np.repeat([0.0, 1.5, 3.0, 6.0, 45.0, 90.0], ROWS // 6)
     x = lab.coherent(np.radians(degrees))
     degrees[290_000], x[280_000] = 1e8, np.nan

@@ -91,6 +91,8 @@ def test_every_way_of_saving_text_gives_the_same_samples(
         "Record Length,400\nSample Interval,1e-9\n\nphase,x\n-----,-----",
         '"phase","x",',
         "0,1",
+        "X,Y",
+        "Settings\n400,0.5\n\nphase,x",
         "Fase,Cuadratura",
     ],
 )
@@ -132,12 +134,15 @@ def test_two_columns_of_whole_numbers_are_not_one_decimal(lab, table):
     )
 
 
-def test_a_comma_that_may_group_thousands_needs_the_flag(lab, table):
+@pytest.mark.parametrize(("mark", "decimal"), [(",", "point"), (".", "comma")])
+def test_a_mark_that_may_group_thousands_needs_the_flag(lab, table, mark, decimal):
     counts = np.round(1000 * lab.matrix).astype(int).ravel()
-    path = table(np.repeat(lab.degrees, 150), [f"{count:,}" for count in counts], delimiter="\t")
+    path = table(
+        np.repeat(lab.degrees, 150), [f"{count:,}".replace(",", mark) for count in counts], delimiter="\t"
+    )
     with pytest.raises(kq.InputError, match="decimals or thousands.*--decimal"):
         kq.load(path)
-    lab.check(kq.load(path, decimal="point", vacuum_variance=5e5), counts / 1000, lab.grid.ravel())
+    lab.check(kq.load(path, decimal=decimal, vacuum_variance=5e5), counts / 1000, lab.grid.ravel())
 
 
 @pytest.mark.parametrize("marks", [",.", ".,", "\xa0,"])
@@ -168,6 +173,24 @@ def test_a_bad_row_is_left_out_with_its_line_and_reason(lab, table, row, cell, r
     ):
         data = kq.load(path)
     lab.check(data, np.delete(lab.x, row), np.delete(lab.theta, row))
+
+
+def test_line_numbers_hold_through_blank_lines_in_a_long_file(lab, write):
+    lines = [f"{theta},{x}" for theta, x in zip(lab.theta, lab.x, strict=True)] * 50
+    lines[100:100], lines[15_000:15_000], lines[17_000:17_000] = ["", ""], ["1.5,nan"], ["1.5,overload"]
+    with pytest.warns(kq.KQSEWarning) as caught:
+        data = kq.load(write("a.csv", "\n".join(lines)))
+    np.testing.assert_array_equal(data.x, np.tile(lab.x, 50))
+    assert sorted(re.search(r"line (\d+)", str(warning.message))[1] for warning in caught) == [
+        "15001",
+        "17001",
+    ]
+
+
+@pytest.mark.parametrize("cell", ["#DIV/0!", "about 0.5", "n/a"])
+def test_a_bad_first_row_is_not_taken_for_a_title(lab, table, cell):
+    with pytest.warns(kq.KQSEWarning, match="1 of 400 rows, the first at line 1:"):
+        lab.check(kq.load(table(lab.theta, [cell, *lab.x[1:]], delimiter="\t")), lab.x[1:], lab.theta[1:])
 
 
 def test_a_gap_between_spaces_does_not_shift_the_columns(lab, table):
@@ -214,6 +237,7 @@ def test_oscilloscope_exports_with_a_clock_and_settings_beside_the_samples(lab, 
         (b"phase,x\n", "no rows of numbers"),
         (b"phase,x\nnan,nan\nnan,nan\n", "no rows of numbers"),
         (b"phase,x\n0.5,nan\n2.5,nan\n", "none is the quadrature"),
+        (b"phase,x\n" + b"1,5,-0,25\n" * 9, "commas both mark decimals and separate"),
         (bytes(range(256)) * 9, "binary data"),
     ],
 )

@@ -24,8 +24,10 @@ def test_unstated_units_are_inferred(lab, write, scan, convert):
     lab.check(kq.load(write("a.npy", np.c_[x, convert(theta)])), x, theta)
 
 
-def test_a_state_without_phase_dependence_settles_only_wrapped_degrees(lab, write):
-    x = lab.coherent(np.zeros(2000))
+def test_a_state_without_phase_dependence_settles_only_whole_half_turns(lab, write, table):
+    x, sweep = lab.coherent(np.zeros(2000)), np.linspace(0, 20 * np.pi, 2000)
+    for written in (sweep, np.degrees(sweep)):
+        lab.check(kq.load(table(written, x, header="theta,x")), x, sweep)
     lab.check(kq.load(write("a.npy", np.c_[np.degrees(SCANS["ramp"]), x])), x, SCANS["ramp"])
     path = write("b.npy", np.c_[np.linspace(0, 100, 2000), x])
     with pytest.raises(kq.InputError, match="--phase-unit"):

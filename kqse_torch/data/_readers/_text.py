@@ -1,0 +1,96 @@
+"""From a text file to its table."""
+
+import math
+import re
+
+import numpy as np
+
+from ..._errors import InputError
+from ._bytes import SURVEY_BYTES, TextBytes, decode
+from ._delimited import TextTable
+from ._dialect import MISSING, Dialect, detect, is_comment
+from ._guards import check_count, check_whole, quoted
+from ._header import find_shape
+from ._table import Array, ArrayTable, Table, Variable
+
+# Lines from which the dialect and the columns are worked out, and the most that may stand above the data.
+_SAMPLE_LINES = 240
+_TOP_LINES = 5000
+# A line with more numbers than this, and than the file has lines, is a row of samples.
+_WIDE = 16
+
+
+def _wide_table(text: TextBytes, dialect: Dialect, size: int) -> Table:
+    """Read a file whose lines are rows of samples, which may differ in length and start with a name."""
+    check_whole(text.source, size)
+    rows: list[Array] = []
+    names = []
+    lines = (line for block, _ in text.blocks() for line in block.split(b"\n")[:-1])
+    for index, line in enumerate(lines):
+        cells = dialect.cells(decode(line))
+        values = [dialect.number(cell) for cell in cells]
+        if not cells or (not rows and len(values) - values.count(None) <= max(2, len(values) // 100)):
+            continue
+        named = values[0] is None and cells[0].lower() not in MISSING
+        pairs = list(zip(cells, values, strict=True))[named:]
+        if bad := next(
+            (cell for cell, value in pairs if value is None and cell.lower() not in MISSING), None
+        ):
+            raise InputError(f"{text.source}, line {index + 1}: {quoted(bad)} is not a number.")
+        names.append(cells[0] if named else "")
+        rows.append(np.array([math.nan if value is None else value for _, value in pairs]))
+    if not rows:
+        raise InputError(f"{text.source} has no rows of numbers.")
+    # A corner cell such as "phase" may stand above a column of phases.
+    if (any(names[1:]) and not all(names[1:])) or (
+        names[0] and not all(names) and re.search(r"[\d#]", names[0])
+    ):
+        raise InputError(f"{text.source}: {quoted(max(names))}, at the start of a row, is not a number.")
+    length = max(int(np.flatnonzero(~np.isnan(row)).max(initial=0)) + 1 for row in rows)
+    check_whole(text.source, 8 * len(rows) * length, size)
+    matrix = np.full((len(rows), length), np.nan, np.result_type(*{row.dtype for row in rows}))
+    for target, row in zip(matrix, rows, strict=True):
+        target[: len(row)] = row[:length]
+    table = ArrayTable.of_matrix(text.source, Variable.of("", matrix), 1)
+    table.names = names if any(names) else []
+    return table
+
+
+def read_text(text: TextBytes, decimal: str | None, delimiter: str | None = None) -> Table:
+    """Work out how the text is written, and return its table."""
+    first = next(text.blocks(), (b"", 1.0))[0]
+    sample, size = text.survey()
+    # Where the lines are longer than the survey's windows, it finds few or none of them.
+    if not sample.startswith(first[: first.find(b"\n") + 1]) or 4 * len(sample) < min(
+        len(first), SURVEY_BYTES
+    ):
+        sample = first
+    top = [decode(line) for line in first.split(b"\n", _TOP_LINES)[:-1]]
+    every = sample.split(b"\n")
+    picked = map(decode, every[:: max(1, len(every) // _SAMPLE_LINES) | 1])
+    lines = [line for line in picked if re.search(r"\d", line) and not is_comment(line)]
+    if not lines:
+        content = next((line for line in top if line.strip()), None)
+        raise InputError(
+            f"{text.source} has no rows of numbers. It starts with {quoted(content)}."
+            if content
+            else f"{text.source} is empty."
+        )
+    dialect = detect(text.source, lines, top[:50], decimal, delimiter)
+    typical = dialect.cells(lines[len(lines) * 3 // 4])
+    if (
+        len(typical) > max(_WIDE, len(every) * size / len(sample))
+        and dialect.count(typical[:99]) > _WIDE // 2
+    ):
+        table = _wide_table(text, dialect, size)
+    else:
+        check_count(text.source, len(typical), "columns")
+        shape = find_shape(text.source, dialect, top, lines)
+        # A description longer than the survey's first window is cut short there.
+        above = b"".join(line + b"\n" for line in first.split(b"\n", shape.start)[: shape.start])
+        table = TextTable(text, dialect, shape, sample if sample.startswith(above) else first, size)
+        if shape.start:
+            table.notes.append(f"data from line {shape.start + 1}")
+    if dialect.decimal == ",":
+        table.notes.append("decimal commas")
+    return table
