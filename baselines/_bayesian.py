@@ -14,6 +14,7 @@ from kqse_torch.states._posterior import FEWEST_DRAWS, Posterior
 
 from ._chains import Chains
 from ._fock import warn_at_cutoff
+from ._progress import progress_bar
 
 # Gelman and Rubin's customary limit.
 _AGREED = 1.1
@@ -37,6 +38,7 @@ class Bayesian:
         chains: Independent chains, each started at its own draw from the prior.
         max_thinning: The steps between kept samples are doubled until the chains agree, up to this many.
         seed: Makes the result repeatable.
+        progress: Whether to show a bar where standard error is a terminal or a notebook.
     """
 
     dim: int
@@ -45,6 +47,7 @@ class Bayesian:
     chains: int = 4
     max_thinning: int = 64
     seed: int | None = None
+    progress: bool = True
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "dim", checks.dimension(self.dim))
@@ -66,7 +69,7 @@ class Bayesian:
         """Estimate the state, before the detector's loss, from any kind of data."""
         model = measurement_model(checked_histogram(data), self.dim)
         rng = checks.generator(self.seed, model.counts.device)
-        # W has a norm near dim, and the data fixes its direction to about 1 / sqrt(samples).
+        # The posterior's width goes as 1 / sqrt(samples); the burn-in tunes the step from this start.
         chains = Chains(model.log_likelihood, self.chains, self.dim, 0.1 / math.sqrt(model.total), rng)
         thinning = min(_FIRST_THINNING, self.max_thinning)
         while (posterior := self._round(chains, thinning)).r_hat > _AGREED and thinning < self.max_thinning:
@@ -80,10 +83,10 @@ class Bayesian:
         return posterior
 
     def _round(self, chains: Chains, thinning: int) -> Posterior:
-        for proposal in range(_BURN_IN):
-            chains.advance(thinning, adaptation=1 - proposal / _BURN_IN)
-        draws = []
-        for _ in range(self.samples // self.chains):
-            chains.advance(thinning)
-            draws.append(chains.states)
+        draws, label = [], f"Bayesian, thinning {thinning}"
+        with progress_bar(self.progress) as bar:
+            for proposal in bar.track(range(-_BURN_IN, self.samples // self.chains), description=label):
+                chains.advance(thinning, adaptation=max(0, -proposal / _BURN_IN))
+                if proposal >= 0:
+                    draws.append(chains.states)
         return Posterior(torch.stack(draws, 1))

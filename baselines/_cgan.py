@@ -7,8 +7,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import torch
-from rich.console import Console
-from rich.progress import MofNCompleteColumn, Progress
 
 from kqse_torch import _checks as checks
 from kqse_torch._errors import InputError, warn
@@ -20,6 +18,7 @@ from kqse_torch.states._matrix import MatrixState
 
 from ._checkpoints import load_checkpoint, run_identity, save_checkpoint
 from ._fock import warn_at_cutoff
+from ._progress import progress_bar
 from ._training import LOSSES, Training
 
 if TYPE_CHECKING:
@@ -31,8 +30,8 @@ _log = logging.getLogger("kqse_torch")
 class TrainedState(MatrixState):
     """The CGAN's estimate, with the trained `generator` and `discriminator` and the `history` of the losses.
 
-    `history` maps "generator", "discriminator" and "error" to one value a step. The error is the mean absolute
-    difference between the estimate's histogram and the measured one, whose peak is 1.
+    `history` maps "generator", "discriminator" and "error" to one value a step. The error is the mean
+    absolute difference between the estimate's histogram and the measured one, whose peak is 1.
     """
 
     def __init__(self, training: Training) -> None:
@@ -101,7 +100,7 @@ class CGAN:
         path = None if self.checkpoint is None else Path(self.checkpoint)
         if path and path.exists():
             self._resume(path, training, identity)
-        with self._bar() as bar:
+        with progress_bar(self.progress) as bar:
             task = bar.add_task("CGAN", total=self.steps, completed=len(training.history))
             while not self._finished(training):
                 training.step()
@@ -129,16 +128,3 @@ class CGAN:
                 "Raise steps, or give another path."
             )
         _log.info("CGAN resumes from %s at step %d.", path, done)
-
-    def _bar(self) -> Progress:
-        console = Console(stderr=True)
-        shown = self.progress and (console.is_terminal or console.is_jupyter)
-        columns = (*Progress.get_default_columns()[:2], MofNCompleteColumn())
-        # Hidden by a quiet console, since some versions of Rich print a line break for a disabled bar.
-        return Progress(
-            *columns,
-            console=console if shown else Console(quiet=True),
-            disable=not shown,
-            transient=True,
-            redirect_stdout=False,
-        )

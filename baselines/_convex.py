@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import KW_ONLY, dataclass
+from importlib import import_module
 
 import numpy as np
 import torch
@@ -50,6 +51,8 @@ class Convex:
                 f"dim must be at most {_MAX_DIMENSION} for Convex, whose memory grows as dim^4, but it is "
                 f"{self.dim}. Lower it, or use MaxLik or KQSE."
             )
+        # Loaded now, so that a timed fit does not include it.
+        import_module("cvxpy")
 
     @torch.no_grad()
     def fit(self, data: Data) -> State:

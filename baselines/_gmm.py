@@ -3,6 +3,7 @@
 import math
 import warnings
 from dataclasses import KW_ONLY, dataclass
+from importlib import import_module
 from typing import NamedTuple
 
 import numpy as np
@@ -78,6 +79,8 @@ class GMM:
         checks.generator(self.seed)
         if self.jobs is not None:
             object.__setattr__(self, "jobs", checks.integer("jobs", self.jobs))
+        # Loaded now, so that a timed fit does not include it.
+        import_module("sklearn.mixture")
 
     def _grid(self) -> Grid:
         return PaperKQSE(self.radius, self.points, self.phase_bins)._grid()

@@ -1,4 +1,4 @@
-"""Maximum likelihood by the diluted R rho R iteration (Lvovsky 2004; Rehacek, Hradil, Knill and Lvovsky 2007)."""
+"""Maximum likelihood by the diluted R rho R iteration (Lvovsky 2004; Rehacek et al. 2007)."""
 
 from dataclasses import KW_ONLY, dataclass
 from typing import NamedTuple
@@ -56,8 +56,8 @@ class MaxLik:
         factor, gap = maximise(model, self.max_iterations, self.tolerance)
         if self.tolerance and gap > self.tolerance:
             warn(
-                f"MaxLik has not converged in {self.max_iterations} iterations: the log-likelihood may be up to "
-                f"{gap:.3g} below its maximum. Raise max_iterations, or lower dim."
+                f"MaxLik has not converged in {self.max_iterations} iterations: the log-likelihood may "
+                f"be up to {gap:.3g} below its maximum. Raise max_iterations, or lower dim."
             )
         rho = density(factor)
         warn_at_cutoff("MaxLik", rho)
@@ -79,8 +79,8 @@ class _Point(NamedTuple):
 def maximise(model: MeasurementModel, iterations: int, tolerance: float) -> tuple[Tensor, float]:
     """Return a square factor of the likeliest state, and how far its log-likelihood may be from the maximum.
 
-    A <- R A is rho <- R rho R. Nesterov's momentum on A leaves the fixed point and an iteration's cost as they
-    are, and needs far fewer of them. A move that lowers the likelihood is taken back, first losing the
+    A <- R A is rho <- R rho R. Nesterov's momentum on A leaves the fixed point and an iteration's cost as
+    they are, and needs far fewer of them. A move that lowers the likelihood is taken back, first losing the
     momentum and then diluting R towards the identity.
     """
 

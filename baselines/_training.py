@@ -34,7 +34,7 @@ class Training:
                 "Lower dim, or use MaxLik or KQSE."
             )
         self.model = model
-        # Frequencies are scaled to a peak of 1, so that the error keeps its weight however many cells there are.
+        # Frequencies are scaled to a peak of 1, so that the error's weight does not fall with the cells.
         self._scale = model.total / float(model.counts.max())
         self._measured = (model.counts / model.counts.max()).float()[None]
         first, second = torch.randint(2**31, (2,), generator=checks.generator(seed), device="cpu").tolist()
@@ -53,7 +53,7 @@ class Training:
 
     @torch.enable_grad()
     def step(self) -> None:
-        """Update both networks once. softplus(-z) and softplus(z) are the cross-entropies for real and fake."""
+        """Update both networks. softplus(-z) and softplus(z) are the cross-entropies of real and fake."""
         measured = self._measured
         rho = self.generator(measured)
         predicted = self._predicted(rho)

@@ -32,7 +32,8 @@ def ise(
     """Return the integrated squared error, by the rectangle rule on evenly spaced axes.
 
     For two states and no axes, the integral of |W - W_reference|^2 runs over the whole plane, and equals
-    Tr[(rho - sigma)^2] / (2 pi). Arrays, real or complex, have shape [len(p), len(q)], or [len(q)] without `p`.
+    Tr[(rho - sigma)^2] / (2 pi). Arrays, real or complex, have shape [len(p), len(q)], or with no `p`
+    shape [len(q)].
 
     >>> import kqse_torch as kq
     >>> round(kq.metrics.ise(kq.states.fock(1), kq.states.vacuum()).item(), 4)
@@ -136,7 +137,7 @@ def _mean_integral(runs: list[Estimate], reference: Estimate, q: ArrayLike, p: A
         return torch.stack([error.sum() for error in _squared_errors(runs, reference, axes)]).mean() * area
     if not all(isinstance(state, State) for state in (*runs, reference)):
         raise InputError(
-            "Integrating arrays of values needs their axes. Give q, and p too for a function of two variables."
+            "Integrating arrays of values needs their axes. Give q, and p too for two variables."
         )
     distances = torch.stack([run.purity() - 2 * run.overlap(reference) for run in runs]) + reference.purity()
     return distances.clamp(min=0).mean() / math.tau

@@ -1,0 +1,64 @@
+"""The estimates' Wigner functions, side by side."""
+
+import io
+import math
+from typing import TYPE_CHECKING
+
+from matplotlib.figure import Figure
+
+from .. import plots
+from .._summaries import wigner_window
+from .._text import figure_text
+from ..states import vacuum
+
+if TYPE_CHECKING:
+    from ._table import Comparison, Row
+
+# A panel's side in inches, and the most panels in a line.
+_PANEL, _COLUMNS = 2.7, 5
+
+
+def _score(row: "Row") -> str:
+    if row.ise is not None:
+        return f"ISE {row.ise:.2e}"
+    if row.log_likelihood is not None:
+        return f"log-likelihood {row.log_likelihood:.4f}"
+    return "failed" if row.state is None else "no likelihood"
+
+
+def draw(comparison: "Comparison", figure: Figure) -> Figure:
+    """Fill `figure` with the reference and then the methods by rank, in the first one's window."""
+    panels = [(row.method, _score(row), row.state) for row in comparison.rows]
+    if comparison.reference is not None:
+        panels.insert(0, ("reference", "", comparison.reference))
+    states = [state for _, _, state in panels if state is not None]
+    q, p = wigner_window(states[0] if states else vacuum())
+    # No physical state passes 1 / pi, and one wild estimate must not wash out the others.
+    peak = max((state.wigner(q, p).abs().max().item() for state in states), default=0.0)
+    limit = min(peak, 1 / math.pi) or 1 / math.pi
+
+    lines = math.ceil(len(panels) / _COLUMNS)
+    columns = math.ceil(len(panels) / lines)
+    figure.set_size_inches(_PANEL * columns + 1.2, (_PANEL + 0.35) * lines + 0.2)
+    axes = [figure.add_subplot(lines, columns, k + 1) for k in range(len(panels))]
+    for k, (ax, (name, score, state)) in enumerate(zip(axes, panels, strict=True)):
+        if state is None:
+            ax.set(xticks=[], yticks=[], aspect="equal")
+        else:
+            plots.wigner(state, q, p, ax=ax, limit=limit, colorbar=False)
+        ax.set_title(f"{figure_text(name)}\n{score}", fontsize="medium")
+        if k % columns:
+            ax.set_ylabel("")
+        if k + columns < len(panels):
+            ax.set_xlabel("")
+    if meshes := [mesh for ax in axes for mesh in ax.collections]:
+        extend = "both" if peak > 1.001 * limit else "neither"
+        figure.colorbar(meshes[0], ax=axes, label="$W(q, p)$", shrink=0.8, pad=0.02, extend=extend)
+    return figure
+
+
+def png(comparison: "Comparison") -> bytes:
+    """Return the figure's file, without going through pyplot and its global state."""
+    content = io.BytesIO()
+    draw(comparison, Figure(layout="constrained")).savefig(content, format="png", dpi=130)
+    return content.getvalue()

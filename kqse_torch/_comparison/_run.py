@@ -1,0 +1,139 @@
+"""Running the methods, each shielded from the others' failures."""
+
+import logging
+import time
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+
+from .. import _checks as checks
+from .._errors import InputError, KQSEWarning, warn
+from .._methods import Method, create_method, method_names, takes
+from .._text import printable
+from ..data import Data
+from ..diagnostics._screening import checked_histogram
+from ..states._state import State, require_state
+from ._dimension import suggested_dimension
+from ._held_out import hold_out
+from ._scores import Judge
+from ._table import Comparison, Row
+
+_log = logging.getLogger("kqse_torch")
+
+Methods = Mapping[str, Method | str] | Iterable[str]
+
+
+def compare(
+    methods: Methods,
+    data: Data,
+    reference: State | None = None,
+    *,
+    dim: int | None = None,
+    seed: int | None = 0,
+) -> Comparison:
+    """Fit several methods to the same data, and return a table of their errors and times.
+
+    A method's warnings go into its row, and so does its failure, which does not affect the others.
+
+    Args:
+        methods: `{"name": method}`, where a method has `fit(data) -> State`; or registered names.
+        data: Any kind of data.
+        reference: The true state, to rank by Wigner ISE. Without it, a fifth of the samples is held out of
+            every fit, and the ranking is by their likelihood.
+        dim: The Fock cutoff for methods given by name; by default it is chosen from the data.
+        seed: For holding samples out, and for methods given by name.
+
+    >>> import kqse_torch as kq
+    >>> truth = kq.states.fock(1)
+    >>> data = kq.simulate.homodyne(truth, phases=12, n=1000, seed=0)
+    >>> kq.compare(["kqse-paper", "maxlik"], data, truth).rows[0].method
+    'maxlik'
+    """
+    named = checked_methods(methods)
+    reference = None if reference is None else require_state("reference", reference)
+    dim = None if dim is None else checks.dimension(dim)
+    with _recorded_warnings() as doubts:
+        rng = checks.generator(seed, checked_histogram(data).counts.device)
+    for doubt in doubts:
+        warn(doubt)
+    fitted, held_out = hold_out(data, rng) if reference is None else (data, None)
+    # Every method repeats the screening of the data, and those warnings are none of its own.
+    with _recorded_warnings() as repeated:
+        checked_histogram(fitted)
+
+    if not any(map(takes_dimension, named.values())):
+        if dim is not None:
+            warn(f"dim = {dim} is not used: none of the methods given by name has a Fock cutoff.")
+        dim = None
+    elif dim is None:
+        dim = suggested_dimension(fitted)
+        _log.info("Fock cutoff %d, chosen from the data; --dim (dim= in Python) sets another.", dim)
+
+    judge, rows = Judge(reference, held_out), []
+    for number, (name, method) in enumerate(named.items(), 1):
+        _log.info("Fitting %s (%d of %d).", name, number, len(named))
+        with _recorded_warnings() as own:
+            row = _attempt(name, method, fitted, judge, dim=dim, seed=seed)
+        row.notes += [message for message in own if message not in repeated]
+        rows.append(row)
+    return Comparison(judge.ranked(rows), reference, len(data), len(data) - len(fitted), dim, doubts)
+
+
+def checked_methods(methods: Methods) -> dict[str, Method | str]:
+    """Return the methods by the names of their rows, refusing before any time is spent on a fit."""
+    if isinstance(methods, str) or not isinstance(methods, Iterable):
+        raise InputError(
+            f'methods must be {{"name": method, ...}} or a list of registered names, but it is {methods!r}.'
+        )
+    pairs = list(methods.items()) if isinstance(methods, Mapping) else [(name, name) for name in methods]
+    registered, named = method_names(), {}
+    for name, method in pairs:
+        if not isinstance(name, str):
+            raise InputError(f'Each method needs a name, but one is {name!r}. Give {{"name": method, ...}}.')
+        if name in named:
+            raise InputError(f"The method '{printable(name)}' is given twice. Give it once.")
+        if isinstance(method, str):
+            if method not in registered:
+                raise InputError(
+                    f"There is no method '{printable(method)}'. Choose from {', '.join(registered)}."
+                )
+        elif isinstance(method, type) or not callable(getattr(method, "fit", None)):
+            raise InputError(
+                f"The method '{printable(name)}' must be an object with fit(data), such as kq.KQSE(), "
+                f"but it is {method!r}."
+            )
+        named[name] = method
+    if not named:
+        raise InputError(f"There are no methods to compare. Choose from {', '.join(registered)}.")
+    return named
+
+
+def takes_dimension(method: Method | str) -> bool:
+    # A plug-in that cannot be imported fails later, in its own row.
+    with suppress(Exception):
+        return isinstance(method, str) and takes(method, "dim")
+    return False
+
+
+def _attempt(name: str, method: Method | str, data: Data, judge: Judge, **options: object) -> Row:
+    try:
+        made = create_method(method, **options) if isinstance(method, str) else method
+        start = time.perf_counter()
+        state = made.fit(data)
+        row = Row(name, seconds=time.perf_counter() - start, state=require_state("What fit returns", state))
+        judge.score(row, state)
+    except InputError as error:
+        return Row(name, error=str(error))
+    except Exception as error:
+        return Row(name, error=f"{type(error).__name__}: {error}")
+    return row
+
+
+@contextmanager
+def _recorded_warnings() -> Iterator[list[str]]:
+    """Yield a list that holds, once the block ends, the distinct messages of its warnings."""
+    messages: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", KQSEWarning)
+        yield messages
+    messages += dict.fromkeys(str(warning.message) for warning in caught)

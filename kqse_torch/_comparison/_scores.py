@@ -1,0 +1,74 @@
+"""The figures in a comparison's rows, and the ranking."""
+
+import math
+from collections.abc import Callable
+
+import torch
+from torch import Tensor
+
+from .. import metrics
+from .._errors import InputError
+from .._summaries import wigner_minimum
+from ..data._histograms import Histogram
+from ..states import State
+from ._held_out import log_densities, mean_and_error
+from ._table import Row
+
+# Distances from a physical state under this are rounding errors, or a solver's tolerance.
+_PHYSICAL = 1e-6
+
+
+class Judge:
+    """Scores states against `reference` if there is one, and otherwise on the `held_out` samples."""
+
+    def __init__(self, reference: State | None, held_out: Histogram | None) -> None:
+        self._reference, self._held_out = reference, held_out
+        self._log_densities: dict[str, Tensor] = {}
+
+    @torch.no_grad()
+    def score(self, row: Row, state: State) -> None:
+        if not math.isfinite(purity := state.purity().item()):
+            raise InputError("Its estimate has NaN or infinite values.")
+        row.purity, row.wigner_min = purity, wigner_minimum(state)
+        unphysical = _unphysical(state)
+        if self._reference is not None:
+            for measure in (metrics.ise, metrics.max_squared_error, metrics.trace_distance, State.fidelity):
+                _measure(row, measure, state, self._reference)
+            if unphysical:
+                row.notes.append(f"Unphysical ({unphysical}), so its fidelity is not bounded by 1.")
+        elif unphysical:
+            row.notes.append(f"Unphysical ({unphysical}), so it has no likelihood and no rank.")
+        elif self._held_out is not None:
+            self._log_densities[row.method] = log_densities(state, self._held_out)
+            row.log_likelihood, _ = mean_and_error(self._log_densities[row.method], self._held_out)
+
+    def ranked(self, rows: list[Row]) -> list[Row]:
+        """Return the rows from best to worst, then those with no score, then those that failed."""
+        losses = {row.method: row.ise for row in rows if row.ise is not None}
+        losses |= {row.method: -row.log_likelihood for row in rows if row.log_likelihood is not None}
+        rows = sorted(rows, key=lambda row: (row.state is None, losses.get(row.method, math.inf)))
+        for rank, row in enumerate(rows[: len(losses)], 1):
+            row.rank = rank
+            if self._held_out is not None:
+                # The same samples score both, so most of their scatter cancels in the difference.
+                difference = self._log_densities[row.method] - self._log_densities[rows[0].method]
+                _, row.log_likelihood_error = mean_and_error(difference, self._held_out)
+        return rows
+
+
+def _measure(row: Row, measure: Callable[[State, State], Tensor], state: State, reference: State) -> None:
+    """Fill in the field named after `measure`; a state too large for one measure keeps the others."""
+    try:
+        setattr(row, measure.__name__, measure(state, reference).item())
+    except InputError as error:
+        row.notes.append(f"No {measure.__name__}. {error}")
+
+
+def _unphysical(state: State) -> str | None:
+    """Say which condition the state breaks, if any."""
+    hermiticity, normalisation, positivity = state.physicality()
+    if positivity > _PHYSICAL:
+        return f"an eigenvalue lies {positivity:.2g} outside [0, 1]"
+    if normalisation > _PHYSICAL:
+        return f"its trace is {normalisation:.2g} from 1"
+    return "not Hermitian" if hermiticity > _PHYSICAL else None

@@ -1,0 +1,158 @@
+"""A comparison's results, as text, CSV, JSON and a figure."""
+
+import csv
+import io
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from .._files import PathLike, write_files
+from .._text import csv_text, printable
+from ..states import State
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FORMAT_VERSION = 1
+
+# The printed columns: a field of `Row`, with its heading and its format.
+_WITH_REFERENCE = {
+    "ise": ("Wigner ISE", ".2e"),
+    "max_squared_error": ("E_inf", ".2e"),
+    "trace_distance": ("trace dist.", ".4f"),
+    "fidelity": ("fidelity", ".4f"),
+}
+_WITHOUT_REFERENCE = {
+    "log_likelihood": ("log-likelihood", ".5f"),
+    "log_likelihood_error": ("+/-", ".5f"),
+    "purity": ("purity", ".3f"),
+    "wigner_min": ("min W", ".4f"),
+}
+
+
+@dataclass
+class Row:
+    """One method's results. A figure that does not apply, or could not be had, is `None`.
+
+    `log_likelihood` is the mean over the held-out samples, and `log_likelihood_error` the standard error of
+    its difference from the best method's. `error` says why the method failed, if it did.
+    """
+
+    method: str
+    rank: int | None = None
+    ise: float | None = None
+    max_squared_error: float | None = None
+    trace_distance: float | None = None
+    fidelity: float | None = None
+    log_likelihood: float | None = None
+    log_likelihood_error: float | None = None
+    purity: float | None = None
+    wigner_min: float | None = None
+    seconds: float | None = None
+    error: str | None = None
+    notes: list[str] = field(default_factory=list)
+    state: State | None = None
+
+    def _record(self) -> dict[str, Any]:
+        return {column.name: getattr(self, column.name) for column in fields(self) if column.name != "state"}
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison:
+    """What `kq.compare` returns: `rows` from best to worst, and `comparison[name]` for one method's.
+
+    Attributes:
+        samples: All samples, including the `held_out` ones that no method saw.
+        dim: The Fock cutoff given to methods that were made by name, if any took one.
+        warnings: Doubts about the data, which concern every method.
+    """
+
+    rows: list[Row]
+    reference: State | None
+    samples: int
+    held_out: int
+    dim: int | None
+    warnings: list[str]
+
+    def __getitem__(self, method: str) -> Row:
+        for row in self.rows:
+            if row.method == method:
+                return row
+        raise KeyError(f"{method!r} is not among {[row.method for row in self.rows]}")
+
+    def __iter__(self) -> Iterator[Row]:
+        return iter(self.rows)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __repr__(self) -> str:
+        return "\n".join([*self._grid(), "", self._caption(), *self._remarks()])
+
+    def _grid(self) -> list[str]:
+        figures = _WITHOUT_REFERENCE if self.reference is None else _WITH_REFERENCE
+        columns = {"rank": ("rank", "d"), "method": ("method", ""), **figures, "seconds": ("seconds", ".2f")}
+        cells = [[heading for heading, _ in columns.values()]]
+        for row in self.rows:
+            values = ((getattr(row, name), style) for name, (_, style) in columns.items())
+            cells.append(
+                ["-" if value is None else printable(format(value, style)) for value, style in values]
+            )
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        aligned = [f"{'<' if name == 'method' else '>'}{w}" for name, w in zip(columns, widths, strict=True)]
+        return ["  ".join(map(format, line, aligned)) for line in cells]
+
+    def _caption(self) -> str:
+        if self.reference is not None:
+            return f"Fitted to {self.samples:,} samples, and ranked by Wigner ISE against the reference."
+        return (
+            f"Fitted to {self.samples - self.held_out:,} samples, and ranked by the mean log-likelihood of "
+            f"{self.held_out:,} held out.\n+/- is the standard error of the difference from the best."
+        )
+
+    def _remarks(self) -> list[str]:
+        return [
+            printable(f"{row.method}: {remark}")
+            for row in self.rows
+            for remark in ([f"Failed. {row.error}"] if row.error else []) + row.notes
+        ]
+
+    def to_json(self) -> str:
+        """Return one strict JSON object; a missing figure is null."""
+        content = {
+            "format_version": FORMAT_VERSION,
+            "samples": self.samples,
+            "held_out": self.held_out,
+            "dim": self.dim,
+            "ranked_by": "log_likelihood" if self.reference is None else "ise",
+            "warnings": self.warnings,
+            "methods": [row._record() for row in self.rows],
+        }
+        return json.dumps(content, indent=2, allow_nan=False)
+
+    def to_csv(self) -> str:
+        """Return a header and one line for each method; a missing figure is empty."""
+        content = io.StringIO()
+        writer = csv.writer(content, lineterminator="\n")
+        writer.writerow(Row("")._record())
+        for row in self.rows:
+            record = row._record() | {"notes": " ".join(row.notes)}
+            writer.writerow(csv_text(value) if isinstance(value, str) else value for value in record.values())
+        return content.getvalue()
+
+    def plot(self) -> "Figure":
+        """Draw the Wigner functions side by side, on the same axes and one colour scale."""
+        import matplotlib.pyplot as plt
+
+        from ._figure import draw
+
+        return draw(self, plt.figure(layout="constrained"))
+
+    def save(self, folder: PathLike) -> None:
+        """Write comparison.csv, comparison.json and comparison.png, all of them or none."""
+        from ._figure import png
+
+        contents = {"csv": self.to_csv().encode(), "json": f"{self.to_json()}\n".encode(), "png": png(self)}
+        write_files({Path(folder) / f"comparison.{kind}": content for kind, content in contents.items()})

@@ -1,0 +1,77 @@
+"""`kqse compare`."""
+
+import sys
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from .._errors import warn
+from .._methods import method_names
+from ._inputs import Source, _notes, reads_files
+from ._state_names import STATE_HELP, parse_state
+from ._terminal import collected_warnings, tell
+
+if TYPE_CHECKING:
+    from ..data import Data
+
+# Past this cutoff these methods take from many minutes to hours, so they run only when named.
+_SLOW_DIMENSION, _SLOW = 48, ("bayesian", "cgan", "convex")
+
+
+@reads_files
+def compare(
+    source: Source,
+    methods: Annotated[
+        str | None, typer.Option(metavar="A,B", help="Registered methods to run; by default all of them.")
+    ] = None,
+    dim: Annotated[
+        int | None, typer.Option(metavar="N", help="The Fock cutoff; by default chosen from the data.")
+    ] = None,
+    target: Annotated[
+        str | None, typer.Option(metavar="STATE", help=f"The true state, to rank by error: {STATE_HELP}")
+    ] = None,
+    seed: Annotated[int, typer.Option(metavar="N", help="For held-out samples and stochastic methods.")] = 0,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write comparison.csv, .json and .png here.")
+    ] = None,
+    json: Annotated[
+        bool, typer.Option("--json", help="Print one JSON object in place of the table.")
+    ] = False,
+) -> None:
+    """Run several methods on the same data, and rank them by error or by held-out likelihood."""
+    from .._comparison import _run
+
+    # What a plug-in prints must not end up in the table or the JSON.
+    with collected_warnings() as messages, redirect_stdout(sys.stderr):
+        names = [name.strip() for name in (methods or "").split(",") if name.strip()]
+        if methods is not None:
+            _run.checked_methods(names)
+        reference = None if target is None else parse_state(target)
+        data = source.load()
+        if out is not None:
+            # A folder that cannot be made should stop the command before the fits, not after them.
+            out.mkdir(parents=True, exist_ok=True)
+        with _notes():
+            comparison = _run.compare(
+                names or _default_methods(data, dim), data, reference, dim=dim, seed=seed
+            )
+    comparison.warnings[:] = messages
+    print(comparison.to_json() if json else comparison)
+    if out is not None:
+        comparison.save(out)
+        tell(f"Wrote comparison.csv, comparison.json and comparison.png to {out}.")
+    if all(row.error for row in comparison.rows):
+        tell("Error: Every method failed; the results say why.", "red")
+        raise typer.Exit(1)
+
+
+def _default_methods(data: "Data", dim: int | None) -> list[str]:
+    from .._comparison import suggested_dimension
+
+    dim = suggested_dimension(data) if dim is None else dim
+    if dim <= _SLOW_DIMENSION:
+        return method_names()
+    warn(f"Left out {', '.join(_SLOW)}, which are very slow at a cutoff of {dim}. Name them in --methods.")
+    return [name for name in method_names() if name not in _SLOW]
