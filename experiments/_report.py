@@ -78,10 +78,7 @@ class Table(NamedTuple):
 
     def _lines(self) -> list[list[str]]:
         headings = list(self.rows[0])
-        return [
-            [_shown(cell) for cell in line]
-            for line in (headings, *([r[h] for h in headings] for r in self.rows))
-        ]
+        return [list(map(_shown, headings)), *([_shown(row[name]) for name in headings] for row in self.rows)]
 
 
 def _shown(cell: Cell) -> str:

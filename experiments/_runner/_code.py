@@ -1,39 +1,29 @@
-"""Which code a run depended on, and whether that code is still the same.
+"""Fingerprints of the code that a run can reach, and of no other.
 
-A run depends on each function that it executed, on the functions, classes and constants which those name,
-and on the version of each installed package that it entered. Fingerprints are taken from the loaded objects
-and not from files, so they stay true when a file is edited during a sweep.
+From the run's functions and classes, the search follows every global name and import in their code. A class's
+method joins once any reached code mentions its name. An installed package counts by its version. Fingerprints
+come from the loaded objects and not from files, so they stay true when a file is edited during a sweep.
 """
 
+import dataclasses
 import dis
 import sys
-import sysconfig
-from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import cache, cached_property
+from collections.abc import Iterable, Iterator
+from functools import cache
 from importlib import import_module, metadata, util
-from types import CodeType, FrameType, FunctionType, ModuleType
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
-from ._description import Visitor, describe, digest, full_name, function_of
+from kqse_torch import _methods
 
-# "module:name" or "package" -> its fingerprint or its version.
+from ._description import describe, digest, function_of, has_source
+
+# "module:name" -> its fingerprint, and "package" -> its version.
 Fingerprints = dict[str, str]
+# Marks a list, dictionary or set, which a running program may have changed.
+MUTABLE = "~"
 
-_INSTALLED = (sysconfig.get_path("purelib"), sysconfig.get_path("platlib"))
 _MISSING = object()
-_CACHES = (cached_property, type(cache(abs)))
-
-
-def _has_source(module: str) -> bool:
-    """Whether a module can change without a new version number."""
-    package = module.partition(".")[0]
-    if package in sys.stdlib_module_names or module.startswith(__package__):
-        return False
-    file = getattr(sys.modules.get(module), "__file__", None) or ""
-    return package in ("kqse_torch", "baselines", "__main__") or (
-        file.endswith(".py") and not file.startswith(_INSTALLED) and "site-packages" not in file
-    )
 
 
 @cache
@@ -41,133 +31,129 @@ def version(package: str) -> str:
     try:
         return metadata.version(package)
     except metadata.PackageNotFoundError:
-        return str(getattr(import_module(package), "__version__", ""))
+        return str(getattr(_module(package), "__version__", ""))
 
 
-def _find(key: str) -> Any:
-    module, _, path = key.partition(":")
-    value: Any = sys.modules.get(module) or import_module(module)
-    for name in path.split("."):
-        value = getattr(value, "__dict__", {}).get(name, _MISSING)
-    return value
+def _module(name: str) -> ModuleType | None:
+    try:
+        return import_module(name)
+    except ImportError:
+        return None
 
 
-def _fingerprint(value: Any, visit: Visitor = lambda _: None) -> str:
-    """Fingerprint a value. A class counts by its constants and by which methods it overrides."""
-    if not isinstance(value, type) or not _has_source(value.__module__):
-        return digest(describe(value, visit))
-    visit(value)
-    members = {}
-    for name, member in sorted(vars(value).items()):
-        if function_of(member):
-            if name.startswith("__") or any(hasattr(base, name) for base in value.__bases__):
-                members[name] = "method"
-        elif not name.startswith(("__", "_abc_")):
-            members[name] = describe(member, visit)
-    return digest([full_name(value), describe(value.__bases__, visit), members])
+def _attribute(module: ModuleType, name: str) -> Any:
+    """Look a name up, with the same answer whatever has been imported so far."""
+    try:
+        return getattr(module, name)
+    except (AttributeError, ImportError):
+        return (hasattr(module, "__path__") and _module(f"{module.__name__}.{name}")) or _MISSING
 
 
-def _nested(code: CodeType) -> Iterator[CodeType]:
-    yield code
+@cache
+def _mentions(code: CodeType) -> tuple[frozenset[str], frozenset[str], frozenset[str]]:
+    """Return the globals, the names of any kind and the imports in the code and in its inner functions."""
+    steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
+    globals_ = {step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")}
+    # A string may be a name for getattr.
+    names = {
+        *code.co_names,
+        *(text for text in code.co_consts if isinstance(text, str) and text.isidentifier()),
+    }
+    pairs = zip(steps, steps[2:], strict=False)
+    imports = {"." * level.argval + step.argval for level, step in pairs if step.opname == "IMPORT_NAME"}
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _nested(constant)
+            for own, inner in zip((globals_, names, imports), _mentions(constant), strict=True):
+                own |= inner
+    return frozenset(globals_), frozenset(names), frozenset(imports)
 
 
-def _imported(code: CodeType, package: str | None) -> Iterator[str]:
-    """Yield the modules that the code imports for itself."""
-    steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
-    for level, step in zip(steps, steps[2:], strict=False):
-        if step.opname == "IMPORT_NAME":
-            yield util.resolve_name("." * level.argval + step.argval, package)
-
-
-class Dependencies:
-    """Gathers fingerprints, following names from each function or class that it is shown."""
-
-    def __init__(self, whole_classes: bool = False) -> None:
+class _Search:
+    def __init__(self) -> None:
         self.found: Fingerprints = {}
-        self._whole_classes = whole_classes
+        self.names = {"fit"}
+        self.classes: list[type] = []
         self._visited: set[FunctionType | type] = set()
 
-    def add(self, module: str, path: str) -> None:
-        package, key = module.partition(".")[0], f"{module}:{path}"
-        if not _has_source(module):
-            if package in sys.modules and package not in (*sys.stdlib_module_names, "experiments"):
-                self.found[package] = version(package)
-        elif key not in self.found and (value := _find(key)) is not _MISSING:
+    def _enters(self, module: str) -> bool:
+        """Whether the search goes into a module. If not, its package's version stands for it."""
+        package = module.partition(".")[0]
+        if has_source(package):
+            return True
+        if package not in sys.stdlib_module_names:
+            self.found[package] = version(package)
+        return False
+
+    def add(self, key: str, value: Any) -> None:
+        if key not in self.found and value is not _MISSING:
             self.found[key] = ""
-            self.found[key] = _fingerprint(value, self.visit)
-            if not self._whole_classes and isinstance(value, _CACHES):
-                # A cache hides from the trace which methods made its value, so all of them count.
-                hidden = Dependencies(whole_classes=True)
-                hidden.add(module, path)
-                self.found |= hidden.found
+            mark = MUTABLE if isinstance(value, list | dict | set) else ""
+            self.found[key] = mark + digest(describe(value, self.visit))
 
     def visit(self, value: FunctionType | type) -> None:
-        if value in self._visited:
+        if value in self._visited or not self._enters(value.__module__ or "builtins"):
             return
         self._visited.add(value)
-        module = value.__module__ or "builtins"
-        self.add(module, value.__qualname__)
-        if not _has_source(module):
-            return
         if isinstance(value, FunctionType):
-            for code in _nested(value.__code__):
-                for home in (module, *_imported(code, value.__globals__.get("__package__"))):
-                    self._follow(home, code.co_names, set())
+            self._function(value)
             return
-        # A worker gets copies of a script's classes, so their methods cannot be traced there.
-        whole = self._whole_classes or module == "__main__"
-        for name, member in vars(value).items():
-            if isinstance(member, cached_property) or (whole and function_of(member) and name != "__repr__"):
-                self.add(module, f"{value.__qualname__}.{name}")
+        self.classes.append(value)
+        constants = {
+            name: member
+            for name, member in sorted(vars(value).items())
+            if not function_of(member) and not name.startswith(("__", "_abc_"))
+        }
+        fields = dataclasses.fields(value) if dataclasses.is_dataclass(value) else ()
+        outline = [value.__bases__, constants, [(field.name, field.default_factory) for field in fields]]
+        self.add(f"{value.__module__}:class {value.__qualname__}", tuple(outline))
 
-    def _follow(self, module: str, names: tuple[str, ...], entered: set[str]) -> None:
-        if module in entered or module not in sys.modules or not _has_source(module):
-            return
-        entered.add(module)
-        for name in names:
-            value = vars(sys.modules[module]).get(name, _MISSING)
-            if isinstance(value, ModuleType):
-                self._follow(value.__name__, names, entered)
-            elif not name.startswith("__"):
-                self.add(module, name)
+    def _function(self, function: FunctionType) -> None:
+        globals_, names, imports = _mentions(function.__code__)
+        self.names |= names
+        for name in sorted(globals_ - {"__file__"}):
+            self._follow(function.__module__, name, function.__globals__.get(name, _MISSING), names)
+        for relative in sorted(imports):
+            name = util.resolve_name(relative, function.__globals__.get("__package__"))
+            if self._enters(name):
+                self._follow(function.__module__, name, _module(name) or _MISSING, names)
+        if function is _methods._factory:
+            # This one finds its code through entry points, so any registered method may run.
+            self.add("registered methods:", [function(name) for name in _methods.method_names()])
+
+    def _follow(
+        self, home: str, name: str, value: Any, names: frozenset[str], via: tuple[Any, ...] = ()
+    ) -> None:
+        if not isinstance(value, ModuleType):
+            self.add(f"{home}:{name}", value)
+        elif value not in via and self._enters(value.__name__):
+            for inner in sorted(name for name in names if not name.startswith("__")):
+                self._follow(value.__name__, inner, _attribute(value, inner), names, (*via, value))
+
+    def wanted_methods(self) -> Iterator[tuple[str, FunctionType]]:
+        """Yield the methods that reached code names, or that Python or an installed base class calls."""
+        for owner in self.classes:
+            foreign = [base for base in owner.__mro__ if not self._enters(base.__module__)]
+            for name, member in vars(owner).items():
+                key, function = f"{owner.__module__}:{owner.__qualname__}.{name}", function_of(member)
+                # What dataclass and NamedTuple write follows from the fields.
+                if not function or key in self.found or function.__code__.co_filename == "<string>":
+                    continue
+                if name in self.names or name.startswith("__") or any(hasattr(b, name) for b in foreign):
+                    yield key, function
 
 
-@contextmanager
-def executed() -> Iterator[Fingerprints]:
-    """Fill the dictionary, as the block ends, with what the calls made in this thread depended on."""
-    calls: dict[int, tuple[CodeType, Any]] = {}
-
-    def note(frame: FrameType, event: str, argument: Any) -> None:
-        if id(frame.f_code) not in calls:
-            calls[id(frame.f_code)] = frame.f_code, frame.f_globals.get("__name__")
-
-    dependencies, previous = Dependencies(), sys.gettrace()
-    sys.settrace(note)
-    try:
-        yield dependencies.found
-    finally:
-        sys.settrace(previous)
-    places = {(module, code.co_qualname.partition(".<")[0]) for code, module in calls.values()}
-    for module, path in places:
-        if isinstance(module, str) and module != "__main__":
-            dependencies.add(module, path)
-            dependencies.add(module, path.partition(".")[0])
+def fingerprints(roots: Iterable[FunctionType | type]) -> Fingerprints:
+    """Fingerprint everything that these functions and classes can reach."""
+    search = _Search()
+    for root in roots:
+        search.visit(root)
+    while methods := list(search.wanted_methods()):
+        for key, function in methods:
+            search.add(key, function)
+    return search.found
 
 
-class Present:
-    """The code that this process has, to hold stored fingerprints against."""
-
-    def __init__(self) -> None:
-        self._known: Fingerprints = {}
-
-    def changed(self, fingerprints: Fingerprints) -> list[str]:
-        """Return the names whose code or version differs here."""
-        for key in fingerprints.keys() - self._known.keys():
-            try:
-                self._known[key] = _fingerprint(_find(key)) if ":" in key else version(key)
-            except ImportError:
-                self._known[key] = "missing"
-        return sorted(key for key, stored in fingerprints.items() if self._known[key] != stored)
+def changed(first: Fingerprints, second: Fingerprints) -> list[str]:
+    """Return the names that differ, with those that both have first."""
+    keys = {key for key, _ in first.items() ^ second.items()}
+    return sorted(keys, key=lambda key: (key not in first or key not in second, key))

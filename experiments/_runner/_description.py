@@ -5,24 +5,48 @@ import dis
 import hashlib
 import inspect
 import json
+import pickle
 import re
+import sys
+import sysconfig
 from collections.abc import Callable, Mapping
 from enum import Enum
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
+from importlib.util import find_spec
 from pathlib import PurePath
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
 import torch
+from joblib.externals.loky.backend import reduction
 
 from kqse_torch import State
 
 Visitor = Callable[[FunctionType | type], None]
 
+_INSTALLED = (sysconfig.get_path("purelib"), sysconfig.get_path("platlib"))
+
+
+@cache
+def has_source(module: str) -> bool:
+    """Whether a module can change without a new version number."""
+    package = module.partition(".")[0]
+    if package in ("kqse_torch", "baselines", "__main__"):
+        return True
+    if not package or package in sys.stdlib_module_names:
+        return False
+    spec = getattr(sys.modules[package], "__spec__", None) if package in sys.modules else find_spec(package)
+    origin = getattr(spec, "origin", None) or ""
+    return not origin.startswith(_INSTALLED) and "site-packages" not in origin
+
 
 def digest(description: Any) -> str:
     return hashlib.sha256(json.dumps(description).encode()).hexdigest()[:24]
+
+
+def _is_own_wrapper(value: Any) -> bool:
+    return isinstance(value, FunctionType) and has_source(value.__globals__.get("__name__", ""))
 
 
 def function_of(value: Any) -> FunctionType | None:
@@ -31,8 +55,9 @@ def function_of(value: Any) -> FunctionType | None:
         value = value.fget
     elif isinstance(value, cached_property):
         value = value.func
+    # A decorator of one's own is code to follow; a cache or an installed package's is seen through.
     if not isinstance(value, type | ModuleType | MethodType):
-        value = inspect.unwrap(value)
+        value = inspect.unwrap(value, stop=_is_own_wrapper)
     return value if isinstance(value, FunctionType) else None
 
 
@@ -87,22 +112,25 @@ def describe(value: Any, visit: Visitor = lambda _: None, within: tuple[int, ...
 
 def _attributes(value: Any) -> Any:
     if isinstance(value, State):
-        return value._arrays()
+        return value._arrays() | {name: part for name, part in vars(value).items() if isinstance(part, State)}
     if dataclasses.is_dataclass(value):
         return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
     try:
+        reduction.dumps(value)
         # What pickle would send to a worker is all that can matter there.
         reduced = value.__reduce_ex__(2)
-    except TypeError:
-        return repr(value)
+    except (TypeError, ValueError, pickle.PicklingError):
+        # A lock, an open file or a handle on a library: a resource of this process, not a setting.
+        return None
     return reduced if isinstance(reduced, str) else reduced[1:3]
 
 
-def _instructions(code: CodeType) -> list[Any]:
-    """Return what the code does, without its docstring, comments, layout or place in the file."""
+@cache
+def _instructions(code: CodeType) -> str:
+    """Digest what the code does, without its docstring, comments, layout or place in the file."""
     steps = [
         [step.opname, describe(code.co_consts[step.arg or 0] if step.opcode in dis.hasconst else step.argval)]
         for step in dis.get_instructions(code)
         if step.opname != "NOP"
     ]
-    return [code.co_varnames, code.co_argcount, code.co_exceptiontable.hex(), steps]
+    return digest([code.co_varnames, code.co_argcount, code.co_exceptiontable.hex(), steps])

@@ -3,10 +3,12 @@
 import copy
 import dataclasses
 import platform
+import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from types import FunctionType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +20,8 @@ from kqse_torch import _checks as checks
 from kqse_torch._methods import Method
 from kqse_torch.data import Data
 
-from ._code import Fingerprints, executed, version
+from ._code import MUTABLE, Fingerprints, fingerprints, version
+from ._description import describe, digest
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -52,6 +55,15 @@ class Run:
         if not callable(self.score):
             raise InputError(f"score must be a function of (estimate, state), but it is {self.score!r}.")
 
+    def _described(self) -> tuple[dict[str, Any], frozenset[FunctionType | type]]:
+        """Return the settings, and the functions and classes that they name."""
+        roots: set[FunctionType | type] = set()
+        settings = describe(
+            {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}, roots.add
+        )
+        # Code is compared as bytecode, which each minor version of Python changes.
+        return settings | {"python": "{}.{}".format(*sys.version_info)}, frozenset(roots)
+
 
 class Result(NamedTuple):
     """What a run gave. `seconds` is the processor time of the method alone, on one thread."""
@@ -60,45 +72,59 @@ class Result(NamedTuple):
     seconds: float
     warnings: list[str]
     versions: dict[str, str]
+
+
+class Task(NamedTuple):
+    """A run for a worker. Tasks with equal `samples` may share one draw; `code` is what the sender has."""
+
+    name: str
+    run: Run
+    samples: str
     code: Fingerprints
 
 
-class _Samples(NamedTuple):
-    key: str
-    data: Data
-    warnings: list[str]
-    code: Fingerprints
-
-
-# The samples last drawn in this process. Runs that share them are queued together.
-_latest: list[_Samples] = []
+# The samples last drawn in this process, with their warnings. Runs that share them are queued together.
+_latest: dict[str, tuple[Data, list[str]]] = {}
+# The digests of the senders' code that this process has been found to match.
+_matched: set[str] = set()
 
 
 @contextmanager
-def _recorded() -> Iterator[tuple[list[str], Fingerprints]]:
-    """Run a block on one thread, so that rounding is the same on any worker, and record what it used."""
+def _one_thread() -> Iterator[list[str]]:
+    """Run a block on one thread, so that rounding is the same on any worker, and gather its warnings."""
     threads, messages = torch.get_num_threads(), list[str]()
     torch.set_num_threads(1)
     try:
-        with warnings.catch_warnings(record=True) as caught, threadpool_limits(1), executed() as code:
+        with warnings.catch_warnings(record=True) as caught, threadpool_limits(1):
             warnings.simplefilter("always", KQSEWarning)
-            yield messages, code
+            yield messages
     finally:
         torch.set_num_threads(threads)
     messages.extend(str(warning.message) for warning in caught)
 
 
-def _samples(run: Run, key: str) -> _Samples:
+def _require_same_code(task: Task) -> None:
+    if (token := digest(task.code)) in _matched:
+        return
+    for key, own in sorted(fingerprints(task.run._described()[1]).items()):
+        # A script's own code arrives as a copy, so it cannot differ.
+        if own != task.code.get(key, own) and not own.startswith(MUTABLE) and not key.startswith("__main__"):
+            raise InputError(
+                f"A worker's {key} differs from the one here. Give every worker the same checkout and "
+                "package versions, restart them, and run this again."
+            )
+    _matched.add(token)
+
+
+def _samples(run: Run, key: str) -> tuple[Data, list[str]]:
     if isinstance(run.data, Data):
-        return _Samples(key, run.data, [], {})
-    for samples in _latest:
-        if samples.key == key:
-            return samples
-    _latest.clear()
-    with _recorded() as (messages, code):
-        data = run.data(run.state, seed=run.seed)
-    _latest[:] = [samples := _Samples(key, data, messages, code)]
-    return samples
+        return run.data, []
+    if (drawn := _latest.get(key)) is None:
+        _latest.clear()
+        with _one_thread() as messages:
+            data = run.data(run.state, seed=run.seed)
+        _latest[key] = drawn = data, messages
+    return drawn
 
 
 def _arrays(scores: Mapping[str, Any]) -> dict[str, np.ndarray]:
@@ -113,24 +139,23 @@ def _arrays(scores: Mapping[str, Any]) -> dict[str, np.ndarray]:
     return arrays
 
 
-def execute(run: Run, samples_key: str) -> Result:
-    """Make the run. Runs with equal `samples_key` may share one draw."""
+def execute(task: Task) -> tuple[str, Result]:
+    """Make the run, and return its name with its result."""
+    _require_same_code(task)
+    run = task.run
+    # Copies, so that a method which changes itself or its data cannot change another run.
     method: Any = copy.deepcopy(run.method)
     if dataclasses.is_dataclass(method) and getattr(method, "seed", 0) is None:
         method = dataclasses.replace(method, seed=run.seed)  # type: ignore[type-var]
     try:
-        samples = _samples(run, samples_key)
-        # A copy, so that a method which changes its data cannot change another method's result.
-        data = copy.deepcopy(samples.data)
-        with _recorded() as (messages, code):
+        data, earlier = copy.deepcopy(_samples(run, task.samples))
+        with _one_thread() as messages:
             start = time.process_time()
             estimate = getattr(method, "fit", method)(data)
             seconds = time.process_time() - start
             scores = _arrays(run.score(estimate, run.state))
     except InputError as error:
         raise InputError(f"The run of {run.method!r} with seed {run.seed} failed: {error}") from error
-    versions = {name: version(name) for name in ("kqse_torch", "torch", "numpy", "scipy")}
+    versions = {name: version(name) for name in ("kqse_torch", *task.code) if ":" not in name}
     versions["python"] = platform.python_version()
-    return Result(
-        scores, seconds, [*dict.fromkeys(samples.warnings + messages)], versions, samples.code | code
-    )
+    return task.name, Result(scores, seconds, [*dict.fromkeys(earlier + messages)], versions)

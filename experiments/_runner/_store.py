@@ -12,6 +12,7 @@ from kqse_torch import InputError
 from kqse_torch._files import atomic_write
 from kqse_torch.cli._terminal import tell
 
+from ._code import Fingerprints
 from ._run import Result
 
 # Raise this when the layout of a file, or the meaning of a run, changes.
@@ -19,15 +20,15 @@ FORMAT = 1
 _SCORE = "scores/"
 
 
-def save(path: Path, settings: dict[str, Any], result: Result) -> None:
-    record = {"format": FORMAT, "settings": settings, **result._asdict()}
+def save(path: Path, settings: dict[str, Any], code: Fingerprints, result: Result) -> None:
+    record = {"format": FORMAT, "settings": settings, "code": code, **result._asdict()}
     arrays = {_SCORE + name: value for name, value in record.pop("scores").items()}
     with atomic_write(path) as file:
         np.savez_compressed(file, record=np.frombuffer(json.dumps(record).encode(), np.uint8), **arrays)
 
 
-def load(path: Path) -> Result | None:
-    """Return the stored run, or `None` if it has to be made."""
+def load(path: Path) -> tuple[Result, Fingerprints] | None:
+    """Return the stored run with the code that made it, or `None` if it has to be made."""
     if not path.exists():
         return None
     try:
@@ -35,7 +36,7 @@ def load(path: Path) -> Result | None:
             record = json.loads(arrays["record"].tobytes())
             scores = {name.removeprefix(_SCORE): arrays[name] for name in arrays if name.startswith(_SCORE)}
         if record["format"] == FORMAT:
-            return Result(scores, *(record[name] for name in Result._fields[1:]))
+            return Result(scores, *(record[name] for name in Result._fields[1:])), record["code"]
     except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error):
         tell(f"{path} is damaged, so that run is made again.")
         return None

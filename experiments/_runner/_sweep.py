@@ -1,14 +1,15 @@
 """A sweep: reuse the stored runs that are still true, make the rest, and store each as it ends."""
 
-import sys
+import re
 import tempfile
 import time
 import uuid
 from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
+from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 from rich import progress
 
@@ -18,9 +19,9 @@ from kqse_torch._files import PathLike
 from kqse_torch.cli._terminal import console, tell
 
 from . import _store, _workers
-from ._code import Dependencies, Fingerprints, Present
-from ._description import describe, digest
-from ._run import Result, Run
+from ._code import changed, fingerprints
+from ._description import digest
+from ._run import Result, Run, Task
 
 Key = TypeVar("Key", bound=Hashable)
 
@@ -28,35 +29,21 @@ Key = TypeVar("Key", bound=Hashable)
 _LOG_INTERVAL = 30
 
 
-class _Planned(NamedTuple):
-    name: str
-    run: Run
-    settings: dict[str, Any]
-    code: Fingerprints
-
-
-def _plan(runs: Sequence[Run]) -> Iterator[_Planned]:
-    parts: dict[int, tuple[Any, Fingerprints]] = {}
+def _plan(runs: Iterable[Run]) -> Iterator[tuple[Task, dict[str, Any]]]:
+    """Yield each run's task and settings."""
+    sweep, code_of = uuid.uuid4().hex, cache(fingerprints)
     for run in runs:
-        settings: dict[str, Any] = {"seed": run.seed, "python": "{}.{}".format(*sys.version_info)}
-        code: Fingerprints = {}
-        for name in ("state", "data", "method", "score"):
-            part = getattr(run, name)
-            if id(part) not in parts:
-                dependencies = Dependencies()
-                parts[id(part)] = describe(part, dependencies.visit), dependencies.found
-            settings[name] = parts[id(part)][0]
-            code |= parts[id(part)][1]
-        yield _Planned(digest(settings), run, settings, code)
+        settings, roots = run._described()
+        samples = digest([sweep, settings["state"], settings["data"], run.seed])
+        yield Task(digest(settings), run, samples, code_of(roots)), settings
 
 
-def _tasks(missing: list[_Planned]) -> _workers.Tasks:
-    """Queue the runs so that those which share samples are neighbours."""
-    sweep, groups = uuid.uuid4().hex, dict[str, list[_Planned]]()
-    for plan in missing:
-        key = digest([sweep, *(plan.settings[name] for name in ("state", "data", "seed"))])
-        groups.setdefault(key, []).append(plan)
-    return {plan.name: (plan.run, key) for key, group in groups.items() for plan in group}
+def _queue(tasks: Iterable[Task]) -> list[Task]:
+    """Order the tasks so that those which share samples are neighbours."""
+    groups = dict[str, list[Task]]()
+    for task in tasks:
+        groups.setdefault(task.samples, []).append(task)
+    return [task for group in groups.values() for task in group]
 
 
 def _with_progress(finished: _workers.Finished, total: int) -> Iterator[tuple[str, Result]]:
@@ -74,7 +61,17 @@ def _with_progress(finished: _workers.Finished, total: int) -> Iterator[tuple[st
             tell(f"{count} of {total} runs made in {shown - start:.0f} s.")
 
 
-def writable_folder(folder: PathLike) -> Path:
+def _tell_warnings(results: Iterable[Result]) -> None:
+    """Show one of each kind; messages of a kind differ only in their measured figures."""
+    kinds = dict[str, list[str]]()
+    for result in results:
+        for message in result.warnings:
+            kinds.setdefault(re.sub(r"\d+\.\d[\de+-]*", "", message), []).append(message)
+    for messages in kinds.values():
+        tell(f"{len(messages)} warning(s) like this: {messages[0]}", "yellow")
+
+
+def _writable_folder(folder: PathLike) -> Path:
     """Make the folder, and find out before any long work whether it takes files."""
     try:
         Path(folder).mkdir(parents=True, exist_ok=True)
@@ -96,37 +93,29 @@ def run_all(
         scheduler: The address of a Dask scheduler, to use in place of local processes.
     """
     jobs = None if jobs is None else checks.integer("jobs", jobs)
-    folder, present = writable_folder(folder), Present()
-    order = list(_plan(list(runs)))
-    plans = {plan.name: plan for plan in order}
+    folder, order = _writable_folder(folder), list(_plan(runs))
+    plans = {task.name: (task, settings) for task, settings in order}
     results, changes = dict[str, Result](), Counter[str]()
-    for name in plans:
+    for name, (task, _) in plans.items():
         if stored := _store.load(folder / f"{name}.npz"):
-            changed = present.changed(stored.code)
-            changes.update(changed[:1])
-            if not changed:
-                results[name] = stored._replace(code={})
-    missing = [plan for plan in plans.values() if plan.name not in results]
-    tell(f"{len(plans)} runs: {len(results)} stored, {len(missing)} to make.")
+            if keys := changed(stored[1], task.code):
+                changes[keys[0]] += 1
+            else:
+                results[name] = stored[0]
+    tasks = _queue(task for task, _ in plans.values() if task.name not in results)
+    tell(f"{len(plans)} runs: {len(results)} stored, {len(tasks)} to make.")
     for key, count in changes.items():
         tell(f"{count} stored run(s) are out of date, because {key} has changed.")
 
-    if missing:
-        tasks = _tasks(missing)
+    if tasks:
         source = _workers.local(tasks, jobs) if scheduler is None else _workers.cluster(tasks, scheduler)
         with closing(source):
             for name, result in _with_progress(source, len(tasks)):
-                if changed := present.changed(result.code):
-                    raise InputError(
-                        f"A worker's {changed[0]} differs from the one here. Give every worker the same "
-                        "checkout and package versions, restart them, and run this again."
-                    )
-                code = plans[name].code | result.code
-                _store.save(folder / f"{name}.npz", plans[name].settings, result._replace(code=code))
-                results[name] = result._replace(code={})
-    for message, count in Counter(m for result in results.values() for m in result.warnings).items():
-        tell(f"Warning in {count} run(s): {message}", "yellow")
-    return [results[plan.name] for plan in order]
+                task, settings = plans[name]
+                _store.save(folder / f"{name}.npz", settings, task.code, result)
+                results[name] = result
+    _tell_warnings(results.values())
+    return [results[task.name] for task, _ in order]
 
 
 def run_groups(

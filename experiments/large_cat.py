@@ -1,0 +1,48 @@
+"""The paper's large cat, a = 3 + 0.5i: methods with a Fock cutoff of 10, 20 and 30 and those with none."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+import kqse_torch as kq
+
+from . import _published
+from ._command import Options, main, parser
+from ._figures import tomogram_panels, wigner_panels
+from ._report import Report
+from ._scores import Errors, Functions
+from ._study import SHORTENED, Effort, entries, error_table, label
+
+METHODS = ("kqse-paper", "gmm", "kqse", "kqse-refined", "maxlik", "bayesian", "convex", "cgan")
+FULL = Effort(20, {"gmm": 3, "maxlik": 10, "bayesian": 2, "convex": 3, "cgan": 2})
+QUICK = Effort(1, options=SHORTENED)
+_PHASES = 72
+_PAPER = kq.PaperKQSE(radius=8.0, points=81, phase_bins=36)
+
+
+def study(options: Options, effort: Effort, cutoffs: tuple[int, ...], n: int) -> Report:
+    """Draw n samples at each of the paper's phases, which cover a whole turn."""
+    state, functions = kq.states.cat(3 + 0.5j, 3), Functions(6, 6)
+    recipe = partial(kq.simulate.homodyne, phases=np.arange(_PHASES) * (math.tau / _PHASES), n=n)
+    chosen = entries(options, METHODS, cutoffs)
+    results = options.run(
+        {entry: effort.runs_of(entry, _PAPER, state, recipe, functions) for entry in chosen}
+    )
+
+    errors, title = Errors(state, functions), f"Large cat, simulated: {n} samples at each of {_PHASES} phases"
+    caption = f"{title}. Means ± standard errors; the paper's numbers are from one run.{effort.remark}"
+    report: Report = {"errors": error_table(caption, results, errors, _published.LARGE_CAT)}
+    for cutoff in cutoffs:
+        shown = {label(name, dim): runs[0] for (name, dim), runs in results.items() if dim in (None, cutoff)}
+        report[f"wigner_{cutoff}"] = wigner_panels(title, errors, shown)
+        report[f"tomograms_{cutoff}"] = tomogram_panels(title, errors, shown)
+    return report
+
+
+def experiment(options: Options) -> Report:
+    return study(options, QUICK, (10,), 2000) if options.quick else study(options, FULL, (10, 20, 30), 2000)
+
+
+if __name__ == "__main__":
+    main(parser("large_cat", __doc__), experiment)
