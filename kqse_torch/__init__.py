@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from ._errors import InputError, KQSEWarning
 
 if TYPE_CHECKING:
-    from . import error_analysis, metrics, plots, simulate, states
+    from . import diagnostics, error_analysis, metrics, plots, simulate, states
     from ._comparison import compare
     from ._intervals import confidence
     from .data import (
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 # Imported on first use, so that `kqse --help` does not wait for torch.
-_MODULES = ("error_analysis", "metrics", "plots", "simulate", "states")
+_MODULES = ("diagnostics", "error_analysis", "metrics", "plots", "simulate", "states")
 _HOMES = {
     "HeterodyneAccumulator": ".data",
     "HeterodyneData": ".data",
@@ -59,6 +59,7 @@ __all__ = [
     "compare",
     "confidence",
     "diagnose",
+    "diagnostics",
     "error_analysis",
     "load",
     "load_state",

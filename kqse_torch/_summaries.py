@@ -12,6 +12,8 @@ from .states._transforms import phase_space
 # A plot shows everything above this share of the largest |W|, and this much of the photon distribution.
 _VISIBLE, _SHOWN = 0.02, 0.998
 _FEWEST_LEVELS = 10
+# Points on each axis of the grid over which a report searches for negativity.
+BAND_POINTS = 101
 
 
 @torch.no_grad()

@@ -12,7 +12,7 @@ from . import _checks as checks
 from ._checks import ArrayLike
 from ._errors import InputError
 from ._marginals import marginal_curves
-from ._summaries import populated_levels, wigner_window
+from ._summaries import BAND_POINTS, populated_levels, wigner_window
 from ._text import figure_text
 from .data import Data
 from .states._state import State, require_state
@@ -67,7 +67,7 @@ def wigner(
     ax = _axes(ax)
     mesh = ax.pcolormesh(q, p, values, cmap="RdBu_r", vmin=-limit, vmax=limit, rasterized=True)
     if bounds is not None:
-        q_band, p_band = (np.linspace(axis[0], axis[-1], min(len(axis), 101)) for axis in (q, p))
+        q_band, p_band = (np.linspace(axis[0], axis[-1], BAND_POINTS) for axis in (q, p))
         high = _numpy(bounds.wigner(q_band, p_band, simultaneous=True)[1])
         if high.min() < 0:
             ax.contour(q_band, p_band, high, levels=[0], colors="black", linewidths=1, linestyles="solid")

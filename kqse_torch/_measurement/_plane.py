@@ -81,11 +81,11 @@ class Plane:
     def bin_blur(self, mu: Tensor, nu: Tensor) -> Tensor:
         return torch.sinc(mu * self.widths[0] / math.tau) * torch.sinc(nu * self.widths[1] / math.tau)
 
-    def empirical(self, mu: Tensor, nu: Tensor, counts: Tensor | None = None) -> Tensor:
+    def empirical(self, mu: Tensor, nu: Tensor) -> Tensor:
         """Return the mean of exp(i (mu q + nu p)) over the outcomes, at points of one shape."""
 
         def block(mu: Tensor, nu: Tensor) -> Tensor:
-            by_row = real_matmul(self.counts if counts is None else counts, cis(self.q[:, None] * mu))
+            by_row = real_matmul(self.counts, cis(self.q[:, None] * mu))
             return (by_row * cis(self.p[:, None] * nu)).sum(0)
 
         return in_blocks(block, len(self.q) + len(self.p), mu, nu) / self.total

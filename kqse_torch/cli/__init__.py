@@ -6,14 +6,21 @@ import typer
 
 from .._errors import InputError
 from .._text import printable
+from ._compare import compare
+from ._demo import demo
+from ._reconstruct import reconstruct
+from ._simulate import simulate
 from ._terminal import tell
 
 app = typer.Typer(
     help="Turn homodyne or heterodyne samples into a quantum state.",
     no_args_is_help=True,
     add_completion=False,
+    rich_markup_mode="rich",
     pretty_exceptions_enable=False,
 )
+for command in (demo, simulate, reconstruct, compare):
+    app.command()(command)
 
 
 def main() -> None:

@@ -41,7 +41,8 @@ def power_sums(histogram: QuadratureHistogram) -> np.ndarray:
     return (histogram.counts @ torch.linalg.vander(histogram.centres, N=5)).T.cpu().numpy()
 
 
-def _shifted(raw: np.ndarray, centre: np.ndarray | float) -> np.ndarray:
+def shifted(raw: np.ndarray, centre: np.ndarray | float) -> np.ndarray:
+    """Turn `power_sums` into the sums of (x - centre[row])^power."""
     return np.array(
         [sum(math.comb(k, j) * raw[j] * (-centre) ** (k - j) for j in range(k + 1)) for k in range(5)]
     )
@@ -65,7 +66,7 @@ def _quadrature_moments(histogram: QuadratureHistogram) -> Moments:
     # Weighting by the fitted variance matters for squeezed states; three rounds settle it up to 20 dB.
     for _ in range(3):
         mean, mean_error = regress(first, raw[0], raw[1], raw[2], weight)
-        central = _shifted(raw, first @ mean)
+        central = shifted(raw, first @ mean)
         shape, shape_error = regress(second, raw[0], central[2], central[4], weight**2)
         # No state's variance is under 1 / (8a), whatever a noisy fit says.
         least = max(min(shape[0], 1 / (8 * max(shape[0], 1e-12))), histogram.width**2)

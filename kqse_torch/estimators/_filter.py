@@ -34,13 +34,15 @@ class Spectrum:
         raw, noise: The unbiased estimate and its variance.
         power: The estimated |signal|^2, which is 0 outside the window.
         symmetry: The signal lies in multiples of this order; 0 if it does not depend on the phase.
-        area: Weights w with Tr(A^2) = sum of w |phi_m(r)|^2; each m > 0 stands for -m too.
+        ratio: The smoothed power over the noise's.
+        certain: For each harmonic, whether it holds signal beyond doubt.
+        area: The weights of `Polar.area`.
     """
 
     def __init__(self, polar: RayPolar | PlanePolar, pilot: Pilot) -> None:
         self.polar, self.pilot = polar, pilot
         r, m = polar.r, torch.arange(polar.orders, device=polar.r.device)[:, None]
-        self.area = polar.weights * torch.where(m == 0, 1, 2)
+        self.area = polar.area
         self.deviation = math.sqrt(pilot.covariance.trace() / 2)
         # A harmonic has one independent value in each stretch of r of this length.
         self.correlation_length = math.sqrt(math.tau) / self.deviation
@@ -50,7 +52,7 @@ class Spectrum:
         # A point at distance z adds J_m(r z) to harmonic m, which is negligible until r z nears m.
         self._possible = m <= r * polar.extent + 2
 
-        phi = polar.characteristic(polar.counts)
+        phi = polar.characteristic()
         residual = phi - pilot.characteristic(r, polar.angles)
         self._mixed: tuple[Design, Tensor] | None = None
         if isinstance(polar, PlanePolar):
@@ -93,10 +95,10 @@ class Spectrum:
             1, stretch, ratio * above, "amax"
         )
         own = (ratio - 1) * above
-        self.detected = above & (peaks.gather(1, stretch) > _DETECTED)
-        self.certain = ratio.amax(1) > _CERTAIN
+        detected = above & (peaks.gather(1, stretch) > _DETECTED)
+        self.ratio, self.certain = ratio, ratio.amax(1) > _CERTAIN
         self.symmetry = math.gcd(*self.certain.nonzero()[:, 0].tolist())
-        excess = own * self.detected
+        excess = own * detected
         if self.symmetry:
             step = self.symmetry
             index = torch.arange(len(ratio[::step])).to(ratio)

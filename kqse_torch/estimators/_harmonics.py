@@ -7,6 +7,12 @@ from .._special import cis
 from ._polar import PlanePolar, RayPolar
 
 
+def _both_signs(harmonics: Tensor, m: Tensor) -> Tensor:
+    """Pick orders of either sign from [..., m, r], by phi_(-m) = (-1)^m conj(phi_m)."""
+    picked = harmonics[..., m.abs(), :]
+    return torch.where(m[:, None] < 0, picked.conj() * (1 - 2 * (m[:, None] % 2)), picked)
+
+
 class Design:
     """The weighted least-squares problem that takes rows at any angles to harmonics.
 
@@ -27,10 +33,13 @@ class Design:
     def project(self, phi: Tensor) -> Tensor:
         """Return the right-hand side [..., m, r], in units of precision."""
         phi = phi * self._weights
-        even, odd = self._waves @ phi.real.to(phi), self._waves @ (1j * phi.imag)
-        return torch.where(self._odd[:, None] == 1, odd, even) / self._variances[self._odd]
+        projected = phi.new_empty(*phi.shape[:-2], self.orders, phi.shape[-1])
+        projected[..., ::2, :] = self._waves[::2] @ (phi.real / self._variances[0]).to(phi)
+        projected[..., 1::2, :] = (1j * self._waves[1::2]) @ (phi.imag / self._variances[1]).to(phi)
+        return projected
 
     def orthogonal_solution(self, projected: Tensor) -> tuple[Tensor, Tensor]:
+        """Return the harmonics and their noise, if the angles are even."""
         noise = self._variances[self._odd] / self.moments[0].real
         return projected * noise * self._share, noise * self._share**2
 
@@ -42,13 +51,21 @@ class Design:
         matrix = (self.moments / self._variances[parity]).T[:, lag.abs()]
         return m, torch.where(lag < 0, matrix.conj(), matrix)
 
+    def least_squares(self, projected: Tensor) -> Tensor:
+        """Return the harmonics [batch, m, r] that fit best, with no prior."""
+        harmonics = torch.zeros_like(projected)
+        for parity in range(min(2, self.orders)):
+            m, precision = self.system(parity)
+            solved = torch.linalg.inv(precision)[:, m >= 0] @ _both_signs(projected, m).permute(2, 1, 0)
+            harmonics[:, m[m >= 0]] = solved.permute(2, 1, 0)
+        return harmonics
+
     def solution(self, projected: Tensor, power: Tensor) -> tuple[Tensor, Tensor]:
         """Return each harmonic's unbiased estimate and noise, with the others as unknowns of this `power`."""
         raw, noise = torch.zeros_like(projected), torch.ones_like(power)
-        for parity in (0, 1):
+        for parity in range(min(2, self.orders)):
             m, precision = self.system(parity)
-            right = projected[m.abs()].T
-            right = torch.where(m < 0, right.conj() * (1 - 2 * parity), right)
+            right = _both_signs(projected, m).T
             prior = power[m.abs()].T
             identity = torch.eye(len(m)).to(precision)
             solved = torch.linalg.solve(

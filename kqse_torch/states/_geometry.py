@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
+import torch
 from torch import Tensor
 
-from .._special import fock_reach
+from .._special import cis, fock_reach, hermite, real_matmul
 
 Pair = tuple[float, float]
 
@@ -66,6 +67,14 @@ class Frame:
     def offset(self, mu: Tensor, nu: Tensor) -> Tensor:
         """Return mu q0 + nu p0, in the laboratory."""
         return mu * self.q0 + nu * self.p0
+
+    def fock_overlaps(self, levels: int, dim: int, device: torch.device) -> Tensor:
+        """Return <n|j> for `levels` photon numbers n and the frame's first `dim` levels j."""
+        reach, momentum = self.support(dim).reach
+        step = math.tau / (abs(self.p0) + momentum + fock_reach(levels))
+        shift = torch.arange(-reach, reach, step, dtype=torch.float64, device=device)
+        chirp = cis(self.shear * shift**2 / 2 + self.p0 * shift) * (step / math.sqrt(self.stretch))
+        return real_matmul(hermite(self.q0 + shift, levels), (hermite(shift / self.stretch, dim) * chirp).T)
 
     def support(self, dim: int) -> Support:
         """Return the support of the frame's first `dim` Fock levels."""

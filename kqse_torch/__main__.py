@@ -1,0 +1,5 @@
+"""`python -m kqse_torch` is the `kqse` command."""
+
+from .cli import main
+
+main()

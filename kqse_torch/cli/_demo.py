@@ -1,0 +1,26 @@
+"""`kqse demo`: the paper's large cat, simulated and reconstructed."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ._terminal import collected_warnings
+
+
+def demo(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write the results.")] = Path("kqse-demo"),
+) -> None:
+    """Simulate the paper's large cat, reconstruct it, and show the error against the truth."""
+    import numpy as np
+
+    from .. import KQSE, simulate, states
+    from ._report import analyse, publish, require_folder
+
+    require_folder(out)
+    truth = states.cat(3 + 0.5j, legs=3)
+    with collected_warnings() as messages:
+        data = simulate.homodyne(truth, np.linspace(0, 2 * np.pi, 72, endpoint=False), n=2000, seed=0)
+        report = analyse(KQSE().fit(data), data, "kqse", truth, level=0.95, seed=0)
+    report.summary.update(dim=None, subtracted_offset=None, warnings=messages)
+    publish(report, "Simulated three-legged cat, alpha = 3 + 0.5i", out, as_json=False)

@@ -1,0 +1,70 @@
+"""`kqse reconstruct`: from files to a state, a summary and a figure."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .._errors import InputError
+from ._inputs import Source, reads_files
+from ._state_names import STATE_HELP, parse_state
+from ._terminal import collected_warnings, tell
+
+
+@reads_files
+def reconstruct(
+    source: Source,
+    method: Annotated[
+        str,
+        typer.Option(
+            metavar="NAME",
+            help="kqse, kqse-refined, kqse-linear, kqse-paper, gmm, maxlik, convex, bayesian, cgan, or your own.",
+        ),
+    ] = "kqse",
+    dim: Annotated[
+        int | None, typer.Option(metavar="N", help="The Fock cutoff, for methods that have one.")
+    ] = None,
+    target: Annotated[
+        str | None, typer.Option(metavar="STATE", help=f"A state to give the fidelity with: {STATE_HELP}")
+    ] = None,
+    level: Annotated[float, typer.Option(metavar="P", help="The confidence level of the intervals.")] = 0.95,
+    subtract_offset: Annotated[
+        bool, typer.Option("--subtract-offset", help="Remove a constant offset from the quadratures.")
+    ] = False,
+    seed: Annotated[int, typer.Option(metavar="N", help="For the intervals and for random methods.")] = 0,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write report.png, state.npz and summary.json here.")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the summary as one JSON object.")] = False,
+) -> None:
+    """Reconstruct a state from measured files, with error bars and checks on the data."""
+    from .. import _checks as checks
+    from .. import diagnostics
+    from .._methods import create_method, takes
+    from ._report import analyse, publish, require_folder
+
+    needs_dim = takes(method, "dim")
+    if dim is not None:
+        checks.dimension(dim)
+    checks.integer("--seed", seed, 0)
+    if not 0 < level < 1:
+        raise InputError(f"--level must be between 0 and 1, such as 0.95, but it is {level:g}.")
+    require_folder(out)
+    reference = None if target is None else parse_state(target)
+    with collected_warnings() as messages:
+        data, offset = source.load(), None
+        if subtract_offset:
+            data, offset = diagnostics.subtract_offset(data)
+            tell(f"Subtracted an offset of {offset:.4g}.")
+        if needs_dim and dim is None:
+            from .._comparison import suggested_dimension
+
+            dim = suggested_dimension(data)
+            tell(f"No --dim was given, so the Fock cutoff is {dim}, chosen from the data.")
+        elif dim is not None and not needs_dim:
+            tell(f"The method {method} has no Fock cutoff, so --dim does not apply.")
+        state = create_method(method, dim=dim, seed=seed).fit(data)
+        report = analyse(state, data, method, reference, level, seed)
+    report.summary.update(dim=dim if needs_dim else None, subtracted_offset=offset, warnings=messages)
+    others = f" and {len(source.paths) - 1} more" if len(source.paths) > 1 else ""
+    publish(report, source.paths[0].name + others, out, as_json)
