@@ -105,8 +105,9 @@ class TextTable(Table):
         """Parse a long block in parts, so that only the lines near a bad one are taken one by one."""
         starts = np.append(0, np.flatnonzero(np.frombuffer(text, np.uint8) == _NEWLINE) + 1)
         cuts = np.linspace(0, len(starts) - 1, _PARTS + 1).astype(int)
-        values, faults = [], {}
+        values: list[Array] = []
         lines: list[Array] = []
+        faults: dict[int, str] = {}
         for first, last in pairwise(cuts):
             part = self._parse(columns, text[starts[first] : starts[last]], share)[0]
             rows = sum(map(len, lines))

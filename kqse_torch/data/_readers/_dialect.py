@@ -16,7 +16,7 @@ from ._guards import quoted
 MISSING = frozenset(["", "na", "n/a", "#n/a", "null", "none", "-", "--", "missing", "indeterminate"])
 # A spreadsheet's error values also start with "#".
 _COMMENT = re.compile(r"\s*(?:#(?!N/A|DIV/0|VALUE!|REF!|NUM!|NAME\?|NULL!|#+\s*[,;\t]\s*-?\d)|%|//|!|```)")
-_TRAILING_COMMENT = re.compile(r"\s+(?:#|%|//|!)(?:\s.*|[a-z].*)$")
+_TRAILING_COMMENT = re.compile(r"\s(?:#|%|//|!)(?:\s.*|[a-z].*)$")
 _SPELLINGS = str.maketrans("dD\N{MINUS SIGN}\N{EN DASH}", "ee--", "\xa0\u202f\u2009'")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+") for mark in ".,"}
 _SPACED_CELL = re.compile(r'"([^"]*)"|([^ \t]+)')

@@ -13,8 +13,11 @@ from ._names import is_unit, role_of
 
 # Group names, column names, units and a remark: a header has no more lines than this.
 _HEADER_LINES = 4
+# Characters of a name that are looked at.
+LONGEST_NAME = 200
 # An instrument lists no more settings than this above its header.
 _SETTINGS_LINES = 40
+_COMMENT_START = re.compile(r"^\s*(?:[#%!]+|//) *(?:(?i:columns?|fields) *[:=] *)?")
 
 
 @dataclass(frozen=True)
@@ -49,7 +52,7 @@ def _spaced(text: str) -> list[str]:
 
 def _header_cells(dialect: Dialect, line: str, width: int, numeric: Sequence[int]) -> list[str] | None:
     """Return a line's cells if it can be part of the header. It may be a comment, or spaced otherwise."""
-    text = re.sub(r"^\s*(?:[#%!]+|//) *(?:(?i:columns?|fields) *[:=] *)?", "", line)
+    text = _COMMENT_START.sub("", line) if is_comment(line) else line
     ways = [dialect.split(text)]
     if dialect.delimiter == " ":
         ways = [_spaced(text), *ways] if '"' not in text else ways
@@ -62,7 +65,7 @@ def _header_cells(dialect: Dialect, line: str, width: int, numeric: Sequence[int
     for cells in ways:
         fits = len(cells) > numeric[-1] and (dialect.delimiter != " " or len(cells) == width)
         if fits and any(cells) and not (is_comment(line) and any(cells[width:])):
-            return (cells + [""] * width)[:width]
+            return [cell[:LONGEST_NAME] for cell in (cells + [""] * width)[:width]]
     # R writes no name above its column of row names.
     if len(ways[0]) == width - 1 >= 2 and text.startswith('"'):
         return ["", *ways[0]]

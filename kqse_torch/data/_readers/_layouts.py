@@ -5,11 +5,12 @@ import numpy as np
 from ..._errors import InputError
 from ._evidence import is_constant, is_monotonic, is_ramp, looks_like_phase
 from ._guards import check_count, listed
-from ._labels import is_phase_grid, phases_in
+from ._labels import phases_in
+from ._matrices import has_phase_per_row, phases_in_first_row, plan_matrix
 from ._names import is_calibration, is_clock, is_vacuum, may_be_phase, named_roles, position_of
 from ._options import Options
 from ._plan import Plan
-from ._table import Phases, Table
+from ._table import Table
 
 # A table of more columns than this, all counts, is probably a histogram.
 _HISTOGRAM_COLUMNS = 8
@@ -31,8 +32,6 @@ class _Layout:
         self.vacuum = [i for i in self.signals if options.vacuum and is_vacuum(table.name(i))]
         measured = [i for i in self.signals if not is_calibration(table.name(i))]
         self.signals = self.vacuum or measured or self.signals
-        # Whether the user says that the table, as it is turned here, has a phase for each row.
-        self.by_row = options.layout == ("columns" if table.flipped else "rows")
 
     def _is_noisy(self, column: int) -> bool:
         values = self.survey[column]
@@ -124,7 +123,7 @@ class _Layout:
         if phases is None or not np.ptp(phases.values):
             return None
         if self.options.phases:
-            return self._matrix(columns, self.options.phases)
+            return plan_matrix(self.table, columns, self.options.phases, self.options)
         return Plan(self.table, columns, phases=phases)
 
     def _with_phase_column(self, phase: int, x: int | None, guessed: bool = False) -> Plan:
@@ -136,9 +135,17 @@ class _Layout:
         others = [i for i in self.signals if i != phase] or [
             i for i in self.numeric if i != phase and not guessed and i not in self.ramps
         ]
-        if x is None and len(others) != 1 and not (others and (self.by_row or self._all_columns)):
+        if (
+            x is None
+            and len(others) != 1
+            and not (others and (has_phase_per_row(self.table, self.options) or self._all_columns))
+        ):
+            if not others:
+                raise self._stop(
+                    "none is the quadrature", "Save the quadratures in a column beside the phases"
+                )
             raise self._stop(
-                f"{'several could be' if others else 'none is'} the quadrature",
+                "several could be the quadrature",
                 f"Choose with --columns phase={phase + 1},x=NUMBER, or x=all if they all hold samples",
             )
         return Plan(self.table, others if x is None else [x], phase_column=phase, guessed=guessed)
@@ -161,14 +168,15 @@ class _Layout:
         samples = self.signals if x is None else [x]
         listed_phases = options.phases or table.phases
         if listed_phases and not self.phase_known and len(samples) > 1:
-            return self._matrix(samples, listed_phases)
-        if self.by_row and x is None and len(self.numeric) > 1 and not self.phase_known:
+            return plan_matrix(table, samples, listed_phases, options)
+        if has_phase_per_row(table, options) and x is None and len(self.numeric) > 1 and not self.phase_known:
             return self._with_phase_column(self.numeric[0], None)
+        first_row = phases_in_first_row(table, samples, options) if len(samples) > 1 else None
         counts = x is None and len(self.numeric) > _HISTOGRAM_COLUMNS and not (self.survey < 0).any()
         phase = None if listed_phases or counts else self._phase_column(x)
-        if phase is not None and not (x is None and len(samples) > 2 and self._first_row(samples)):
+        if phase is not None and not (first_row and len(samples) > 2):
             return self._with_phase_column(phase, x, guessed=True)
-        if len(samples) > 1 and not self.phase_known and (first_row := self._first_row(samples)):
+        if first_row and not self.phase_known:
             return Plan(table, samples, phases=first_row, headed=True)
         # A file on its own has no other file to give it a phase, so its other columns are in question.
         in_question = self.alone and len(self.numeric) > 1 and not (listed_phases or options.vacuum)
@@ -185,57 +193,6 @@ class _Layout:
             "Give --columns phase=1,x=2 for homodyne data, --columns i=1,q=2 for heterodyne data, "
             "--columns x=2 (or x=all) for a file of one phase, or --phases for a row or column a phase",
         )
-
-    def _first_row(self, samples: list[int]) -> Phases | None:
-        """Return the first row if it holds the phases: the user says so, or they stand out as such."""
-        first, rest = self.survey[samples, 0].real, self.survey[samples, 1:].real
-        if not np.isfinite(first).all() or not np.isfinite(rest).any():
-            return None
-        rising = len(first) > 2 and bool((np.diff(first) > 0).all())
-        apart = rising and np.ptp(first) >= 90 and np.abs(first).max() <= 360 and np.nanmax(np.abs(rest)) < 30
-        # Three samples fall on a grid by chance too often, unless it starts at exactly 0.
-        grid = rising and is_phase_grid(first) and (len(first) > 3 or first[0] == 0)
-        if self.options.layout or apart or grid:
-            return Phases(first, None, f"the first {'column' if self.table.flipped else 'row'}")
-        return None
-
-    def _matrix(self, samples: list[int], given: Phases) -> Plan:
-        """Match a list of phases to the table's columns or to its rows."""
-        table, options = self.table, self.options
-
-        def fitting(count: int) -> Phases | None:
-            return (
-                options.phases_for(count) if options.phases else given if len(given.values) == count else None
-            )
-
-        if options.stepped and not self.by_row and np.ptp(samples) >= len(samples):
-            raise self._stop("not all hold samples, so START:STEP is ambiguous", "List the phases one by one")
-        by_column = None if self.by_row else fitting(len(samples))
-        wants_rows = self.by_row or not (options.layout or options.stepped)
-        # The number of rows in text is only an estimate until they have been read.
-        if wants_rows and (self.by_row or 0.5 < len(given.values) / table.rows < 2):
-            turned = table.flip(samples)
-            if by_row := fitting(turned.width):
-                if by_column:
-                    raise InputError(
-                        f"{table.source} is square, so the phases may belong to its rows or to its columns. "
-                        "Give --layout rows or --layout columns."
-                    )
-                return Plan(turned, list(range(turned.width)), phases=by_row)
-        if by_column is None:
-            shape = [self.survey.shape[1] if table.rows < 1000 else table.rows, len(samples)]
-            raise InputError(
-                f"There are {len(given.values)} phases in {given.origin}, but {table.source} has about "
-                f"{shape[table.flipped]} rows and {shape[not table.flipped]} columns of samples. Give one "
-                f"phase for each {(options.layout or 'row or for each column').removesuffix('s')}."
-            )
-        # The first row is no row of samples if it holds phases, or numbers the columns as pandas does.
-        first = self.survey[samples, 0]
-        headed = len(first) > 2 and any(
-            np.allclose(first, other) for other in (by_column.values, range(len(first)))
-        )
-        headed = headed or (not options.layout and self._first_row(samples) is not None)
-        return Plan(table, samples, phases=by_column, headed=headed)
 
 
 def plan_for(table: Table, options: Options, known: bool, alone: bool) -> Plan:

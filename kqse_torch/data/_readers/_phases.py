@@ -74,7 +74,7 @@ def _give_phases(traces: list[Plan], options: Options) -> None:
         raise InputError(
             f"There are samples but no phases in {listed(table.source for table in tables)}. Give one file "
             "for each phase, with the phase in its name as in x_30deg or x_22.5deg, or list them with "
-            "--phases, or name a column of phases with --columns phase=NUMBER,x=NUMBER."
+            "--phases, or save a column of phases beside the samples."
         )
     for plan, value in zip(traces, phases.values, strict=True):
         plan.phases = Phases(np.array([value]), phases.unit, phases.origin)

@@ -2,6 +2,7 @@
 
 import math
 import re
+from contextlib import suppress
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from ._bytes import SURVEY_BYTES, TextBytes, decode
 from ._delimited import TextTable
 from ._dialect import MISSING, Dialect, detect, is_comment
 from ._guards import check_count, check_whole, quoted
-from ._header import find_shape
+from ._header import LONGEST_NAME, find_shape
 from ._table import Array, ArrayTable, Table, Variable
 
 # Lines from which the dialect and the columns are worked out, and the most that may stand above the data.
@@ -18,6 +19,16 @@ _SAMPLE_LINES = 240
 _TOP_LINES = 5000
 # A line with more numbers than this, and than the file has lines, is a row of samples.
 _WIDE = 16
+
+
+def _row(place: str, dialect: Dialect, cells: list[str]) -> Array:
+    if dialect.decimal == ".":
+        with suppress(ValueError):
+            return np.fromiter(map(float, cells), float, len(cells))
+    values = [math.nan if cell.lower() in MISSING else dialect.number(cell) for cell in cells]
+    if None in values:
+        raise InputError(f"{place}: {quoted(cells[values.index(None)])} is not a number.")
+    return np.array(values)
 
 
 def _wide_table(text: TextBytes, dialect: Dialect, size: int) -> Table:
@@ -28,23 +39,16 @@ def _wide_table(text: TextBytes, dialect: Dialect, size: int) -> Table:
     lines = (line for block, _ in text.blocks() for line in block.split(b"\n")[:-1])
     for index, line in enumerate(lines):
         cells = dialect.cells(decode(line))
-        values = [dialect.number(cell) for cell in cells]
-        if not cells or (not rows and len(values) - values.count(None) <= max(2, len(values) // 100)):
+        # Titles and headers above the rows have hardly a number in them.
+        if not cells or (not rows and dialect.count(cells[: 2 * _WIDE]) <= _WIDE // 2):
             continue
-        named = values[0] is None and cells[0].lower() not in MISSING
-        pairs = list(zip(cells, values, strict=True))[named:]
-        if bad := next(
-            (cell for cell, value in pairs if value is None and cell.lower() not in MISSING), None
-        ):
-            raise InputError(f"{text.source}, line {index + 1}: {quoted(bad)} is not a number.")
-        names.append(cells[0] if named else "")
-        rows.append(np.array([math.nan if value is None else value for _, value in pairs]))
+        named = dialect.number(cells[0]) is None and cells[0].lower() not in MISSING
+        names.append(cells.pop(0)[:LONGEST_NAME] if named else "")
+        rows.append(_row(f"{text.source}, line {index + 1}", dialect, cells))
     if not rows:
         raise InputError(f"{text.source} has no rows of numbers.")
     # A corner cell such as "phase" may stand above a column of phases.
-    if (any(names[1:]) and not all(names[1:])) or (
-        names[0] and not all(names) and re.search(r"[\d#]", names[0])
-    ):
+    if not all(names[1:]) and (any(names[1:]) or re.search(r"[\d#]", names[0])):
         raise InputError(f"{text.source}: {quoted(max(names))}, at the start of a row, is not a number.")
     length = max(int(np.flatnonzero(~np.isnan(row)).max(initial=0)) + 1 for row in rows)
     check_whole(text.source, 8 * len(rows) * length, size)
@@ -54,6 +58,10 @@ def _wide_table(text: TextBytes, dialect: Dialect, size: int) -> Table:
     table = ArrayTable.of_matrix(text.source, Variable.of("", matrix), 1)
     table.names = names if any(names) else []
     return table
+
+
+def _is_wide(dialect: Dialect, cells: list[str], lines: float) -> bool:
+    return len(cells) > max(_WIDE, lines) and dialect.count(cells[: 2 * _WIDE]) > _WIDE // 2
 
 
 def read_text(text: TextBytes, decimal: str | None, delimiter: str | None = None) -> Table:
@@ -78,10 +86,7 @@ def read_text(text: TextBytes, decimal: str | None, delimiter: str | None = None
         )
     dialect = detect(text.source, lines, top[:50], decimal, delimiter)
     typical = dialect.cells(lines[len(lines) * 3 // 4])
-    if (
-        len(typical) > max(_WIDE, len(every) * size / len(sample))
-        and dialect.count(typical[:99]) > _WIDE // 2
-    ):
+    if _is_wide(dialect, typical, len(every) * size / len(sample)):
         table = _wide_table(text, dialect, size)
     else:
         check_count(text.source, len(typical), "columns")

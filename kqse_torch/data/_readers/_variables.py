@@ -128,44 +128,46 @@ def _paired(source: str, roles: dict[str, Variable]) -> Table:
     return single
 
 
+def _with_named(
+    source: str, variables: list[Variable], chosen: dict[str, Variable], options: Options
+) -> dict[str, Variable]:
+    """Add to the user's choice the roles that the names in the same group give."""
+    if chosen.keys() - {"phase", "x"} or len(chosen) == 2:
+        return chosen
+    near = [v for v in variables if all(v.group == other.group for other in chosen.values())]
+    groups = {v.group for v in near if _role(v) in ("x", "i", "alpha") and v.size > 1}
+    if len(groups) > 1:
+        raise InputError(
+            f"{source} has data in several groups: {listed(map(quoted, sorted(groups)))}. "
+            "Choose one with --dataset NAME."
+        )
+    free = [v for v in near if v not in chosen.values() and (v.size > 1 or _role(v) == "phase")]
+    titles = [variable.title for variable in free]
+    named = {role: free[i] for role, i in named_roles(source, titles, range(len(free))).items()}
+    if not chosen and "i" in named:
+        homodyne_too = "x" in named or ("phase" in named and named["phase"].size > 1)
+        return {} if homodyne_too else {role: named[role] for role in "iq"}
+    if not chosen and "alpha" in named and "x" not in named:
+        return {"alpha": named["alpha"]}
+    wanted = ("x",) if options.phases else ("phase", "x")
+    return {role: named[role] for role in wanted if role in named} | chosen
+
+
 def _by_role(source: str, variables: list[Variable], options: Options) -> Table:
+    """Return the one table that the arrays make."""
     arrays = [variable for variable in variables if variable.size > 1 and not is_clock(variable.title)]
-    chosen = {role: name for role, name in options.columns.items() if name != "all"}
-    if len(arrays) == 1 and (all(name.isdecimal() for name in chosen.values()) and chosen):
+    asked = {role: name for role, name in options.columns.items() if name != "all"}
+    if len(arrays) == 1 and asked and all(name.isdecimal() for name in asked.values()):
         return _table(source, arrays[0])
     names = [variable.name for variable in variables]
-    roles = {role: variables[position_of(source, names, len(names), name)] for role, name in chosen.items()}
-    if not roles or roles.keys() in ({"x"}, {"phase"}):
-        near = [v for v in variables if all(v.group == other.group for other in roles.values())]
-        groups = {v.group for v in near if _role(v) in ("x", "i", "alpha") and v.size > 1}
-        if len(groups) > 1:
-            raise InputError(
-                f"{source} has data in several groups: {listed(map(quoted, sorted(groups)))}. "
-                "Choose one with --dataset NAME."
-            )
-        among = [
-            i for i, v in enumerate(near) if v not in roles.values() and (v.size > 1 or _role(v) == "phase")
-        ]
-        named = {role: near[i] for role, i in named_roles(source, [v.title for v in near], among).items()}
-        if (
-            "i" in named
-            and not roles
-            and "x" not in named
-            and not ("phase" in named and named["phase"].size > 1)
-        ):
-            return _paired(source, {role: named[role] for role in "iq"})
-        if "alpha" in named and not roles and "x" not in named:
-            return _paired(source, {"alpha": named["alpha"]})
-        if "i" not in named or roles:
-            keep = ("x",) if options.phases else ("phase", "x")
-            roles = {role: named[role] for role in keep if role in named} | roles
-    rest = [variable for variable in arrays if variable not in roles.values()]
-    if options.phases:
-        rest = [variable for variable in rest if _role(variable) != "phase"]
+    chosen = {role: variables[position_of(source, names, len(names), name)] for role, name in asked.items()}
+    roles = _with_named(source, variables, chosen, options)
+    rest = [v for v in arrays if v not in roles.values() and not (options.phases and _role(v) == "phase")]
     if roles.keys() <= {"phase"} and len(rest) == 1:
         roles["x"] = rest[0]
-    alike = len({variable.shape for variable in arrays}) == 1 and len(arrays[0].shape) == 1
-    if alike and len(arrays) > 1 and not chosen and (len(roles) < 2 and not (roles and options.phases)):
+    settled = len(roles) == 2 or "alpha" in roles or asked or (roles and options.phases)
+    if not settled and len(arrays) > 1 and {variable.shape for variable in arrays} == {(arrays[0].size,)}:
+        # Vectors of one length are a table, whose values may show what the names do not.
         return ArrayTable.of_columns(source, arrays)
     if roles.keys() <= {"phase"}:
         raise InputError(

@@ -133,6 +133,20 @@ def test_a_bright_state_is_not_mistaken_for_its_swept_phase(lab, table):
     lab.check(kq.load(table(x, theta)), x, theta)
 
 
+def test_several_columns_at_one_phase_are_pooled_only_on_request(lab, write):
+    files = [write(f"x_{d}deg.npy", x.reshape(50, 3)) for d, x in zip(lab.degrees, lab.matrix, strict=True)]
+    with pytest.raises(kq.InputError, match="x=all"):
+        kq.load(files)
+    lab.check(kq.load(files, columns="x=all"), lab.matrix, lab.grid)
+    lab.check(kq.load(files, columns="x=2"), lab.matrix[:, 1::3], lab.grid[:, 1::3])
+
+
+def test_a_dead_column_does_not_shift_the_phases(lab, write):
+    path = write("a.npy", np.insert(lab.matrix, 2, 0, axis=0).T)
+    with pytest.raises(kq.InputError, match="START:STEP is ambiguous"):
+        kq.load(path, phases="0:30")
+
+
 def test_a_square_matrix_needs_its_layout(lab, write):
     theta = np.linspace(0, 3, 30)[:, None]
     x = lab.coherent(theta + np.zeros(30))

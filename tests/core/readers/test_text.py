@@ -189,8 +189,9 @@ def test_line_numbers_hold_through_blank_lines_in_a_long_file(lab, write):
 
 @pytest.mark.parametrize("cell", ["#DIV/0!", "about 0.5", "n/a"])
 def test_a_bad_first_row_is_not_taken_for_a_title(lab, table, cell):
-    with pytest.warns(kq.KQSEWarning, match="1 of 400 rows, the first at line 1:"):
-        lab.check(kq.load(table(lab.theta, [cell, *lab.x[1:]], delimiter="\t")), lab.x[1:], lab.theta[1:])
+    for columns in ([lab.theta, [cell, *lab.x[1:]]], [[cell, *lab.theta[1:]], lab.x]):
+        with pytest.warns(kq.KQSEWarning, match="1 of 400 rows, the first at line 1:"):
+            lab.check(kq.load(table(*columns, delimiter="\t")), lab.x[1:], lab.theta[1:])
 
 
 def test_a_gap_between_spaces_does_not_shift_the_columns(lab, table):
