@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 from kqse_torch import PaperKQSE, State
@@ -48,10 +49,14 @@ def label(name: str, dim: int | None = None) -> str:
     return _LABELS.get(name, name) + (f", cutoff {dim}" if dim else "")
 
 
+def _takes(name: str, argument: str) -> bool:
+    return name in method_names() and takes(name, argument)
+
+
 def entries(options: Options, names: Iterable[str], cutoffs: Iterable[int]) -> list[Entry]:
     """Return the chosen methods, at each cutoff if they take one. Any registered one may be chosen."""
     chosen = options.chosen(names, [*_VARIANTS, "oracle", *method_names()])
-    cut = [name for name in chosen if name in method_names() and takes(name, "dim")]
+    cut = [name for name in chosen if _takes(name, "dim")]
     return [
         *((name, None) for name in chosen if name not in cut),
         *((n, dim) for dim in cutoffs for n in cut),
@@ -77,7 +82,9 @@ class Effort:
     ) -> list[Run]:
         """Return one method's runs. A method that works on a grid of phi gets the grid of `paper`."""
         seeds = range(first_seed, first_seed + self.fewer.get(entry[0], self.runs))
-        return [Run(state, data, self._method(*entry, paper, state, seed), seed, score) for seed in seeds]
+        method = partial(self._method, *entry, paper, state)
+        shared = None if _takes(entry[0], "seed") else method(0)
+        return [Run(state, data, shared or method(seed), seed, score) for seed in seeds]
 
     def _method(self, name: str, dim: int | None, paper: PaperKQSE, state: State, seed: int) -> Method:
         if name == "oracle":

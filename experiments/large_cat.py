@@ -15,7 +15,7 @@ from ._scores import Errors, Functions
 from ._study import SHORTENED, Effort, entries, error_table, label
 
 METHODS = ("kqse-paper", "gmm", "kqse", "kqse-refined", "maxlik", "bayesian", "convex", "cgan")
-FULL = Effort(20, {"gmm": 3, "maxlik": 10, "bayesian": 2, "convex": 3, "cgan": 2})
+FULL = Effort(20, {"gmm": 3, "kqse-refined": 5, "maxlik": 5, "bayesian": 1, "convex": 3, "cgan": 1})
 QUICK = Effort(1, options=SHORTENED)
 _PHASES = 72
 _PAPER = kq.PaperKQSE(radius=8.0, points=81, phase_bins=36)

@@ -19,7 +19,7 @@ from ._scores import Errors, Functions
 from ._study import Effort, entries, label
 
 METHODS = ("oracle", "kqse-paper", "empirical", "gmm", "maxlik", "kqse", "kqse-refined")
-FULL = Effort(12, {"gmm": 1, "maxlik": 4})
+FULL = Effort(12, {"gmm": 1, "maxlik": 4, "kqse-refined": 6})
 QUICK = Effort(2, {"gmm": 1})
 # The small cat has 0.4% of its weight on level 6, which this cutoff just misses.
 _CUTOFF = 6
@@ -117,7 +117,7 @@ def study(options: Options, effort: Effort, samples: tuple[int, ...]) -> Report:
 
 def experiment(options: Options) -> Report:
     return (
-        study(options, QUICK, (30, 60, 120))
+        study(options, QUICK, (30, 50, 80))
         if options.quick
         else study(options, FULL, (30, 100, 300, 1000, 3000))
     )

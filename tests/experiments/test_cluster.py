@@ -1,0 +1,52 @@
+import socket
+import sys
+
+import pytest
+
+import kqse_torch as kq
+from experiments import small_cat
+from experiments._command import Options
+from experiments._runner import run_all
+from experiments._study import Effort
+
+distributed = pytest.importorskip("distributed")
+
+
+def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(lab, tmp_path):
+    def table(folder, **where):
+        options = Options(out=tmp_path / folder, methods="kqse-paper,empirical", **where)
+        return small_cat.study(options, Effort(3), (40,), kq.PaperKQSE(points=11))["mise"].csv()
+
+    def scores(folder, **where):
+        runs = lab.module.runs(range(8), lab.module.Fatal())
+        return [result.scores for result in run_all(runs, tmp_path / folder, **where)]
+
+    expected = table("local", jobs=1), scores("local", jobs=1)
+    (lab.folder / "fuse").touch()
+    with distributed.LocalCluster(
+        host="127.0.0.1", dashboard_address=None, n_workers=2, threads_per_worker=1, local_directory=tmp_path
+    ) as cluster:
+        address = cluster.scheduler_address
+        survived = scores("cluster", scheduler=address)
+        assert not (lab.folder / "fuse").exists()
+        assert (table("cluster", scheduler=address), survived) == expected
+
+        # Workers read the module from disk, so only this process has the new value.
+        lab.module.SCALE = 2.0
+        with pytest.raises(kq.InputError, match="worker's .*SCALE differs"):
+            scores("cluster", scheduler=address)
+
+
+def test_an_address_without_a_scheduler_is_explained(lab, tmp_path):
+    import dask
+
+    with socket.socket() as silent, dask.config.set({"distributed.comm.timeouts.connect": "100ms"}):
+        silent.bind(("127.0.0.1", 0))
+        with pytest.raises(kq.InputError, match="No Dask scheduler answers.*dask scheduler"):
+            run_all(lab.module.runs(), tmp_path, scheduler=f"tcp://127.0.0.1:{silent.getsockname()[1]}")
+
+
+def test_a_missing_dask_is_explained(lab, tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(kq.InputError, match=r"kqse-torch\[dask\]"):
+        run_all(lab.module.runs(), tmp_path, scheduler="unused")
