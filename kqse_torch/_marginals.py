@@ -9,12 +9,14 @@ import torch
 from ._measurement import Plane, Rays
 from ._measurement._plane import pool_plane
 from ._special import cis
-from .data._histograms import Data, PlaneHistogram, QuadratureHistogram, histogram_of
+from .data._histograms import Data, PlaneHistogram, QuadratureHistogram, histogram_of, phase_gaps
 from .states._state import State
 from .states._transforms import GAUSSIAN_REACH, even_axis
 
 # Points on a predicted curve.
 _POINTS = 300
+# Samples that make a presentable histogram.
+_GROUP_SAMPLES = 4000
 
 
 class Marginal(NamedTuple):
@@ -51,14 +53,20 @@ def _radii(state: State, farthest: float, noise: float) -> torch.Tensor:
 
 def _homodyne(state: State, histogram: QuadratureHistogram, groups: int) -> list[Marginal]:
     rays = Rays.of(histogram)
-    pooled = rays.pooled(groups, max(1, rays.counts.shape[1] // _bins(histogram.total / groups)))
+    # Narrow groups keep the fringes of one phase, so with samples to spare only every few is shown.
+    rows = groups * min(max(int(histogram.total / (groups * _GROUP_SAMPLES)), 1), 30)
+    each = histogram.total / min(rows, len(phase_gaps(histogram.phases)))
+    pooled = rays.pooled(rows, max(1, rays.counts.shape[1] // _bins(each)))
+    count = len(pooled.counts)
+    shown = (torch.arange(min(groups, count)) * count // min(groups, count)).to(rays.counts.device)
+    used = pooled.share[shown].any(0)
+    share, angles = pooled.share[shown][:, used].to(torch.complex128), pooled.angles[used, None]
     r = _radii(state, float(pooled.x[-1]), float(rays.noise.max()))
-    phi = state.characteristic(r * pooled.angles.cos()[:, None], r * pooled.angles.sin()[:, None])
-    phi = (pooled.share.to(phi) @ phi) * rays.transfer(r)
-    phases = (pooled.share.to(phi) @ cis(pooled.angles)).angle().tolist()
+    phi = share @ state.characteristic(r * angles.cos(), r * angles.sin()) * rays.transfer(r)
+    phases = (share @ cis(angles[:, 0])).angle().tolist()
     return [
-        _marginal(round(phase, 9) + 0.0, pooled.x, counts, r, values, histogram.efficiency)
-        for phase, counts, values in zip(phases, pooled.counts, phi, strict=True)
+        _marginal(phase, pooled.x, counts, r, values, histogram.efficiency)
+        for phase, counts, values in zip(phases, pooled.counts[shown], phi, strict=True)
     ]
 
 

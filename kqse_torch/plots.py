@@ -103,8 +103,8 @@ def photon_distribution(
 def marginals(state: State, data: Data, *, ax: Axes | None = None, phases: int = 6) -> Axes:
     """Draw the measured quadrature densities (shaded) under those that the state predicts (lines).
 
-    Homodyne data is pooled into at most `phases` groups, stacked upwards; heterodyne data gives q and p.
-    The prediction includes the detector's loss and noise.
+    Homodyne data gives at most `phases` groups of nearby phases, stacked upwards; heterodyne data
+    gives q and p. The prediction includes the detector's loss and noise.
     """
     if not isinstance(data, Data):
         raise InputError(f"data must be homodyne, heterodyne or symplectic data, not {type(data).__name__}.")
@@ -124,8 +124,8 @@ def marginals(state: State, data: Data, *, ax: Axes | None = None, phases: int =
             label=labels[0],
         )
         ax.plot(curve.x, base + curve.predicted, color=colour, linewidth=1.4, label=labels[1])
-    ax.set_yticks(spacing * np.arange(len(curves)), [f"{math.degrees(c.phase):.0f}°" for c in curves])
+    ax.set_yticks(spacing * np.arange(len(curves)), [f"{round(math.degrees(c.phase))}°" for c in curves])
     ax.set(xlabel="quadrature $x$", ylabel="density, stacked by phase", xlim=curves[0].edges[[0, -1]])
-    ax.set_ylim(-0.05 * spacing, (len(curves) + 0.12 * len(curves) + 0.15) * spacing)
+    ax.set_ylim(-0.05 * spacing, (1.08 * len(curves) + 0.15) * spacing)
     ax.legend(frameon=False, fontsize="small", ncols=2, loc="upper right")
     return ax

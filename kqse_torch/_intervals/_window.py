@@ -12,8 +12,10 @@ from ..estimators._polar import RayPolar, Window
 
 # The signal ends where its smoothed power last stands this far above the noise's.
 _SEEN = 8.0
+# Or where the sum over the harmonics stands this many standard errors above it.
+_SEEN_TOGETHER = 3.0
 # The window goes on by this share, and at least by this length, over which phi falls about tenfold ...
-_MARGIN_SHARE, _MARGIN = 0.15, 1.0
+_MARGIN_SHARE, _MARGIN = 0.25, 1.0
 # ... or until the noise's variance has grown this much, which with a lossy detector comes sooner.
 _NOISE_GROWTH = 12.0
 # A detector that passes less of the power than this can hide whole fringes.
@@ -32,7 +34,12 @@ def _radius(spectrum: Spectrum) -> float:
     polar, r = spectrum.polar, spectrum.polar.r
     slowest = float(torch.linalg.eigvalsh(torch.tensor(spectrum.pilot.covariance))[0])
     pilot_seen = (-slowest * r**2).exp() > _SEEN * spectrum.noise[0]
-    seen = _last(r, (spectrum.ratio.amax(0) > _SEEN) | pilot_seen)
+    # Smoothing spreads a strong signal outwards, so the unsmoothed power must stand out too.
+    ratio = torch.minimum(spectrum.ratio, spectrum.raw.abs().square() / spectrum.noise)
+    # A narrow peak of phi is spread over many harmonics, and shows only in their sum.
+    allowed = ratio[:: spectrum.symmetry or len(ratio)]
+    together = (allowed.clamp(max=_SEEN).sum(0) - len(allowed)) / math.sqrt(len(allowed)) > _SEEN_TOGETHER
+    seen = _last(r, (ratio.amax(0) > _SEEN) | together | pilot_seen)
     variance = (polar.weights * r / polar.attenuation).cumsum(0)
     noisier = _last(r, variance <= _NOISE_GROWTH * variance[r <= seen][-1])
     radius = min(seen + max(_MARGIN, _MARGIN_SHARE * seen), noisier)

@@ -72,7 +72,7 @@ def _moments(histogram: QuadratureHistogram, fit: MeanFit) -> Finding | None:
                 "moments",
                 f"The {name} varies with the phase as no state's can: it misses the best sinusoid by up to "
                 f"{np.abs(misfit).max():.2g} (chi-squared {chi2:.0f} for {freedom} degrees of freedom).",
-                "Check the phase calibration and its unit, and that the gain and the state stayed the same.",
+                "Check the phase calibration and its unit, and look for drift of the gain or the state.",
                 {"chi_squared": chi2, "degrees_of_freedom": freedom},
             )
     return None

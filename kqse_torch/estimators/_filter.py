@@ -11,14 +11,18 @@ from ._polar import PlanePolar, RayPolar
 
 # Power is smoothed over this many 1 / sd(x) in r, about the distance over which its noise is correlated.
 _SMOOTHING = 1.2
-# Smoothed noise passes this many times its mean in under 1 of 100 harmonics, and the second level never.
+# Smoothed noise passes this many times its mean in about 1 of 300 places, and the second level hardly ever.
 _DETECTED, _CERTAIN = 4.5, 10.0
+# Those levels suit a search of this many places. Raising them by _DOUBT makes a chance peak e times rarer.
+_PLACES, _DOUBT = 40, 0.7
 # Signal too weak to show in one harmonic is sought in the average over this many neighbours each way.
 _NEIGHBOURS = 2.0
 # That average counts from this level. Each neighbour is capped, so that one strong harmonic does not spread.
 _POOLED, _POOL_CAP = 1.5, 4.0
 # Rounds of unmixing for uneven phases; more change the error by under a percent.
 _ROUNDS = 3
+# phi counts as hidden where the detector weakens its power by more than this factor.
+HIDDEN = 20.0
 # The purity is at most 1, which bounds a harmonic's power. Noise over this share of that hides any signal.
 _BLINDED = 0.1
 
@@ -90,13 +94,15 @@ class Spectrum:
         possible = self._possible & (self.noise * self.polar.r * self.correlation_length < _BLINDED)
         ratio = self.smoothed(_power(self.raw) / self.noise * possible)
         above = (ratio > 1) & possible
+        # A chance peak is likelier the more places are searched, and does more harm where noise is amplified.
+        places = float((possible * self.polar.weights / self.polar.r).sum()) / self.correlation_length
+        amplified = (1 / (HIDDEN * self.polar.attenuation)).clamp(min=1)
+        evidence = ratio - _DOUBT * (max(places / _PLACES, 1) * amplified).log()
         stretch = (~above).cumsum(1)
-        peaks = ratio.new_zeros(len(ratio), ratio.shape[1] + 1).scatter_reduce(
-            1, stretch, ratio * above, "amax"
-        )
-        own = (ratio - 1) * above
-        detected = above & (peaks.gather(1, stretch) > _DETECTED)
-        self.ratio, self.certain = ratio, ratio.amax(1) > _CERTAIN
+        peaks = ratio.new_zeros(len(ratio), ratio.shape[1] + 1)
+        peaks = peaks.scatter_reduce(1, stretch, evidence * above, "amax").gather(1, stretch)
+        own, detected = (ratio - 1) * above, above & (peaks > _DETECTED)
+        self.ratio, self.certain = ratio, evidence.amax(1) > _CERTAIN
         self.symmetry = math.gcd(*self.certain.nonzero()[:, 0].tolist())
         excess = own * detected
         if self.symmetry:

@@ -7,7 +7,7 @@ from torch import Tensor
 from .._limits import MAX_DIMENSION
 from ..data._histograms import Histogram
 from ..data._moments import Moments
-from ._filter import Spectrum
+from ._filter import HIDDEN, Spectrum
 from ._fock_table import FockTable
 from ._frames import candidate_pilots
 from ._polar import polar_view
@@ -17,8 +17,6 @@ from ._projection import project
 _FRAME_MARGIN = 1.5
 # The second filter takes the first estimate's power times this, since that estimate is itself shrunk.
 POWER_MARGIN = 2.5
-# phi counts as hidden where the detector weakens its power by more than this factor.
-_HIDDEN = 20.0
 
 
 def best_spectrum(histogram: Histogram, moments: Moments) -> Spectrum:
@@ -55,6 +53,6 @@ class KernelEstimate:
         spectrum, error = self.spectrum, math.sqrt(self.spectrum.risk())
         factor = project(self.pilot + self.table.matrix(spectrum.filtered()), error)
         first = self.table.harmonics(factor @ factor.mH - self.pilot)
-        hidden = 1 / (1 + _HIDDEN * spectrum.polar.attenuation)
+        hidden = 1 / (1 + HIDDEN * spectrum.polar.attenuation)
         second = spectrum.refiltered(POWER_MARGIN * first.abs().square(), first * hidden)
         return project(self.pilot + self.table.matrix(second), error)

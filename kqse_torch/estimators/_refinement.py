@@ -25,8 +25,8 @@ MAX_LEVELS = 160
 _PRIOR_WEIGHT = 0.5
 # Where no signal was seen, the prior still allows this share of the noise's power.
 _POWER_FLOOR = 0.015
-# Only a nearly pure state gains from a lower rank.
-_LOW_RANK = 3
+# A state is nearly pure if at most _LOW_RANK eigenvalues pass _MAIN_WEIGHT.
+_LOW_RANK, _MAIN_WEIGHT = 3, 0.015
 # L-BFGS stops when a step gains this share of the gain so far, or the slope is a thousandth of a deviation.
 _OPTIONS = {"maxiter": 300, "ftol": 1e-5, "gtol": 1e-3}
 _THREADS = ThreadpoolController()
@@ -45,9 +45,12 @@ class _Posterior:
         self.model = measurement_model(histogram, estimate.dim, estimate.frame)
         self._table = FockTable(polar, estimate.dim, torch.arange(polar.orders, device=polar.r.device))
 
-    def expect(self, factor: Tensor) -> None:
-        """Set the prior's power from a state."""
+    def expect(self, factor: Tensor | None) -> None:
+        """Set the prior's power from a state, or drop the prior."""
         spectrum = self._estimate.spectrum
+        if factor is None:
+            self._stiffness = torch.zeros_like(spectrum.noise)
+            return
         power = POWER_MARGIN * self._table.harmonics(factor @ factor.mH - self._estimate.pilot).abs().square()
         # Amplified noise counts only by its root: a wide prior where the data is blind would admit anything.
         floor = _POWER_FLOOR * spectrum.noise * spectrum.polar.attenuation.sqrt()
@@ -94,11 +97,46 @@ class _Posterior:
         return torch.cat([factor, 0.03 * torch.linalg.eigh(slope + slope.mH).eigenvectors[:, :1]], 1)
 
 
+def _main_rank(factor: Tensor) -> int:
+    """Return how many eigenvalues matter; in a state with only small ones, all do."""
+    return int((factor.abs().square().sum(0) > _MAIN_WEIGHT).sum()) or factor.shape[1]
+
+
+def _populated(factor: Tensor, samples: float) -> int:
+    """Return how many levels the samples see: up to the last that they expect a sample from, and one more."""
+    return int((factor.abs().square().sum(1) * samples >= min(1, samples / len(factor))).nonzero().max()) + 2
+
+
+def _with_rank_raised(posterior: _Posterior, start: Tensor) -> Tensor:
+    """Akaike's rule: a further column must gain a nat for each populated level."""
+    posterior.expect(start)
+    best = posterior.minimise(start)
+    price = _populated(best.factor, posterior.model.total)
+    while best.factor.shape[1] < len(start):
+        higher = posterior.minimise(posterior.widened(best.factor))
+        if higher.cost > best.cost - price:
+            break
+        best = higher
+    return best.factor
+
+
+def _unless_outdone(posterior: _Posterior, factor: Tensor) -> Tensor:
+    """The filter can miss a nearly pure state's structure. A fit with no prior wins if it pays for itself."""
+    rank = _main_rank(factor)
+    if rank > _LOW_RANK:
+        return factor
+    posterior.expect(None)
+    free = posterior.minimise(factor[:, :rank])
+    gain = -free.cost - posterior.model.log_likelihood(factor @ factor.mH).item()
+    parameters = rank * (2 * _populated(free.factor, posterior.model.total) - rank) - 1
+    return free.factor if gain > parameters else factor
+
+
 def refined(estimate: KernelEstimate, histogram: Histogram) -> Tensor:
     """Return the factor A of the refined density matrix."""
     start = estimate.physical()
-    if not estimate.spectrum.power.any():
-        # The data shows nothing beyond the pilot, so the likelihood could only add noise.
+    # With no signal beyond a broad Gaussian pilot, the likelihood could only add noise.
+    if not estimate.spectrum.power.any() and _main_rank(start) > _LOW_RANK:
         return start
     if estimate.dim > MAX_LEVELS:
         warn(
@@ -107,20 +145,7 @@ def refined(estimate: KernelEstimate, histogram: Histogram) -> Tensor:
         )
         return start
     posterior = _Posterior(estimate, histogram)
-    posterior.expect(start)
-    best = posterior.minimise(start)
-    # Akaike's rule: a column must gain a nat for each level that the samples populate.
-    price = float((best.factor.abs().square().sum(1) * histogram.total > 10).sum())
-    while 1 < best.factor.shape[1] <= _LOW_RANK:
-        lower = posterior.minimise(best.factor[:, :-1])
-        if lower.cost > best.cost + price:
-            break
-        best = lower
-    while best.factor.shape[1] < estimate.dim:
-        higher = posterior.minimise(posterior.widened(best.factor))
-        if higher.cost > best.cost - price:
-            break
-        best = higher
+    factor = _unless_outdone(posterior, _with_rank_raised(posterior, start))
     # Loss and heterodyne noise hide the outer part of phi from the filter, but not from the likelihood.
-    posterior.expect(best.factor)
-    return posterior.minimise(best.factor).factor
+    posterior.expect(factor)
+    return posterior.minimise(factor).factor
