@@ -74,6 +74,8 @@ class Convex:
         import cvxpy
         from scipy.sparse import csc_array
 
+        if self.dim == 1:
+            return np.ones((1, 1)), True
         rho = cvxpy.Variable((self.dim, self.dim), hermitian=True)
         packed = cvxpy.real(rho) + cvxpy.imag(rho)
         x = cvxpy.vec(packed, order="C")

@@ -20,6 +20,8 @@ from ._fock import density, warn_at_cutoff
 _CHECK_EVERY = 10
 # A step diluted this far that still lowers the likelihood has met rounding errors.
 _SMALLEST_STEP = 1e-6
+# Below this cutoff finer cells cost next to nothing, and bring the result nearer that of unbinned samples.
+_CHEAP_DIMENSION = 15
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,8 @@ class MaxLik:
     @torch.no_grad()
     def fit(self, data: Data) -> State:
         """Estimate the state, before the detector's loss, from any kind of data."""
-        model = measurement_model(checked_histogram(data), self.dim)
+        coarseness = min(1.0, self.dim / _CHEAP_DIMENSION)
+        model = measurement_model(checked_histogram(data), self.dim, coarseness=coarseness)
         factor, gap = maximise(model, self.max_iterations, self.tolerance)
         if self.tolerance and gap > self.tolerance:
             warn(
