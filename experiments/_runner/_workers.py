@@ -1,7 +1,7 @@
 """Where runs are made: on this machine through joblib, or on a Dask cluster."""
 
 import pickle
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 
 import joblib
 from joblib.externals.loky.backend import reduction
@@ -21,8 +21,14 @@ def local(tasks: list[Task], jobs: int | None) -> Finished:
     yield from parallel(joblib.delayed(execute)(task) for task in tasks)
 
 
-def _unpacked(packed: bytes) -> tuple[str, Result]:
-    return execute(pickle.loads(packed))
+class _Parcel:
+    """A task that is executed by being unpickled. The scheduler sees only bytes, and needs no checkout."""
+
+    def __init__(self, task: Task) -> None:
+        self.task = task
+
+    def __reduce__(self) -> tuple[Callable[[Task], tuple[str, Result]], tuple[Task]]:
+        return execute, (self.task,)
 
 
 def cluster(tasks: list[Task], address: str) -> Finished:
@@ -41,8 +47,19 @@ def cluster(tasks: list[Task], address: str) -> Finished:
     with client:
         if not client.nthreads():
             tell(f"The scheduler has no workers yet. Waiting for one: dask worker {address} --nthreads 1")
-        # Packed here, so that Dask does not take a run's dataclasses and tuples apart.
-        packed = [bytes(reduction.dumps(task)) for task in tasks]
-        futures = distributed.as_completed(client.map(_unpacked, packed, pure=False), loop=client.loop)
-        for future in futures:
-            yield future.result()
+        parcels = [bytes(reduction.dumps(_Parcel(task))) for task in tasks]
+        try:
+            for future in distributed.as_completed(
+                client.map(pickle.loads, parcels, pure=False), client.loop
+            ):
+                yield future.result()
+        except ModuleNotFoundError as error:
+            raise InputError(
+                f"A worker cannot import '{error.name}'. Start the workers in a checkout, with PYTHONPATH=. "
+                "and the same packages as here."
+            ) from error
+        except distributed.KilledWorker as error:
+            raise InputError(
+                "One run has killed several workers in turn, most likely for lack of memory. Give each more "
+                "with `dask worker --memory-limit`, and run this again: finished runs are kept."
+            ) from error

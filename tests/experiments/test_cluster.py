@@ -1,5 +1,6 @@
 import socket
 import sys
+import types
 
 import pytest
 
@@ -12,7 +13,7 @@ from experiments._study import Effort
 distributed = pytest.importorskip("distributed")
 
 
-def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(lab, tmp_path):
+def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(lab, tmp_path, monkeypatch):
     def table(folder, **where):
         options = Options(out=tmp_path / folder, methods="kqse-paper,empirical", **where)
         return small_cat.study(options, Effort(3), (40,), kq.PaperKQSE(points=11))["mise"].csv()
@@ -35,6 +36,12 @@ def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(lab, tmp_pa
         lab.module.SCALE = 2.0
         with pytest.raises(kq.InputError, match="worker's .*SCALE differs"):
             scores("cluster", scheduler=address)
+
+        absent = types.ModuleType("only_here")
+        exec("def method(data): return 0", vars(absent))
+        monkeypatch.setitem(sys.modules, "only_here", absent)
+        with pytest.raises(kq.InputError, match="cannot import 'only_here'.*PYTHONPATH"):
+            run_all(lab.module.runs([0], absent.method), tmp_path, scheduler=address)
 
 
 def test_an_address_without_a_scheduler_is_explained(lab, tmp_path):
