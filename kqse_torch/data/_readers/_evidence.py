@@ -19,6 +19,8 @@ _SMALLEST_DEGREES = 45.0
 _HARD_EDGE = 0.22
 # Fewer rows than this do not show the shape of a distribution.
 _FEW_ROWS = 200
+# A column that cycles through no more values than this is a list of settings, not a clock.
+_FEW_SETTINGS = 64
 # Chance explains about 32 of the chi-squared in `_explained`; it never reaches this.
 _DECISIVE = 150.0
 
@@ -136,7 +138,7 @@ def _unit_beyond_a_turn(phases: Array, x: Array, named: bool) -> str | None:
     wrapped = np.abs(levels).max() <= 363
     if stepped and (wrapped or (2 * levels == (2 * levels).round()).all()):
         return "deg"
-    if wrapped and _near(span, (180, 360), max(5, min(40, 1500 / len(phases)))):
+    if wrapped and _near(span, (180, 360), max(5, min(40, 3000 / len(phases)))):
         return "deg"
     # An unwrapped sweep is usually a whole number of half turns, less at most one step.
     step = 1.5 * span / len(levels)
@@ -160,7 +162,8 @@ def infer_unit(source: str, phases: Array, x: Array, named: bool) -> str:
         )
     if size <= 1.05 * math.tau:
         swept = _near(high - low, (math.pi, math.tau), max(0.1, 7 / len(phases)))
-        if not (named or swept) and is_ramp(phases) and _explained(phases, x) < _DECISIVE:
+        like_a_clock = is_ramp(phases) and len(np.unique(phases)) > _FEW_SETTINGS
+        if like_a_clock and not (named or swept) and _explained(phases, x) < _DECISIVE:
             raise InputError(
                 f"In {source}, the column that rises from {low:.4g} to {high:.4g} may be a phase or a "
                 "time. Give --phase-unit rad if it is the phase, or else --columns x=NUMBER and --phases."

@@ -29,6 +29,8 @@ def test_a_state_without_phase_dependence_settles_only_whole_half_turns(lab, wri
     for written in (sweep, np.degrees(sweep)):
         lab.check(kq.load(table(written, x, header="theta,x")), x, sweep)
     lab.check(kq.load(write("a.npy", np.c_[np.degrees(SCANS["ramp"]), x])), x, SCANS["ramp"])
+    cycle = np.arange(2000) % 7 * np.pi / 7
+    lab.check(kq.load(write("a.npy", np.c_[cycle, x])), x, cycle)
     path = write("b.npy", np.c_[np.linspace(0, 100, 2000), x])
     with pytest.raises(kq.InputError, match="--phase-unit"):
         kq.load(path)
