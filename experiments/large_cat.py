@@ -1,13 +1,11 @@
 """The paper's large cat, a = 3 + 0.5i: methods with a Fock cutoff of 10, 20 and 30 and those with none."""
 
-import math
 from functools import partial
-
-import numpy as np
 
 import kqse_torch as kq
 
 from . import _published
+from ._binning import PAPER, PHASES, binning_table
 from ._command import Options, main, parser
 from ._figures import tomogram_panels, wigner_panels
 from ._report import Report
@@ -17,20 +15,20 @@ from ._study import SHORTENED, Effort, entries, error_table, label
 METHODS = ("kqse-paper", "gmm", "kqse", "kqse-refined", "maxlik", "bayesian", "convex", "cgan")
 FULL = Effort(20, {"gmm": 3, "kqse-refined": 5, "maxlik": 5, "bayesian": 1, "convex": 3, "cgan": 1})
 QUICK = Effort(1, options=SHORTENED)
-_PHASES = 72
-_PAPER = kq.PaperKQSE(radius=8.0, points=81, phase_bins=36)
+_SAMPLES = 2000
+_STATE, _FUNCTIONS = kq.states.cat(3 + 0.5j, 3), Functions(6, 6)
 
 
 def study(options: Options, effort: Effort, cutoffs: tuple[int, ...], n: int) -> Report:
     """Draw n samples at each of the paper's phases, which cover a whole turn."""
-    state, functions = kq.states.cat(3 + 0.5j, 3), Functions(6, 6)
-    recipe = partial(kq.simulate.homodyne, phases=np.arange(_PHASES) * (math.tau / _PHASES), n=n)
+    recipe = partial(kq.simulate.homodyne, phases=PHASES, n=n)
     chosen = entries(options, METHODS, cutoffs)
     results = options.run(
-        {entry: effort.runs_of(entry, _PAPER, state, recipe, functions) for entry in chosen}
+        {entry: effort.runs_of(entry, PAPER, _STATE, recipe, _FUNCTIONS) for entry in chosen}
     )
 
-    errors, title = Errors(state, functions), f"Large cat, simulated: {n} samples at each of {_PHASES} phases"
+    errors = Errors(_STATE, _FUNCTIONS)
+    title = f"Large cat, simulated: {n} samples at each of {len(PHASES)} phases"
     caption = f"{title}. Means ± standard errors; the paper's numbers are from one run.{effort.remark}"
     report: Report = {"errors": error_table(caption, results, errors, _published.LARGE_CAT)}
     for cutoff in cutoffs:
@@ -41,7 +39,12 @@ def study(options: Options, effort: Effort, cutoffs: tuple[int, ...], n: int) ->
 
 
 def experiment(options: Options) -> Report:
-    return study(options, QUICK, (10,), 2000) if options.quick else study(options, FULL, (10, 20, 30), 2000)
+    if options.quick:
+        return study(options, QUICK, (10,), _SAMPLES)
+    report = study(options, FULL, (10, 20, 30), _SAMPLES)
+    if options.methods is None:
+        report["binning"] = binning_table(options, _STATE, _FUNCTIONS, _SAMPLES, runs=5)
+    return report
 
 
 if __name__ == "__main__":

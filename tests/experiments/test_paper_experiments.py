@@ -8,7 +8,9 @@ import pytest
 
 import kqse_torch as kq
 from experiments import kitten, large_cat, scaling, small_cat
+from experiments._binning import binning_table
 from experiments._command import Options, main, parser
+from experiments._scores import Functions
 from experiments._study import Effort
 
 BRIEF = {"bayesian": {"max_thinning": 1, "samples": 64}, "cgan": {"steps": 3}, "gmm": {"components": 1}}
@@ -45,6 +47,18 @@ def test_large_cat_reproduces_the_paper(tmp_path):
         assert found["paper's ISE"] == published
         assert found["ISE"].value == pytest.approx(published, rel=0.15)
     assert set(report) == {"errors", "wigner_10", "tomograms_10"}
+
+
+def test_phases_read_at_bin_centres_turn_the_large_cat_by_half_a_bin(tmp_path):
+    state = kq.states.cat(3 + 0.5j, 3)
+    table = binning_table(options(tmp_path), state, Functions(6, 6), 2000, runs=1)
+    exact, rounded, above = (
+        row(table, error="ISE", method="Convex, cutoff 20", case=case)["W"].value
+        for case in ("exact phases", "rounding picks the bin", "edge phases join the bin above")
+    )
+    turned = kq.states.cat((3 + 0.5j) * np.exp(1j * math.pi / 72), 3)
+    assert above == pytest.approx(kq.metrics.ise(turned, state).item(), rel=0.15)
+    assert 2 * exact < rounded < above / 2
 
 
 def test_kitten_runs_every_method_and_kappa_helps_only_against_its_noise(tmp_path):
