@@ -23,7 +23,7 @@ from ..estimators._kernel_estimate import best_spectrum
 from ..states._gaussian_sum import GaussianSum
 from ..states._state import State, require_state
 from ._bootstrap import linear_estimate
-from ._wigner_kernel import WignerKernel
+from ._wigner_kernel import wigner_blocks
 from ._window import BEYOND, flat_window
 
 # Draws of the noise: enough for 3% on a deviation, and for this many to fall outside the band.
@@ -63,12 +63,13 @@ def _require_usable(histogram: Histogram) -> None:
             remedy = "Leave out the reference and the efficiency for intervals on the state as detected."
     if efficiency <= 0.5:
         raise NoIntervalError(
-            f"No honest interval exists at efficiency {efficiency:.3g}: at or below 1/2, undoing the loss has "
-            f"unbounded variance. {remedy}"
+            f"No honest interval exists at efficiency {efficiency:.3g}: at or below 1/2, undoing the loss "
+            f"has unbounded variance. {remedy}"
         )
     if histogram.total < _FEWEST_SAMPLES:
         raise NoIntervalError(
-            f"No honest interval exists for {histogram.total:.0f} samples. Measure at least {_FEWEST_SAMPLES}."
+            f"No honest interval exists for {histogram.total:.0f} samples. "
+            f"Measure at least {_FEWEST_SAMPLES}."
         )
 
 
@@ -160,7 +161,7 @@ class Confidence:
         return FockTable(self._polar, dim, torch.arange(self._polar.orders, device=self._pilot._device))
 
     def _traces(self, kernels: Tensor) -> tuple[Tensor, Tensor]:
-        """Return the traces of operators with `kernels[operator, m, r]` against the estimate and each draw."""
+        """Return the traces of `kernels[operator, m, r]` against the estimate and each draw."""
         weighted = torch.view_as_real(kernels * self._polar.area).flatten(1).T
         estimate, draws = (torch.view_as_real(part).flatten(-3) for part in (self._harmonics, self._draws))
         return estimate @ weighted, draws @ weighted
@@ -170,19 +171,17 @@ class Confidence:
         (value,), draws = self._traces(self._table.harmonics(matrix)[None])
         return self._pilot.overlap(state).to(value) + value, draws[:, 0]
 
-    @cached_property
-    def _kernel(self) -> WignerKernel:
-        return WignerKernel(self._polar, self._frame, self._polar.extent + BEYOND)
-
     def _on_grid(self, q: Tensor, p: Tensor) -> _OnGrid:
         if self._last is None or not (torch.equal(self._last.q, q) and torch.equal(self._last.p, p)):
-            centres, deviations, extremes = [], [], q.new_zeros(len(self._draws))
-            for values in self._kernel.blocks(torch.cat([self._harmonics[None], self._draws]), q, p):
-                centres.append(values[:, 0].clone())
-                deviations.append(values[:, 1:].square().mean(1).sqrt().clamp(min=1e-300))
-                extremes = torch.maximum(extremes, (values[:, 1:].abs() / deviations[-1][:, None]).amax(0))
-            centre, deviation = (torch.cat(parts).reshape(len(p), len(q)) for parts in (centres, deviations))
-            self._last = _OnGrid(q.clone(), p.clone(), centre + self._pilot.wigner(q, p), deviation, extremes)
+            centre, extremes = self._pilot.wigner(q, p).contiguous(), q.new_zeros(len(self._draws))
+            deviation, sets = torch.empty_like(centre), torch.cat([self._harmonics[None], self._draws])
+            farthest = self._polar.extent + BEYOND
+            for index, values in wigner_blocks(sets, self._polar, self._frame, farthest, q, p):
+                spread = values[:, 1:].square().mean(1).sqrt().clamp(min=1e-300)
+                centre.view(-1)[index] += values[:, 0]
+                deviation.view(-1)[index] = spread
+                extremes = torch.maximum(extremes, (values[:, 1:].abs() / spread[:, None]).amax(0))
+            self._last = _OnGrid(q.clone(), p.clone(), centre, deviation, extremes)
         return self._last
 
     def _band_quantile(self, grid: _OnGrid) -> float:

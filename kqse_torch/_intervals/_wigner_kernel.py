@@ -1,6 +1,8 @@
 """The Wigner function as a linear function of the harmonics, for many sets of harmonics at once.
 
 W(z, angle) = (1 / 2 pi) sum_m (2 - [m = 0]) Re[(-i)^m exp(i m angle) int phi_m(r) J_m(r z) r dr]
+
+The integral is smooth in z. So it is taken at a few nodes in each ring of the plane, and interpolated.
 """
 
 import math
@@ -13,42 +15,40 @@ from .._special import cis
 from ..estimators._polar import Polar
 from ..states._geometry import Frame
 
-# Linear interpolation of J_m at this step is good to 5e-5.
-_STEP = 0.02
-# Numbers in one block of the kernel, small enough to stay in the cache.
-_BLOCK = 2**20
+# Across a ring the fastest wave turns by this many radians, which this many Chebyshev nodes follow to 1e-6.
+_TURN, _NODES = 8.0, 14
+# Points handled at once.
+_BLOCK = 2048
 
 
-class WignerKernel:
-    def __init__(self, polar: Polar, frame: Frame, farthest: float) -> None:
-        self._polar, self._frame, self._farthest = polar, frame, farthest
-        x = torch.arange(math.ceil(float(polar.r[-1]) * farthest / _STEP) + 2).to(polar.r) * _STEP
-        # J_m(x) is the m-th Fourier coefficient of exp(i x sin t); one FFT is far faster than m Bessel calls.
-        count = 16 * math.ceil((1.1 * float(x[-1]) + polar.orders + 24) / 16)
-        sines = (torch.arange(count).to(x) * (math.tau / count)).sin()
-        blocks = (
-            torch.fft.fft(cis(part[:, None] * sines), norm="forward").real[:, : polar.orders].float()
-            for part in x.split(max(1, _BLOCK // count))
-        )
-        self._bessel = torch.cat(list(blocks))
+def _bessel(x: Tensor, orders: int) -> Tensor:
+    """Return J_m(x)[..., m] as the Fourier coefficients of exp(i x sin t), far faster than m Bessel calls."""
+    count = 16 * math.ceil((1.1 * float(x.max()) + orders + 24) / 16)
+    sines = (torch.arange(count).to(x) * (math.tau / count)).sin()
+    return torch.fft.fft(cis(x[..., None] * sines), norm="forward").real[..., :orders]
 
-    def blocks(self, harmonics: Tensor, q: Tensor, p: Tensor) -> Iterator[Tensor]:
-        """Yield W[point, set] for `harmonics[set, m, r]`, over the grid's points in the order of [p, q]."""
-        polar, frame = self._polar, self._frame
-        weighted = torch.view_as_real(harmonics * (polar.area / math.tau)).permute(3, 2, 1, 0)
-        real, imaginary = weighted.flatten(1, 2).float()
-        q, p = q - frame.q0, p[:, None] - frame.p0
-        points = torch.complex((q / frame.stretch).expand(len(p), -1), (p - frame.shear * q) * frame.stretch)
-        m = torch.arange(polar.orders, device=q.device)
-        for part in points.reshape(-1).split(max(64, _BLOCK // len(real))):
-            position = part.abs().clamp(max=self._farthest)[:, None] * (polar.r / _STEP)
-            below = position.long().reshape(-1)
-            between = position.frac().float().reshape(-1, 1)
-            bessel = torch.lerp(
-                self._bessel.index_select(0, below), self._bessel.index_select(0, below + 1), between
-            )
-            bessel = bessel.reshape(len(part), -1, polar.orders)
-            turn = ((part.angle()[:, None] - math.pi / 2) * m).float()[:, None]
-            yield (
-                (bessel * turn.cos()).flatten(1) @ real - (bessel * turn.sin()).flatten(1) @ imaginary
-            ).double()
+
+def wigner_blocks(
+    harmonics: Tensor, polar: Polar, frame: Frame, farthest: float, q: Tensor, p: Tensor
+) -> Iterator[tuple[Tensor, Tensor]]:
+    """Yield indices into the flattened grid [p, q], with W[index, set] for `harmonics[set, m, r]`.
+
+    Points beyond `farthest` from the frame's origin are read at that distance.
+    """
+    # Single precision is twice as fast, and its error is far below any sampling noise.
+    weighted = torch.view_as_real(harmonics * (polar.area / math.tau)).float().permute(1, 2, 3, 0).flatten(2)
+    q, p = q - frame.q0, p[:, None] - frame.p0
+    points = torch.complex((q / frame.stretch).expand(len(p), -1), (p - frame.shear * q) * frame.stretch)
+    points, width = points.reshape(-1), _TURN / float(polar.r[-1])
+    position = points.abs().clamp(max=farthest) / width
+    rings, degree, m = position.long(), torch.arange(_NODES).to(q), torch.arange(polar.orders).to(q)
+    nodes = (degree + 0.5) * (math.pi / _NODES)
+    to_series = (degree[:, None] * nodes).cos() * ((1 + degree.sign()[:, None]) / _NODES)
+    for ring in rings.unique().tolist():
+        bessel = _bessel((ring + (1 + nodes.cos()[:, None]) / 2) * width * polar.r, polar.orders)
+        series = (to_series @ bessel.permute(2, 0, 1)).float() @ weighted
+        for index in (rings == ring).nonzero()[:, 0].split(_BLOCK):
+            chebyshev = ((2 * (position[index, None] - ring) - 1).acos() * degree).cos().float()
+            turn = torch.view_as_real(cis((math.pi / 2 - points[index, None].angle()) * m)).float()
+            basis = (turn[:, :, None, :] * chebyshev[:, None, :, None]).flatten(1)
+            yield index, (basis @ series.reshape(-1, len(harmonics))).double()

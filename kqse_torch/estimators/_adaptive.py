@@ -11,7 +11,6 @@ from ..diagnostics._screening import screened
 from ..states import State
 from ..states._matrix import MatrixState
 from ._kernel_estimate import KernelEstimate, best_spectrum
-from ._refinement import refined
 
 
 @dataclass(frozen=True)
@@ -48,5 +47,11 @@ class KQSE:
         estimate = KernelEstimate(spectrum)
         if not self.physical:
             return MatrixState(estimate.linear(), estimate.frame)
-        factor = refined(estimate, histogram) if self.refine else estimate.physical()
+        if self.refine:
+            # SciPy's optimisers take a second to import.
+            from ._refinement import refined
+
+            factor = refined(estimate, histogram)
+        else:
+            factor = estimate.physical()
         return MatrixState(factor @ factor.mH, estimate.frame)
