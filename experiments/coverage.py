@@ -113,8 +113,9 @@ def experiment(options: Options, runs: int | None = None) -> Report:
             groups[title, label] = [Run(state, data, examine, seed, score) for seed in range(count)]
     results = options.run(groups)
     caption = (
-        f"Percent of runs in which the 95% interval holds the truth, on a {POINTS} x {POINTS} grid. 'extremes' "
-        "is the worse of the grid's minimum and maximum; populations are averaged over the occupied levels."
+        f"Percent of runs in which the 95% interval holds the truth, on a {POINTS} x {POINTS} grid. "
+        "'extremes' is the worse of the grid's minimum and maximum; populations are averaged over the "
+        "occupied levels."
     )
     return {
         title: Table(

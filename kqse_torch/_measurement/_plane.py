@@ -49,8 +49,8 @@ class Plane:
             self.vacuum_mean, self.vacuum_covariance = moments.mean / math.sqrt(eta), moments.covariance / eta
             if np.linalg.eigvalsh(self.vacuum_covariance)[0] <= 0.55:
                 raise InputError(
-                    f"The vacuum reference has a mean |alpha|^2 of {moments.shape[0]:.3g} about its centre, but "
-                    "no detector gives under 1. Scale the signal and the reference to units of alpha."
+                    f"The vacuum reference has a mean |alpha|^2 of {moments.shape[0]:.3g} about its centre, "
+                    "but no detector gives under 1. Scale the signal and the reference to units of alpha."
                 )
             self._fit_tails(Plane(replace(histogram.reference, efficiency=eta, reference=None)))
 

@@ -15,7 +15,8 @@ from ._samples import heterodyne_column, homodyne_columns, reference_histogram, 
 def _require_alike(first: Data, second: Data) -> None:
     if type(second) is not type(first) or second.efficiency != first.efficiency:
         raise InputError(
-            f"Only accumulators of the same kind and efficiency merge, but these are {first!r} and {second!r}."
+            f"Only accumulators of the same kind and efficiency merge, "
+            f"but these are {first!r} and {second!r}."
         )
 
 

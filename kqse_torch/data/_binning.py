@@ -88,7 +88,6 @@ class QuadratureTable(_Table):
     def __init__(self) -> None:
         super().__init__()
         self.rows = torch.full((PHASE_BINS,), -1)
-        self.visits = torch.zeros(PHASE_BINS, dtype=torch.int64)
         # Sum of the samples' distances from their phase bin's centre, in bins.
         self.drift = torch.zeros(PHASE_BINS, dtype=torch.float64)
 
@@ -97,39 +96,53 @@ class QuadratureTable(_Table):
             self.counts = pad(self.counts, (half - self.half,) * 2)
             self.half = half
 
-    def _visit(self, visits: Tensor, drift: Tensor) -> None:
-        self.visits = self.visits.to(visits) + visits
-        self.drift = self.drift.to(drift) + drift
-        self.rows, self.counts = self.rows.to(visits), self.counts.to(drift)
-        new = ((visits > 0) & (self.rows < 0)).nonzero()[:, 0]
-        if len(new):
-            self.rows[new] = len(self.counts) + torch.arange(len(new), device=new.device)
-            self.counts = pad(self.counts, (0, 0, 0, len(new)))
+    def _open_rows(self, bins: Tensor) -> None:
+        """Give each of these phase bins a row, if it has none."""
+        wanted = torch.zeros_like(self.rows, dtype=torch.bool).scatter_(0, bins, True)
+        new = (wanted & (self.rows < 0)).nonzero()[:, 0]
+        self.rows[new] = len(self.counts) + torch.arange(len(new), device=new.device)
+        self.counts = pad(self.counts, (0, 0, 0, len(new)))
+
+    def _move_to(self, device: torch.device) -> None:
+        self.rows, self.counts, self.drift = (t.to(device) for t in (self.rows, self.counts, self.drift))
 
     def add(self, x: Tensor, theta: Tensor, scale: float = 1.0) -> None:
         """Count the quadratures `scale * x`."""
+        self._move_to(x.device)
+        # All chunks share these buffers: getting fresh memory takes longer than the arithmetic.
+        reals = self.drift.new_empty(3, min(len(x), CHUNK))
+        wholes = self.rows.new_empty(2, reals.shape[1])
         for x_part, theta_part in chunks(x.detach(), theta.detach()):
-            cells = (x_part.double() * (scale / self.width)).floor_()
-            turns = theta_part.double() * (PHASE_BINS / math.tau)
+            cells, turns, _ = reals[:, : len(x_part)]
+            cells.copy_(x_part).mul_(scale / self.width).floor_()
+            turns.copy_(theta_part).mul_(PHASE_BINS / math.tau)
             inside = self._admit(cells[None])
             if inside is not None:
                 cells, turns = cells[inside], turns[inside]
-            nearest = turns.round()
-            turns -= nearest
-            if len(nearest) and (nearest.min() < 0 or nearest.max() >= PHASE_BINS):
-                nearest.sub_((nearest / PHASE_BINS).floor_(), alpha=PHASE_BINS).clamp_(0, PHASE_BINS - 1)
-            bins = nearest.long()
-            self._visit(bins.bincount(minlength=PHASE_BINS), bins.bincount(turns, PHASE_BINS).double())
-            starts = self.rows * (2 * self.half) + self.half
-            index = starts.index_select(0, bins).add_(cells.long())
-            self.counts.view(-1).scatter_add_(0, index, cells.new_ones(1).expand(len(index)))
+            if len(cells):
+                self._count(cells, turns, reals[2, : len(cells)], *wholes[:, : len(cells)])
+
+    def _count(self, cells: Tensor, turns: Tensor, nearest: Tensor, bins: Tensor, index: Tensor) -> None:
+        """Count samples given in units of bins. All five arrays are overwritten."""
+        turns -= torch.round(turns, out=nearest)
+        low, high = torch.aminmax(nearest)
+        if low < 0 or high >= PHASE_BINS:
+            nearest.sub_((nearest / PHASE_BINS).floor_(), alpha=PHASE_BINS).clamp_(0, PHASE_BINS - 1)
+        self.drift.scatter_add_(0, bins.copy_(nearest), turns)
+        if torch.index_select(self.rows, 0, bins, out=index).min() < 0:
+            self._open_rows(bins)
+            torch.index_select(self.rows, 0, bins, out=index)
+        torch.add(bins.copy_(cells.add_(self.half)), index, alpha=2 * self.half, out=index)
+        self.counts.view(-1).scatter_add_(0, index, cells.new_ones(1).expand(len(index)))
 
     def merge(self, other: "QuadratureTable") -> None:
+        self._move_to(other.counts.device)
         self._widen(other.half)
-        seen = other.rows >= 0
+        seen = (other.rows >= 0).nonzero()[:, 0]
         counts = pad(other.counts[other.rows[seen]], (self.half - other.half,) * 2)
-        self._visit(other.visits, other.drift)
+        self._open_rows(seen)
         self.counts[self.rows[seen]] += counts
+        self.drift += other.drift
         self.samples += other.samples
         self.beyond_limit += other.beyond_limit
 
@@ -137,7 +150,7 @@ class QuadratureTable(_Table):
         marginal = self.counts.sum(0)
         kept, outliers, fence = self._kept_half(marginal[self.half :] + marginal[: self.half].flip(0))
         seen = (self.rows >= 0).nonzero()[:, 0]
-        phases = (seen + self.drift[seen] / self.visits[seen]) * (math.tau / PHASE_BINS)
+        phases = (seen + self.drift[seen] / self.counts.sum(1)[self.rows[seen]]) * (math.tau / PHASE_BINS)
         counts = self.counts[self.rows[seen], self.half - kept : self.half + kept]
         if outliers:
             used = counts.sum(1) > 0

@@ -5,6 +5,7 @@ The arrays are not copied, so that the largest records fit; do not change them w
 
 import math
 from dataclasses import replace
+from itertools import chain
 from typing import Self
 
 import torch
@@ -45,7 +46,9 @@ def heterodyne_column(name: str, alpha: ArrayLike) -> Tensor:
 def require_two_phases(theta: Tensor) -> None:
     """Refuse phases that all measure the same quadrature."""
     first = theta[0].double()
-    if not any((part.double() - first).sin().abs().max() > math.pi / PHASE_BINS for (part,) in chunks(theta)):
+    # A few samples from across the record nearly always settle it.
+    parts = chain([(theta[:: len(theta) // 61 + 1],)], chunks(theta))
+    if not any((part.double() - first).sin().abs().max() > math.pi / PHASE_BINS for (part,) in parts):
         raise InputError(
             f"All samples are at a single phase (theta = {float(first):.4g}, modulo pi), which cannot "
             "determine a state. Measure at several phases across [0, pi), or scan the phase."
@@ -243,6 +246,7 @@ def _as_counts(values: Tensor, samples: int | None) -> Tensor:
     unit = max(float(values[values > 0].min()), 1e-12 * float(values.sum()))
     warn(
         f"The histogram's values are not whole numbers. Its smallest, {unit:.6g}, is taken as one count, "
-        f"which makes {float(values.sum()) / unit:.4g} samples. Give the true number with samples= (--samples)."
+        f"which makes {float(values.sum()) / unit:.4g} samples. "
+        "Give the true number with samples= (--samples)."
     )
     return values / unit

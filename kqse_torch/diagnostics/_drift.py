@@ -79,8 +79,8 @@ def drift(data: Data, histogram: Histogram) -> Finding | None:
     _, ratio, name, parts, change = min(tests)
     return Finding(
         "drift",
-        f"The {name} drifts over the record: it differs by {change:.2g} between {parts} equal parts, beyond what "
-        f"the phase explains (chi-squared {-ratio * parts:.0f} for {parts} parts).",
+        f"The {name} drifts over the record: it differs by {change:.2g} between {parts} equal parts, "
+        f"beyond what the phase explains (chi-squared {-ratio * parts:.0f} for {parts} parts).",
         "Use a steady stretch of the record, or interleave the phases and recalibrate as you measure. "
         "If the phases were measured in turn, a wrong phase calibration can look the same.",
         {"change": float(change), "chi_squared": float(-ratio * parts), "parts": parts},

@@ -79,7 +79,7 @@ def _moments(histogram: QuadratureHistogram, fit: MeanFit) -> Finding | None:
 
 
 def _piled_up(counts: Tensor, centres: Tensor) -> list[tuple[float, float]]:
-    """Return (position, count) for each end whose last bin stands above its neighbours, where a tail falls."""
+    """Return (position, count) for each end whose last bin stands above its neighbours, as no tail does."""
     used = counts > 0
     counts, centres, piles = counts[used], centres[used], []
     for inwards, edge in ((counts, centres[0]), (counts.flip(0), centres[-1])):
@@ -101,8 +101,8 @@ def _clipping(histogram: Histogram) -> Finding | None:
     places = " and ".join(f"{edge:.3g}" for edge, _ in piles)
     return Finding(
         "clipping",
-        f"About {clipped:.0f} samples ({clipped / histogram.total:.2%}) pile up at the end of the range, at a "
-        f"quadrature of {places}: the digitiser is clipping.",
+        f"About {clipped:.0f} samples ({clipped / histogram.total:.2%}) pile up at the end of the range, "
+        f"at a quadrature of {places}: the digitiser is clipping.",
         "Widen its range or lower the gain, and measure again.",
         {"count": clipped},
     )
@@ -121,8 +121,8 @@ def subtract_offset(data: Data) -> tuple[Data, float]:
     histogram = histogram_of(data)
     if isinstance(histogram, PlaneHistogram) or isinstance(data, SymplecticData):
         raise InputError(
-            "An offset can be found in homodyne data only; in heterodyne data it is the same as a displacement. "
-            "Take it from a vacuum measurement, with --vacuum or --reference."
+            "An offset can be found in homodyne data only; in heterodyne data it is the same as a "
+            "displacement. Take it from a vacuum measurement, with --vacuum or --reference."
         )
     fit = fit_mean(histogram)
     if math.isinf(fit.offset_error):
