@@ -14,6 +14,8 @@ from kqse_torch._files import write_files
 from kqse_torch._text import csv_text, printable
 
 _DPI = 110
+# A small error gets more decimal places so that it does not show as 0, up to this many.
+_MOST_PLACES = 5
 _LATEX = str.maketrans(
     {character: "\\" + character for character in "&%$#_{}"}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
@@ -88,12 +90,12 @@ def _shown(cell: Cell) -> str:
     if not isinstance(cell, float | Mean):
         return printable(cell)
     value, error = cell if isinstance(cell, Mean) else (cell, None)
-    if not math.isfinite(value):
+    if not math.isfinite(value + (error or 0)):
         return str(value)
-    exponent = int(f"{value:.2e}".partition("e")[2])
+    exponent = int(f"{max(abs(value), error or 0):.2e}".partition("e")[2])
     plain = -1 <= exponent <= 2
     scale, places = (1.0, 2 - exponent) if plain else (10.0**exponent, 2)
-    if error and error / scale < 0.5 * 10**-places:
+    while error and error / scale < 0.5 * 10**-places and places < _MOST_PLACES:
         places += 1
     text = " ± ".join(f"{part / scale:.{places}f}" for part in (value, error) if part is not None)
     if plain:

@@ -27,6 +27,7 @@ def error_curves(totals: list[int], curves: dict[str, dict[str, list[Mean]]]) ->
             )
         ax.plot(totals, lowest / 2 * totals[-1] / np.array(totals), ":", color="0.4", label="slope -1")
         ax.set(xscale="log", yscale="log", xlabel=_TOTAL, title=detection, ylim=(lowest / 3, _HIGHEST_ERROR))
+        ax.tick_params(which="minor", labelbottom=False)
     axes[0].set_ylabel(r"MSE$_\infty$ of $W$")
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)
     return figure
@@ -43,6 +44,7 @@ def term_curves(totals: list[int], terms: list[ErrorTerms]) -> Figure:
         for name in terms[0][k].bounds:
             ax.loglog(totals, [parts[k].bounds[name] for parts in terms], "--", label=f"{name} bound")
         ax.set(xlabel=_TOTAL, title=ErrorTerms._fields[k])
+        ax.tick_params(which="minor", labelbottom=False)
         ax.legend(frameon=False, fontsize="small", loc="lower left")
     axes[0].set_ylabel("largest squared error of $W$")
     return figure

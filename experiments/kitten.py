@@ -19,7 +19,7 @@ from ._scores import Errors, Functions
 from ._study import KAPPA, SHORTENED, Effort, Entry, entries, error_table, label
 
 METHODS = ("kqse-paper", "kqse-kappa", "gmm", "kqse", "kqse-refined", "maxlik", "bayesian", "convex", "cgan")
-FULL = Effort(20, {"gmm": 5, "kqse-refined": 10, "maxlik": 10, "bayesian": 2, "convex": 10, "cgan": 2})
+FULL = Effort(20, {"bayesian": 5, "cgan": 5})
 QUICK = Effort(1, options=SHORTENED)
 _SAMPLES, _CUTOFF = 14_153, 10
 _PAPER = kq.PaperKQSE(radius=6.5, points=61, phase_bins=20, pilot_floor=0)

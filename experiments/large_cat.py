@@ -13,7 +13,7 @@ from ._scores import Errors, Functions
 from ._study import SHORTENED, Effort, entries, error_table, label
 
 METHODS = ("kqse-paper", "gmm", "kqse", "kqse-refined", "maxlik", "bayesian", "convex", "cgan")
-FULL = Effort(20, {"gmm": 3, "kqse-refined": 5, "maxlik": 5, "bayesian": 1, "convex": 3, "cgan": 1})
+FULL = Effort(20, {"gmm": 5, "maxlik": 10, "bayesian": 3, "convex": 10, "cgan": 3})
 QUICK = Effort(1, options=SHORTENED)
 _SAMPLES = 2000
 _STATE, _FUNCTIONS = kq.states.cat(3 + 0.5j, 3), Functions(6, 6)

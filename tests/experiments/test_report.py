@@ -41,6 +41,11 @@ def test_markdown_and_latex_round_and_escape():
     assert r"=A$|$B \& C & 100 & (4.58 $\pm$ 0.02)e-3 & 4.58e-3 \\" in TABLE.latex()
 
 
+def test_an_error_neither_rounds_to_zero_nor_outgrows_its_exponent():
+    rows = [{"x": Mean(0.10752, 0.00002)}, {"x": Mean(0.034, 0.21)}]
+    assert Table("", rows).markdown().splitlines()[4:] == ["| 0.10752 ± 0.00002 |", "| 0.034 ± 0.210 |"]
+
+
 def test_a_figure_that_fails_leaves_no_file(tmp_path):
     figure = Figure()
     figure.suptitle(r"$\nonsense$")
