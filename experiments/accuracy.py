@@ -129,11 +129,8 @@ def experiment(options: Options, names: list[str] | None = None, kinds: list[str
         ratios[name] = {
             label: errors[name, key].value / errors[name, careful].value for label, key in columns.items()
         }
-        rows.append(
-            {"state": name, "MaxLik ISE": errors[name, careful], "cutoff": careful}
-            | ratios[name]
-            | {"best cutoff": best}
-        )
+        row: dict[str, Cell] = {"state": name, "MaxLik ISE": errors[name, careful], "cutoff": careful}
+        rows.append({**row, **ratios[name], "best cutoff": best})
     targets = {LABELS[key]: target for key, target in TARGETS.items()}
     summary: list[dict[str, Cell]] = []
     for group, members in (("named", NAMED), ("further", FURTHER)):

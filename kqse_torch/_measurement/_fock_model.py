@@ -50,7 +50,7 @@ class MeasurementModel(ABC):
         return self.log_probabilities(rho) @ self.counts
 
     def score(self, rho: Tensor) -> tuple[float, Tensor]:
-        """Return the log-likelihood, and Lvovsky's R = sum over cells of (frequency / probability) operator."""
+        """Return the log-likelihood, and Lvovsky's R: each cell's operator times frequency / probability."""
         with torch.enable_grad():
             rho = rho.detach().requires_grad_()
             value = self.log_likelihood(rho)

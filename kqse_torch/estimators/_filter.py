@@ -66,7 +66,9 @@ class Spectrum:
             design = Design(polar, polar.sample_variances(phi))
             projected = design.project(residual)
             self.raw, self.noise = design.orthogonal_solution(projected)
-            if not design.orthogonal:
+            if design.nearly_orthogonal and not design.orthogonal:
+                self.raw = design.least_squares(projected[None])[0]
+            elif not design.orthogonal:
                 self._mixed = design, projected
                 self._unmix()
         self._find_power()

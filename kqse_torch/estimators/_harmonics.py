@@ -6,6 +6,9 @@ from torch import Tensor
 from .._special import cis
 from ._polar import PlanePolar, RayPolar
 
+# Least squares raises the noise by the share of power that leaks between harmonics; this much is harmless.
+_LEAK = 2e-3
+
 
 def _both_signs(harmonics: Tensor, m: Tensor) -> Tensor:
     """Pick orders of either sign from [..., m, r], by phi_(-m) = (-1)^m conj(phi_m)."""
@@ -28,6 +31,8 @@ class Design:
         # With K evenly spaced phases, harmonics K and -K are one measurement, and all others are orthogonal.
         nyquist = len(polar.gaps)
         self.orthogonal = bool((self.moments[1:nyquist].abs() <= 1e-3 * self.moments[0].real).all())
+        leak = 2 * (self.moments[1:].abs() / self.moments[0].real).square().sum(0).max()
+        self.nearly_orthogonal = self.orders < nyquist and bool(leak < _LEAK)
         self._share = torch.where(m == nyquist, 0.5, 1.0)[:, None]
 
     def project(self, phi: Tensor) -> Tensor:
