@@ -24,7 +24,7 @@ from ..states._gaussian_sum import GaussianSum
 from ..states._state import State, require_state
 from ._bootstrap import linear_estimate
 from ._wigner_kernel import wigner_blocks
-from ._window import BEYOND, flat_window
+from ._window import BEYOND, NoIntervalError, flat_window
 
 # Draws of the noise: enough for 3% on a deviation, and for this many to fall outside the band.
 _DRAWS, _DRAWS_OUTSIDE, _MOST_DRAWS = 500, 20, 2000
@@ -34,10 +34,6 @@ _BIAS_ALLOWANCE = 1.05
 _FEWEST_SAMPLES = 500
 
 Interval = tuple[Tensor, Tensor]
-
-
-class NoIntervalError(InputError):
-    """The data admits no honest interval."""
 
 
 class _OnGrid(NamedTuple):

@@ -5,6 +5,7 @@ import math
 import torch
 from torch import Tensor
 
+from .._errors import InputError
 from ..estimators._filter import Spectrum
 from ..estimators._harmonics import Design
 from ..estimators._kernel_estimate import KernelEstimate
@@ -22,10 +23,16 @@ _NOISE_GROWTH = 150.0
 _ORDER_MARGIN = 1.5
 # A detector that passes less of the power than this can hide whole fringes.
 _BLIND = 0.1
+# At the spectrum's last radius noise swamps any signal. Fringes this many times further out leave no bounds.
+_HOPELESS = 2.0
 # Uneven phases may raise the noise of the worst-measured combination of harmonics by this factor.
 _CONDITION = 200.0
 # W is evaluated this far beyond the samples' extent; further out it is the same 0.
 BEYOND = 8.0
+
+
+class NoIntervalError(InputError):
+    """The data admits no honest interval."""
 
 
 def _last(r: Tensor, marked: Tensor) -> float:
@@ -46,18 +53,31 @@ def _reach(spectrum: Spectrum) -> float:
     return _last(r, seen)
 
 
+def _hidden_fringes(spectrum: Spectrum) -> float:
+    """Return the radius out to which the state may have fringes that the detector hides, or 0 for none.
+
+    Two parts of a state can make fringes at their distance from each other. A Gaussian has no parts.
+    """
+    polar = spectrum.polar
+    if polar.attenuation[-1] >= _BLIND or not spectrum.certain.any():
+        return 0.0
+    populations = KernelEstimate(spectrum).physical().abs().square().sum(1)
+    radius = 2 * math.sqrt(2 * int((populations.cumsum(0) < 0.9).sum()) + 1)
+    return radius if radius > _last(polar.r, polar.attenuation >= _BLIND) else 0.0
+
+
 def _radius(spectrum: Spectrum) -> float:
     polar, r, seen = spectrum.polar, spectrum.polar.r, _reach(spectrum)
     margin = max(_MARGIN, _MARGIN_SHARE * seen)
     variance = (polar.weights * r / polar.attenuation).cumsum(0)
     radius = min(seen + margin, _last(r, variance <= _NOISE_GROWTH * variance[r <= seen][-1]))
-    if polar.attenuation[-1] < _BLIND:
-        # Two parts of the state can make fringes at their distance from each other, seen or not.
-        populations = KernelEstimate(spectrum).physical().abs().square().sum(1)
-        fringes = 2 * math.sqrt(2 * int((populations.cumsum(0) < 0.9).sum()) + 1)
-        if fringes > _last(r, polar.attenuation >= _BLIND):
-            radius = max(radius, fringes)
-    return radius
+    fringes = _hidden_fringes(spectrum)
+    if fringes > _HOPELESS * r[-1]:
+        raise NoIntervalError(
+            "No honest interval exists: the detector's noise hides most of the detail that a state of this "
+            "size can have. Use homodyne detection at a higher efficiency."
+        )
+    return max(radius, min(fringes, float(r[-1])))
 
 
 def _orders(spectrum: Spectrum, radius: float) -> int:

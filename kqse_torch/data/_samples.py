@@ -240,7 +240,8 @@ def _even_axis(name: str, centres: Tensor) -> Tensor:
 def _as_counts(values: Tensor, samples: int | None) -> Tensor:
     if samples is not None:
         return values * (checks.integer("samples", samples) / values.sum())
-    if torch.allclose(values, values.round(), rtol=1e-9, atol=1e-9):
+    # Large counts may have been through single precision.
+    if torch.allclose(values, values.round(), rtol=1e-6, atol=1e-9):
         return values.round()
     # A computed density has tails far below any count; past 1e12 samples the noise is negligible anyway.
     unit = max(float(values[values > 0].min()), 1e-12 * float(values.sum()))
