@@ -36,6 +36,10 @@ class Mean(NamedTuple):
         return cls(float(runs.mean()), error)
 
 
+class Slope(Mean):
+    """A value of order 1 or less, which is shown to two decimal places."""
+
+
 Cell = str | int | float | Mean | None
 
 
@@ -87,6 +91,8 @@ def _shown(cell: Cell) -> str:
     """Show three digits, with the error to the same decimal place: (4.58 ± 0.02)e-3."""
     if cell is None:
         return ""
+    if isinstance(cell, Slope):
+        return " ± ".join(f"{part:.2f}" for part in cell if part is not None)
     if not isinstance(cell, float | Mean):
         return printable(cell)
     value, error = cell if isinstance(cell, Mean) else (cell, None)

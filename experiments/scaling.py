@@ -12,7 +12,7 @@ from kqse_torch.data import Data
 from kqse_torch.error_analysis import ErrorTerms, error_terms
 
 from ._command import Options, main, parser
-from ._report import Cell, Mean, Report, Table
+from ._report import Cell, Mean, Report, Slope, Table
 from ._runner import Run
 from ._scaling_figures import error_curves, term_curves
 from ._scores import Errors, Functions
@@ -52,14 +52,14 @@ class Size(NamedTuple):
         return partial(kq.simulate.symplectic, mu=mu, nu=nu, n=self.n)
 
 
-def slope(totals: list[int], errors: list[float]) -> Mean:
+def slope(totals: list[int], errors: list[float]) -> Slope:
     """Fit a line to log error against log T. Its error is the residuals', so it includes curvature."""
     x, y = np.log(totals), np.log(errors)
     x, y = x - x.mean(), y - y.mean()
     value = float(x @ y / (x @ x))
     if len(x) < 3:
-        return Mean(value)
-    return Mean(value, math.sqrt(((y - value * x) ** 2).sum() / (len(x) - 2) / (x @ x)))
+        return Slope(value)
+    return Slope(value, math.sqrt(((y - value * x) ** 2).sum() / (len(x) - 2) / (x @ x)))
 
 
 def _terms_table(sizes: list[Size], terms: list[ErrorTerms]) -> Table:

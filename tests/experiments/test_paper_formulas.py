@@ -53,3 +53,13 @@ def test_kitten():
         shape = 1 - one + (one * (r - size) + 2 * p * c0 * c1 * ALPHA.real) * (r - size) / size
         printed = np.exp(-size) * size**r / math.factorial(r) * shape
         assert state.photon_tomogram(r, ALPHA).numpy() == pytest.approx(printed)
+
+
+@pytest.mark.parametrize("total", [1000, 81_000])
+def test_the_rate_for_heterodyne_data_is_only_the_root_of_the_theorems(total):
+    vacuum, runs = kq.states.vacuum(), 12
+    oracle = kq.PaperKQSE(bandwidth=vacuum)
+    estimates = [oracle.fit(kq.simulate.heterodyne(vacuum, total, seed=seed)) for seed in range(runs)]
+    errors = np.array([1 / math.pi - estimate.wigner(0, 0).item() for estimate in estimates])
+    bias, uncertainty = (8 * math.sqrt(total)) ** -0.5, 3 * errors.std(ddof=1) / math.sqrt(runs)
+    assert abs(errors.mean() - bias) < uncertainty < bias / 2

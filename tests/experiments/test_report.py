@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import kqse_torch as kq
-from experiments._report import Mean, Table, write_report
+from experiments._report import Mean, Slope, Table, write_report
 from experiments._runner import Result
 from experiments._scores import Errors, Functions
 from experiments.scaling import slope
@@ -42,8 +42,9 @@ def test_markdown_and_latex_round_and_escape():
 
 
 def test_an_error_neither_rounds_to_zero_nor_outgrows_its_exponent():
-    rows = [{"x": Mean(0.10752, 0.00002)}, {"x": Mean(0.034, 0.21)}]
-    assert Table("", rows).markdown().splitlines()[4:] == ["| 0.10752 ± 0.00002 |", "| 0.034 ± 0.210 |"]
+    rows = [{"x": Mean(0.10752, 0.00002)}, {"x": Mean(0.034, 0.21)}, {"x": Slope(-0.093, 0.034)}]
+    shown = [line.strip("| ") for line in Table("", rows).markdown().splitlines()[4:]]
+    assert shown == ["0.10752 ± 0.00002", "0.034 ± 0.210", "-0.09 ± 0.03"]
 
 
 def test_a_figure_that_fails_leaves_no_file(tmp_path):
