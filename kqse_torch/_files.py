@@ -1,5 +1,6 @@
 """Atomic output: a file is either whole or as it was before."""
 
+import errno
 import os
 import uuid
 from collections.abc import Iterator
@@ -17,6 +18,10 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
     Missing folders are made.
     """
     target = Path(path)
+    if target.exists() and not target.is_file():
+        # Found now, this stops a group of files before any of them is replaced.
+        code = errno.EISDIR if target.is_dir() else errno.EEXIST
+        raise OSError(code, os.strerror(code), str(target))
     target.parent.mkdir(parents=True, exist_ok=True)
     temporary = target.with_name(f".{uuid.uuid4().hex}.part")
     try:

@@ -88,6 +88,30 @@ class GaussianSum(State):
     def _characteristic_grid(self, mu: Tensor, nu: Tensor) -> Tensor:
         return _packet_grid(self._weights, -self._waves, self._covariance, self._centres, mu, nu)
 
+    def mean_photon_number(self) -> Tensor:
+        # <q^2 + p^2> is minus the Laplacian of phi at the origin.
+        at_origin = self._weights * (-_form(self._covariance, *self._waves.T) / 2).exp()
+        slope = torch.complex(-self._waves @ self._covariance, self._centres)
+        return ((at_origin * (self._covariance.trace() - (slope * slope).sum(1))).real.sum() - 1) / 2
+
+    def _overlap(self, other: State) -> Tensor:
+        if not isinstance(other, GaussianSum) or other._device != self._device:
+            return super()._overlap(other)
+        total = self._covariance + other._covariance
+        inverse = total.inverse()
+        shared = self._covariance @ inverse @ other._covariance
+
+        def block(j: Tensor) -> Tensor:
+            apart, waves = self._centres[j, None] - other._centres, self._waves[j, None]
+            decay = _form(inverse, *apart.unbind(-1)) + _form(shared, *(waves - other._waves).unbind(-1))
+            phase = (apart @ inverse * (waves @ self._covariance + other._waves @ other._covariance)).sum(-1)
+            return ((-decay / 2).exp() * cis(-phase)) @ other._weights.conj()
+
+        terms = in_blocks(
+            block, 8 * len(other._weights), torch.arange(len(self._weights), device=self._device)
+        )
+        return (self._weights * terms).real.sum() / total.det().sqrt()
+
     def _through(self, gain: Tensor, noise: Tensor | float) -> "GaussianSum":
         """Scale (q, p) by `gain`, then add noise of this variance to each."""
         covariance = gain**2 * self._covariance + noise * torch.eye(2).to(self._covariance)

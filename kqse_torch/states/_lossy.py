@@ -8,6 +8,9 @@ from ._geometry import Support
 from ._state import State
 from ._transforms import GAUSSIAN_REACH
 
+# Balances a difference's truncation against rounding, each near 1e-10.
+_ORDER_STEP = 1e-5
+
 
 class LossyState(State):
     """The form that `with_loss` takes where a state has no closed one."""
@@ -15,7 +18,7 @@ class LossyState(State):
     _kind = "lossy"
 
     def __init__(self, before: State, eta: Tensor) -> None:
-        self._before, self._eta = before, eta
+        self._before, self._eta = before, eta.clone()
         self._device, self._windowed = before._device, before._windowed
         gain, blur = math.sqrt(eta.item()), math.sqrt((1 - eta.item()) / 2)
         (q0, p0), (q, p), band = before._support
@@ -43,8 +46,18 @@ class LossyState(State):
         if s <= 0 or eta == 0:
             return super()._quasiprobability(q, p, s)
         # Loss only rescales the axes and lowers the order, and the state before it knows where s is allowed.
-        gain = self._eta.sqrt()
-        return self._before._quasiprobability(q / gain, p / gain, (s - 1 + eta) / eta) / self._eta
+        gain, order = self._eta.sqrt(), 1 - (1 - s) / self._eta
+        values = self._before._quasiprobability(q / gain, p / gain, order.item())
+        if order.requires_grad:
+            # An order is a plain number, so its share of the gradient is a second-order difference.
+            near, far = (
+                self._before._quasiprobability(q / gain, p / gain, order.item() - k * _ORDER_STEP).detach()
+                for k in (1, 2)
+            )
+            values = values + (order - order.detach()) * (3 * values.detach() - 4 * near + far) / (
+                2 * _ORDER_STEP
+            )
+        return values / self._eta
 
     def _with_loss(self, eta: Tensor) -> State:
         return LossyState(self._before, self._eta * eta)

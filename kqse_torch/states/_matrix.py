@@ -32,7 +32,7 @@ class MatrixState(State):
         if self._cached is not None:
             return self._cached
         series = FockSeries(len(self._rho), self._device).coefficients(self._rho)
-        if not self._rho.requires_grad:
+        if not (self._rho.requires_grad or series.is_inference()):
             self._cached = series
         return series
 
@@ -69,7 +69,9 @@ class MatrixState(State):
         if s >= limit:
             raise singular_order(s, limit)
         radius = 2 * fock_reach(len(self._rho)) / math.sqrt(limit - s)
-        (mu, d_mu), (nu, d_nu) = (_transforms.even_axis(radius, 2 * r, q.device) for r in self._support.reach)
+        periods = (2 * self._support.reach[0], 2 * self._support.reach[1])
+        _transforms.require_room(periods, (radius, radius))
+        (mu, d_mu), (nu, d_nu) = (_transforms.even_axis(radius, period, q.device) for period in periods)
         phi = self._characteristic_grid(mu, nu)
         # In two clamped halves: the kernel overflows only where phi has underflowed.
         size = (s * (mu**2 + nu[:, None] ** 2) / 8).clamp(max=700).exp()
@@ -88,9 +90,12 @@ class MatrixState(State):
         return _transforms.in_blocks(block, 2 * len(levels), x, theta)
 
     def _matrix(self, frame: Frame, dim: int) -> Tensor:
-        if frame != self._frame:
-            return super()._matrix(frame, dim)
-        return pad(self._rho, (0, dim - len(self._rho)) * 2)
+        if frame == self._frame:
+            return pad(self._rho, (0, dim - len(self._rho)) * 2)
+        if frame == LABORATORY:
+            change = self._frame.fock_overlaps(dim, len(self._rho), self._device)
+            return change @ self._rho @ change.mH
+        return super()._matrix(frame, dim)
 
     def _own_matrix(self) -> tuple[Frame, Tensor]:
         return self._frame, self._rho
@@ -118,8 +123,8 @@ def after_loss(rho: Tensor, eta: Tensor) -> Tensor:
     for k in range(dim):
         kept = n[: dim - k]
         binomial = (torch.lgamma(kept + k + 1) - torch.lgamma(kept + 1) - math.lgamma(k + 1)) / 2
-        # (1 - eta)^k stays a whole power, so that its gradient at eta = 1 is finite.
         amplitude = binomial.exp() * eta ** (kept / 2)
-        term = (amplitude[:, None] * (1 - eta) ** k) * amplitude * rho[k:, k:]
-        total = total + pad(term, (0, k, 0, k))
+        # (1 - eta)^k is split so that it does not underflow, into whole powers for the gradient at eta = 1.
+        rows, columns = (amplitude * (1 - eta) ** power for power in (k // 2, k - k // 2))
+        total[: dim - k, : dim - k] += rows[:, None] * columns * rho[k:, k:]
     return total

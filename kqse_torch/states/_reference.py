@@ -106,7 +106,10 @@ def kitten() -> State:
 
 
 def gkp(delta: ArrayLike) -> State:
-    """Return the GKP state with wavefunction sum_s exp(-2 pi s^2 delta^2 - (q - 2 s sqrt(pi))^2 / (2 delta^2))."""
+    """Return the GKP state with peaks of width `delta`.
+
+    Its wavefunction is the sum over s of exp(-2 pi s^2 delta^2 - (q - 2 s sqrt(pi))^2 / (2 delta^2)).
+    """
     delta = checks.scalar("delta", delta, 0.1, 2)
     # Peaks beyond this have amplitudes under 1e-17.
     last = math.ceil(2.5 / delta.item())

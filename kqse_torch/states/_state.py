@@ -11,7 +11,7 @@ from .. import _checks as checks
 from .._checks import ArrayLike
 from .._errors import InputError
 from .._files import PathLike
-from .._limits import MAX_DIMENSION
+from .._limits import MAX_DIMENSION, MAX_SAMPLES
 from . import _traces, _transforms
 from ._geometry import LABORATORY, Frame, Nodes, Pair, Support
 from ._hermite_series import matrix_of_nodes
@@ -48,7 +48,7 @@ class State(ABC):
 
     def characteristic(self, mu: ArrayLike, nu: ArrayLike) -> Tensor:
         """Return phi(mu, nu); the arguments broadcast."""
-        mu, nu = checks.broadcast(mu=mu, nu=nu)
+        mu, nu = _points(mu=mu, nu=nu)
         return self._characteristic(mu.to(self._device), nu.to(self._device)).to(mu.device)
 
     def wigner(self, q: ArrayLike, p: ArrayLike) -> Tensor:
@@ -74,12 +74,12 @@ class State(ABC):
 
     def quadrature_pdf(self, x: ArrayLike, theta: ArrayLike) -> Tensor:
         """Return the density of x = q cos(theta) + p sin(theta); the arguments broadcast."""
-        x, theta = checks.broadcast(x=x, theta=theta)
+        x, theta = _points(x=x, theta=theta)
         return self._quadrature_pdf(x.to(self._device), theta.to(self._device)).to(x.device)
 
     def density_kernel(self, x: ArrayLike, x_prime: ArrayLike) -> Tensor:
         """Return <x|rho|x'> in the q basis; the arguments broadcast."""
-        x, x_prime = checks.broadcast(x=x, x_prime=x_prime)
+        x, x_prime = _points(x=x, x_prime=x_prime)
         return _transforms.density_kernel(self, x.to(self._device), x_prime.to(self._device)).to(x.device)
 
     def density_matrix(self, dim: int) -> Tensor:
@@ -126,7 +126,12 @@ class State(ABC):
     def physicality(self) -> Physicality:
         """Measure the paper's three conditions: Hermiticity, normalisation and positivity."""
         with torch.no_grad():
-            mu, nu, _ = _transforms.nodes_against(self, self._support)
+            # Only a grid can be handed values that break the symmetry, so elsewhere a few points do.
+            mu = nu = (
+                self._mu_axis()[0]
+                if self._finite_sum
+                else min(self._support.band) * torch.linspace(-1, 1, 33).double().to(self._device) ** 3
+            )
             mirrored = self._characteristic_grid(-mu, -nu).conj()
             weights = torch.linalg.eigvalsh(self._own_matrix()[1])
             return Physicality(
@@ -138,7 +143,7 @@ class State(ABC):
     def transform(self, kernel: _transforms.Kernel) -> Tensor:
         """Return the integral of phi(mu, nu) kernel(mu, nu) over the plane, as a complex tensor.
 
-        `kernel` gets two 1-D tensors of nodes and returns shape [..., nodes]. It includes the paper's constant:
+        `kernel` gets two 1-D tensors of nodes and returns shape [..., nodes]. It includes any constant:
 
         >>> import math, kqse_torch as kq
         >>> origin = kq.states.fock(1).transform(lambda mu, nu: 1 / (2 * math.pi) ** 2)
@@ -199,6 +204,17 @@ class State(ABC):
         from ._lossy import LossyState
 
         return LossyState(self, eta)
+
+
+def _points(**values: ArrayLike) -> tuple[Tensor, ...]:
+    """Broadcast the arguments, refusing a column against a row that would not fit in memory."""
+    points = checks.broadcast(**values)
+    if points[0].numel() > MAX_SAMPLES:
+        raise InputError(
+            f"{' and '.join(values)} broadcast to shape {list(points[0].shape)}, over the limit of "
+            f"{MAX_SAMPLES:.0e} points. For one value at each pair, give both the same shape."
+        )
+    return points
 
 
 def require_state(name: str, value: object) -> State:

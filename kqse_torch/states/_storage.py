@@ -136,6 +136,8 @@ def load_state(path: PathLike) -> State:
         with content, zipfile.ZipFile(content) as archive:
             arrays = Arrays(archive)
             version = int(arrays.raw("format_version"))
+            if version < 1:
+                raise ValueError(f"its format version is {version}")
             if version <= FORMAT_VERSION:
                 return _READERS[str(arrays.raw("kind"))](arrays)
     # zipfile, zlib and NumPy's header parser raise many unrelated types on damaged bytes.

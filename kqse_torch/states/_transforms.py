@@ -42,15 +42,20 @@ def even_axis(band: float, period: float, device: torch.device) -> tuple[Tensor,
     return torch.arange(-half, half + 1, dtype=torch.float64, device=device) * step, step
 
 
-def rectangle_rule(state: "State", period: Pair, band: Pair) -> Nodes:
-    """Tabulate phi within `band`, finely enough for this period in (q, p)."""
-    band = (min(band[0], state._support.band[0]), min(band[1], state._support.band[1]))
+def require_room(period: Pair, band: Pair) -> None:
+    """Refuse a rectangle rule that is too large, before it is made."""
     size = band[0] * period[0] * band[1] * period[1] / math.pi**2
     if size > MAX_QUADRATURE_NODES:
         raise InputError(
-            f"This transform needs {size:.2g} quadrature nodes, over the limit of {MAX_QUADRATURE_NODES:.2g}. "
+            f"This needs {size:.2g} quadrature nodes, over the limit of {MAX_QUADRATURE_NODES:.2g}. "
             "The state has too fine a structure for its size; use a smaller amplitude or less squeezing."
         )
+
+
+def rectangle_rule(state: "State", period: Pair, band: Pair) -> Nodes:
+    """Tabulate phi within `band`, finely enough for this period in (q, p)."""
+    band = (min(band[0], state._support.band[0]), min(band[1], state._support.band[1]))
+    require_room(period, band)
     (mu, d_mu), (nu, d_nu) = (even_axis(band[i], period[i], state._device) for i in (0, 1))
     return Nodes(mu, nu, state._characteristic_grid(mu, nu) * (d_mu * d_nu))
 
@@ -167,6 +172,7 @@ def general(state: "State", kernel: Kernel) -> Tensor:
 
 def phase_space(state: "State", points: int = 0) -> tuple[Tensor, Tensor, Tensor]:
     """Return q, p and W times a cell's area over the support, with at least `points` on each axis."""
+    require_room(state._support.reach, state._support.band)
     axes, area = [], 1.0
     for centre, reach, band in zip(*state._support, strict=True):
         count = max(math.ceil(reach * band / math.pi) + 1, min(points, MAX_AXIS_POINTS))
