@@ -56,7 +56,9 @@ def symplectic(
 
     For the paper's grid use `symplectic(state, *kq.PaperKQSE().settings(), n)`.
     """
-    mu, nu = (part.detach().reshape(-1) for part in checks.broadcast(mu=mu, nu=nu))
+    mu, nu = checks.broadcast(mu=mu, nu=nu)
+    _samples_each(n, mu.numel())
+    mu, nu = mu.detach().reshape(-1), nu.detach().reshape(-1)
     x = _quadratures(state, torch.atan2(nu, mu), n, efficiency, seed)
     return SymplecticData(x * torch.hypot(mu, nu)[:, None], mu, nu, efficiency)
 

@@ -8,12 +8,13 @@ import torch
 from torch import Tensor
 
 from .. import _checks as checks
-from .._errors import InputError
+from .._errors import InputError, warn
 from .._measurement import Plane
 from ..data import Data
-from ..data._histograms import PlaneHistogram
-from ..data._moments import measured_moments
-from ..diagnostics._screening import checked_histogram
+from ..data._histograms import Histogram, PlaneHistogram, histogram_of
+from ..data._moments import detected_moments, measured_moments
+from ..data._samples import require_two_phases
+from ..diagnostics._screening import checked_histogram, screen
 from ..states import State
 from . import _bandwidth
 from ._paper_grid import DEFAULT_POINTS, DEFAULT_RADIUS, Grid, Groups, group_samples, loss_gain, within_noise
@@ -61,7 +62,7 @@ class PaperKQSE:
         checks.positive("kappa", self.kappa, 1)
         checks.scalar("pilot_floor", self.pilot_floor, 0, 1)
         if self.phase_bins is not None:
-            checks.integer("phase_bins", self.phase_bins, 1, 3600)
+            object.__setattr__(self, "phase_bins", checks.integer("phase_bins", self.phase_bins, 1, 3600))
         if isinstance(self.bandwidth, str):
             if self.bandwidth not in ("plug-in", "none"):
                 raise InputError(
@@ -83,7 +84,7 @@ class PaperKQSE:
     @torch.no_grad()
     def fit(self, data: Data) -> State:
         """Estimate the state from homodyne, symplectic or heterodyne data."""
-        histogram = checked_histogram(data)
+        histogram = checked_histogram(data) if self.kappa == 1 else self._checked_before_noise(data)
         if isinstance(histogram, PlaneHistogram):
             measured = self._heterodyne(histogram)
         else:
@@ -91,6 +92,19 @@ class PaperKQSE:
             measured = self._homodyne(groups, histogram.efficiency)
         gain = measured.gain * (((1 - self.kappa) * measured.r) ** 2 / 2).clamp(max=300).exp()
         return measured.grid.state(measured.empirical * self._kernel(measured, gain) * gain)
+
+    def _checked_before_noise(self, data: Data) -> Histogram:
+        """Screen the moments of X: those of Z can lie below the vacuum's with nothing wrong in the units."""
+        histogram, kappa = histogram_of(data), float(self.kappa)
+        if not isinstance(histogram, PlaneHistogram):
+            require_two_phases(histogram.phases)
+        moments, noisy = detected_moments(histogram), measured_moments(histogram).shape
+        shape = moments.shape - noisy + (noisy - [(1 - kappa) ** 2, 0, 0]) / kappa**2
+        for finding in screen(
+            histogram, moments._replace(shape=shape, shape_error=moments.shape_error / kappa**4)
+        ):
+            warn(str(finding))
+        return histogram
 
     def _homodyne(self, groups: Groups, efficiency: float) -> _Measured:
         t = groups.t / (self.kappa * math.sqrt(efficiency))
