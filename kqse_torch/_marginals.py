@@ -22,7 +22,7 @@ _GROUP_SAMPLES = 4000
 class Marginal(NamedTuple):
     """Densities of the measured quadrature: in bins between `edges`, and predicted at `x`."""
 
-    phase: float
+    label: str
     edges: np.ndarray
     measured: np.ndarray
     x: np.ndarray
@@ -35,7 +35,7 @@ def _bins(samples: float) -> int:
 
 
 def _marginal(
-    phase: float, centres: torch.Tensor, counts: torch.Tensor, r: torch.Tensor, phi: torch.Tensor, eta: float
+    label: str, centres: torch.Tensor, counts: torch.Tensor, r: torch.Tensor, phi: torch.Tensor, eta: float
 ) -> Marginal:
     """Build one from bins and from the outcomes' characteristic function, both in units before the loss."""
     width, gain = float(centres[1] - centres[0]), math.sqrt(eta)
@@ -43,7 +43,7 @@ def _marginal(
     x = torch.linspace(float(edges[0]), float(edges[-1]), _POINTS).to(centres)
     predicted = (cis(-x[:, None] * r) @ phi).real * float(r[1] - r[0]) / math.tau
     parts = (edges * gain, counts / (counts.sum() * width * gain), x * gain, predicted / gain)
-    return Marginal(phase, *(part.cpu().numpy() for part in parts))
+    return Marginal(label, *(part.cpu().numpy() for part in parts))
 
 
 def _radii(state: State, farthest: float, noise: float) -> torch.Tensor:
@@ -65,7 +65,7 @@ def _homodyne(state: State, histogram: QuadratureHistogram, groups: int) -> list
     phi = share @ state.characteristic(r * angles.cos(), r * angles.sin()) * rays.transfer(r)
     phases = (share @ cis(angles[:, 0])).angle().tolist()
     return [
-        _marginal(phase, pooled.x, counts, r, values, histogram.efficiency)
+        _marginal(f"{round(math.degrees(phase))}°", pooled.x, counts, r, values, histogram.efficiency)
         for phase, counts, values in zip(phases, pooled.counts[shown], phi, strict=True)
     ]
 
@@ -79,7 +79,7 @@ def _heterodyne(state: State, histogram: PlaneHistogram) -> list[Marginal]:
     for axis, (centres, points) in enumerate(((coarse.q, (r, 0 * r)), (coarse.p, (0 * r, r)))):
         phi = state.characteristic(*points) * plane.transfer(*points)
         curves.append(
-            _marginal(axis * math.pi / 2, centres, coarse.counts.sum(axis), r, phi, histogram.efficiency)
+            _marginal(("$q$", "$p$")[axis], centres, coarse.counts.sum(axis), r, phi, histogram.efficiency)
         )
     return curves
 

@@ -33,6 +33,11 @@ def wigner_window(state: State, points: int = 201) -> tuple[Tensor, Tensor]:
     return centres[0] + line, centres[1] + line
 
 
+def band_axis(axis: Tensor) -> Tensor:
+    """Return the points along this axis at which negativity is tested, in a figure and in its summary."""
+    return torch.linspace(float(axis[0]), float(axis[-1]), BAND_POINTS, dtype=torch.float64)
+
+
 @torch.no_grad()
 def wigner_minimum(state: State) -> float:
     """Return the least W: found on a grid over the whole state, then on finer ones around that point."""

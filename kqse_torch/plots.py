@@ -7,12 +7,13 @@ import numpy as np
 import torch
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
 
 from . import _checks as checks
 from ._checks import ArrayLike
 from ._errors import InputError
 from ._marginals import marginal_curves
-from ._summaries import BAND_POINTS, populated_levels, wigner_window
+from ._summaries import band_axis, populated_levels, wigner_window
 from ._text import figure_text
 from .data import Data
 from .states._state import State, require_state
@@ -21,6 +22,13 @@ if TYPE_CHECKING:
     from ._intervals import Confidence
 
 __all__ = ["marginals", "photon_distribution", "wigner"]
+
+# RdBu with its grey middle made white, so that empty phase space matches the page.
+_DIVERGING = LinearSegmentedColormap.from_list(
+    "wigner", ["white" if k == 5 else colormaps["RdBu_r"](k / 10) for k in range(11)], N=511
+)
+# Points on a default axis: about two pixels each in a report.
+_SMOOTH_POINTS = 321
 
 
 def _axes(ax: Axes | None) -> Axes:
@@ -59,20 +67,21 @@ def wigner(
     """
     require_state("state", state)
     if q is None or p is None:
-        window = wigner_window(state)
+        window = wigner_window(state, _SMOOTH_POINTS)
         q, p = (own if given is None else given for own, given in zip(window, (q, p), strict=True))
     q, p = _numpy(checks.axis("q", q)), _numpy(checks.axis("p", p))
     values = _numpy(state.wigner(q, p))
-    limit = float(np.abs(values).max()) if limit is None else checks.positive("limit", limit)
+    # Far from the state W is 0, and a scale of no width would paint that as the lowest colour.
+    limit = (float(np.abs(values).max()) or 1 / math.pi) if limit is None else checks.positive("limit", limit)
     ax = _axes(ax)
-    mesh = ax.pcolormesh(q, p, values, cmap="RdBu_r", vmin=-limit, vmax=limit, rasterized=True)
+    mesh = ax.pcolormesh(q, p, values, cmap=_DIVERGING, vmin=-limit, vmax=limit, rasterized=True)
     if bounds is not None:
-        q_band, p_band = (np.linspace(axis[0], axis[-1], BAND_POINTS) for axis in (q, p))
+        q_band, p_band = (_numpy(band_axis(torch.tensor(axis))) for axis in (q, p))
         high = _numpy(bounds.wigner(q_band, p_band, simultaneous=True)[1])
         if high.min() < 0:
-            ax.contour(q_band, p_band, high, levels=[0], colors="black", linewidths=1, linestyles="solid")
+            ax.contour(q_band, p_band, high, levels=[0], colors="black", linewidths=0.7, linestyles="solid")
             ax.plot(
-                [], [], color="black", linewidth=1, label=f"negative at {100 * bounds.level:g}% confidence"
+                [], [], color="black", linewidth=0.7, label=f"negative at {100 * bounds.level:g}% confidence"
             )
             ax.legend(loc="lower left", frameon=False, fontsize="small")
     ax.set(xlabel="$q$", ylabel="$p$", aspect="equal", title=figure_text(title or ""))
@@ -87,13 +96,31 @@ def photon_distribution(
     """Draw the populations of `dim` levels, by default all that are visible, with `bounds` as error bars."""
     dim = populated_levels(require_state("state", state)) if dim is None else checks.dimension(dim)
     ax, levels = _axes(ax), np.arange(dim)
-    ax.bar(levels, _numpy(state.photon_distribution(dim)), color="#4a7fb5")
+    populations = _numpy(state.photon_distribution(dim))
+    # Gaps between hundreds of bars would only beat against the pixels.
+    ax.bar(levels, populations, width=0.8 if dim <= 60 else 1.0, color="#4a7fb5")
     if bounds is not None:
         low, high = (_numpy(edge) for edge in bounds.photon_distribution(dim))
+        # An interval wider than the tallest bar says little: it is drawn faint, and does not set the scale.
+        telling = high - low <= populations.max()
         label = f"{100 * bounds.level:g}% interval"
-        style = {"fmt": "none", "ecolor": "black", "elinewidth": 1, "capsize": min(3, 50 / dim)}
-        ax.errorbar(levels, (low + high) / 2, (high - low) / 2, label=label, **style)  # type: ignore[arg-type]
-        ax.legend(frameon=False, fontsize="small")
+        for chosen, colour in ((telling, "black"), (~telling, "0.8")):
+            if chosen.any():
+                ax.errorbar(
+                    levels[chosen],
+                    (low + high)[chosen] / 2,
+                    (high - low)[chosen] / 2,
+                    fmt="none",
+                    ecolor=colour,
+                    elinewidth=min(1, 50 / dim),
+                    capsize=min(3, 50 / dim),
+                    label=label,
+                    zorder=2 if colour == "black" else 0,
+                )
+                label = "wider than any bar"
+        if (top := max(populations.max(), high[telling].max(initial=0))) > 0:
+            ax.set_ylim(top=1.15 * top)
+        ax.legend(loc="upper right", fontsize="small", edgecolor="none", framealpha=0.9)
     ax.axhline(0, color="black", linewidth=0.6)
     ax.locator_params(axis="x", integer=True)
     ax.set(xlabel="photon number $n$", ylabel="probability")
@@ -124,8 +151,9 @@ def marginals(state: State, data: Data, *, ax: Axes | None = None, phases: int =
             label=labels[0],
         )
         ax.plot(curve.x, base + curve.predicted, color=colour, linewidth=1.4, label=labels[1])
-    ax.set_yticks(spacing * np.arange(len(curves)), [f"{round(math.degrees(c.phase))}°" for c in curves])
-    ax.set(xlabel="quadrature $x$", ylabel="density, stacked by phase", xlim=curves[0].edges[[0, -1]])
+    ax.set_yticks(spacing * np.arange(len(curves)), [curve.label for curve in curves])
+    extent = min(curve.edges[0] for curve in curves), max(curve.edges[-1] for curve in curves)
+    ax.set(xlabel="quadrature $x$", ylabel="density, stacked by phase", xlim=extent)
     ax.set_ylim(-0.05 * spacing, (1.08 * len(curves) + 0.15) * spacing)
     ax.legend(frameon=False, fontsize="small", ncols=2, loc="upper right")
     return ax

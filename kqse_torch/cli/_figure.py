@@ -5,12 +5,16 @@ import warnings
 from typing import Any
 
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from .. import plots
 from .._intervals import Confidence
 from .._text import figure_text
 from ..data import Data
 from ..states import State
+
+# Characters that fit across the figure.
+_LONGEST_TITLE = 80
 
 
 def _figures_line(summary: dict[str, Any]) -> str:
@@ -19,7 +23,7 @@ def _figures_line(summary: dict[str, Any]) -> str:
         figure_text(summary["method"]),
         f"purity {summary['purity']:.3f}",
         f"mean photon number {summary['mean_photon_number']:.3g}",
-        f"min W {round(summary['wigner_min'], 3) + 0.0:.3f}",
+        f"min W {summary['wigner_min']:z.3f}".replace("-", "\N{MINUS SIGN}"),
     ]
     if summary["efficiency"] < 1:
         parts.insert(2, f"corrected for efficiency {summary['efficiency']:g}")
@@ -31,7 +35,7 @@ def _figures_line(summary: dict[str, Any]) -> str:
 def report_png(
     state: State, data: Data, bounds: Confidence | None, summary: dict[str, Any], title: str, verdict: str
 ) -> bytes:
-    figure = Figure(figsize=(13.5, 5), layout="constrained")
+    figure = Figure(figsize=(13.5, 5), layout=ConstrainedLayoutEngine(h_pad=0.08, w_pad=0.08))
     left, middle, right = figure.subplots(1, 3, width_ratios=(1.15, 1, 1))
     plots.wigner(state, ax=left, bounds=bounds, title="Wigner function")
     plots.photon_distribution(state, len(summary["photon_distribution"]), ax=middle, bounds=bounds)
@@ -42,6 +46,8 @@ def report_png(
         ax.spines[["top", "right"]].set_visible(False)
     kinds = ", ".join(finding["kind"] for finding in summary["findings"])
     note = f"{verdict}  Findings in the data: {kinds}." if kinds else verdict
+    if len(title) > _LONGEST_TITLE:
+        title = f"{title[: _LONGEST_TITLE // 2]}...{title[-_LONGEST_TITLE // 2 :]}"
     figure.suptitle(figure_text(title), fontweight="bold", fontsize="x-large")
     figure.supxlabel(f"{_figures_line(summary)}\n{note}", fontsize="medium")
     content = io.BytesIO()

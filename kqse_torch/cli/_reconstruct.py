@@ -1,5 +1,7 @@
 """`kqse reconstruct`: from files to a state, a summary and a figure."""
 
+import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated
 
@@ -18,7 +20,8 @@ def reconstruct(
         str,
         typer.Option(
             metavar="NAME",
-            help="kqse, kqse-refined, kqse-linear, kqse-paper, gmm, maxlik, convex, bayesian, cgan, or your own.",
+            help="kqse, kqse-refined, kqse-linear, kqse-paper, gmm, maxlik, convex, bayesian, cgan, "
+            "or your own.",
         ),
     ] = "kqse",
     dim: Annotated[
@@ -35,12 +38,16 @@ def reconstruct(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write report.png, state.npz and summary.json here.")
     ] = None,
+    title: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="The figure's title; by default the file's name.")
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the summary as one JSON object.")] = False,
 ) -> None:
     """Reconstruct a state from measured files, with error bars and checks on the data."""
     from .. import _checks as checks
     from .. import diagnostics
     from .._methods import create_method, takes
+    from ..states._state import require_state
     from ._report import analyse, publish, require_folder
 
     needs_dim = takes(method, "dim")
@@ -51,7 +58,8 @@ def reconstruct(
         raise InputError(f"--level must be between 0 and 1, such as 0.95, but it is {level:g}.")
     require_folder(out)
     reference = None if target is None else parse_state(target)
-    with collected_warnings() as messages:
+    # What a plug-in prints must not end up in the summary or the JSON.
+    with collected_warnings() as messages, redirect_stdout(sys.stderr):
         data, offset = source.load(), None
         if subtract_offset:
             data, offset = diagnostics.subtract_offset(data)
@@ -63,8 +71,16 @@ def reconstruct(
             tell(f"No --dim was given, so the Fock cutoff is {dim}, chosen from the data.")
         elif dim is not None and not needs_dim:
             tell(f"The method {method} has no Fock cutoff, so --dim does not apply.")
-        state = create_method(method, dim=dim, seed=seed).fit(data)
+        state = require_state(f"The result of {method}", create_method(method, dim=dim, seed=seed).fit(data))
         report = analyse(state, data, method, reference, level, seed)
     report.summary.update(dim=dim if needs_dim else None, subtracted_offset=offset, warnings=messages)
-    others = f" and {len(source.paths) - 1} more" if len(source.paths) > 1 else ""
-    publish(report, source.paths[0].name + others, out, as_json)
+    publish(report, title or _title(source.paths), out, as_json)
+
+
+def _title(paths: list[Path]) -> str:
+    if len(paths) == 1:
+        return paths[0].name
+    folders = {path.absolute().parent for path in paths}
+    if len(folders) == 1:
+        return f"{len(paths)} files in {folders.pop().resolve().name}/"
+    return f"{paths[0].name} and {len(paths) - 1} more"

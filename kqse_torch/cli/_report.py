@@ -13,7 +13,7 @@ from .. import __version__
 from .._errors import InputError, warn
 from .._files import write_files
 from .._intervals import Confidence, NoIntervalError, confidence
-from .._summaries import BAND_POINTS, populated_levels, wigner_minimum, wigner_window
+from .._summaries import band_axis, populated_levels, wigner_minimum, wigner_window
 from .._text import printable
 from ..data import Data
 from ..diagnostics import diagnose
@@ -36,10 +36,10 @@ class Report(NamedTuple):
 
 def require_folder(out: Path | None) -> None:
     """Refuse, before any work is done, an output folder that cannot be made."""
-    if (
-        out is not None
-        and not (existing := next(p for p in (out, *out.absolute().parents) if p.exists())).is_dir()
-    ):
+    if out is None:
+        return
+    existing = next(path for path in (out, *out.absolute().parents) if path.exists())
+    if not existing.is_dir():
         raise InputError(f"--out must be a folder, but {existing} is a file. Name another.")
 
 
@@ -48,7 +48,7 @@ def _pair(interval: tuple[Tensor, Tensor]) -> list[float]:
 
 
 def _intervals(bounds: Confidence, state: State, target: State | None, levels: int) -> dict[str, Any]:
-    band = bounds.wigner(*wigner_window(state, BAND_POINTS), simultaneous=True)
+    band = bounds.wigner(*map(band_axis, wigner_window(state)), simultaneous=True)
     low, high = (edge.tolist() for edge in bounds.photon_distribution(levels))
     return {
         "level": bounds.level,
@@ -70,7 +70,7 @@ def analyse(state: State, data: Data, method: str, target: State | None, level: 
         bounds = confidence(data, level, seed=seed)
         intervals = _intervals(bounds, state, target, levels)
     except NoIntervalError as error:
-        refusal = str(error)
+        bounds, refusal = None, str(error)
     summary = {
         "format_version": SUMMARY_VERSION,
         "package_version": __version__,
@@ -101,9 +101,15 @@ def verdict(summary: dict[str, Any]) -> str:
     percent = f"{100 * summary['intervals']['level']:g}%"
     if not summary["negativity_certified"]:
         return f"No negativity of the Wigner function is certified at {percent} confidence."
-    # Small samples aside, the findings break the assumptions behind the intervals.
+    # Outliers are left out; every other finding breaks an assumption behind the intervals.
     doubt = any(finding["kind"] != "outliers" for finding in summary["findings"])
-    return f"The Wigner function is negative, with {percent} confidence{', if the data is sound' if doubt else ''}."
+    condition = ", if the data is sound" if doubt else ""
+    return f"The Wigner function is negative, with {percent} confidence{condition}."
+
+
+def _fixed(value: float) -> str:
+    """Four decimals, with no minus sign on a rounding error."""
+    return f"{value: z.4f}"
 
 
 def _table(summary: dict[str, Any]) -> Table:
@@ -127,9 +133,7 @@ def _table(summary: dict[str, Any]) -> Table:
     rows += [(f"p{n}", populations[n], bounds and bounds[n]) for n in largest]
     for label, value, interval in rows:
         if value is not None:
-            table.add_row(
-                label, f"{value: .4f}", *([f"{interval[0]: .4f} to {interval[1]: .4f}"] if interval else [])
-            )
+            table.add_row(label, _fixed(value), *([" to ".join(map(_fixed, interval))] if interval else []))
     if summary["wigner_ise"] is not None:
         table.add_row("Wigner ISE to target", f"{summary['wigner_ise']: .2e}")
     return table

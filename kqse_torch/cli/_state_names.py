@@ -16,8 +16,9 @@ _SHORT_NAMES: dict[str, tuple[str, list[complex]]] = {
     "large-cat": ("cat", [3 + 0.5j, 3]),
 }
 STATE_HELP = (
-    "vacuum, fock:N, coherent:ALPHA, thermal:NBAR, squeezed:DB,ANGLE, cat:ALPHA,LEGS,SIGN, kitten, gkp:DELTA, "
-    "small-cat, large-cat, or a saved state.npz. Add loss=ETA for the state after a loss: fock:1,loss=0.6."
+    "vacuum, fock:N, coherent:ALPHA, thermal:NBAR, squeezed:DB,ANGLE, cat:ALPHA,LEGS,SIGN, kitten, "
+    "gkp:DELTA, small-cat, large-cat, or a saved state.npz. "
+    "Add loss=ETA for the state after a loss: fock:1,loss=0.6."
 )
 
 
@@ -49,7 +50,8 @@ def parse_state(text: str) -> "State":
         state = getattr(states, name)(*fixed, *numbers, **named)
     except InputError:
         raise
-    except (SyntaxError, ValueError, TypeError) as error:
+    # Python's parser raises the last two on deep nesting.
+    except (SyntaxError, ValueError, TypeError, MemoryError, RecursionError) as error:
         raise InputError(
             f"The arguments of the state '{text}' do not fit. Give one of {STATE_HELP}"
         ) from error

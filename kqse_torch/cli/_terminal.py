@@ -1,4 +1,4 @@
-"""Terminal output. Results go to standard output and all else to standard error; no text is read as markup."""
+"""Terminal output. Results go to standard output, all else to standard error. No text is read as markup."""
 
 import warnings
 from collections.abc import Iterator
@@ -34,5 +34,5 @@ def collected_warnings() -> Iterator[list[str]]:
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", KQSEWarning)
-        warnings.showwarning = show  # type: ignore[assignment]
+        warnings.showwarning = show
         yield messages

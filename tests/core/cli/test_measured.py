@@ -1,0 +1,28 @@
+"""Published measurements, through the command and with no flags."""
+
+import numpy as np
+import pytest
+
+import kqse_torch as kq
+
+
+def test_gkp(kqse, measured):
+    summary = kqse("reconstruct", *sorted((measured / "gkp").glob("*.npy")), "--json").json
+    assert summary["samples"] == 123_672
+    assert summary["photon_distribution"][:5] == pytest.approx([0.389, 0.212, 0.223, 0.094, 0.046], abs=0.025)
+    assert -0.06 < summary["wigner_min"] < -0.04
+    assert "offset" in [finding["kind"] for finding in summary["findings"]]
+
+
+@pytest.mark.parametrize(
+    ("name", "unknown"), [("Canonical_V", 38), ("Circular_Plus", 0), ("Diagonal_Plus", 0)]
+)
+def test_photon_qubits(kqse, measured, name, unknown):
+    folder = measured / "photon-qubits"
+    owners = np.loadtxt(folder / "reference" / f"Data_{name}_rho_nocorr.txt").reshape(5, 10).view(complex)
+    # The owners' phase runs the other way.
+    kq.states.from_density_matrix(owners.conj()).save("owners.npz")
+    summary = kqse("reconstruct", folder / f"Data_{name}.txt", "--target", "owners.npz", "--json").json
+    assert summary["fidelity"] >= 0.97
+    assert summary["samples"] == 2000 - unknown
+    assert any("38 of 2000" in warning for warning in summary["warnings"]) == bool(unknown)

@@ -1,0 +1,68 @@
+"""`kqse simulate`, the names of states, and the way back through `kqse reconstruct`."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import kqse_torch as kq
+from kqse_torch import states
+from kqse_torch.cli._state_names import parse_state
+
+STATE = "coherent:0.5+1i"
+SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".npy", ".npz")
+
+
+@pytest.mark.parametrize("kind", ["homodyne", "scanned", "heterodyne", "symplectic"])
+def test_round_trip(kqse, kind):
+    suffixes = (".npz",) if kind == "symplectic" else SUFFIXES
+    for suffix in suffixes:
+        written = kqse(
+            "simulate", STATE, "--kind", kind, "--samples", 1800, "--seed", 0, "--out", f"a{suffix}"
+        )
+        assert (written.code, written.out) == (0, "")
+        summary = kqse("reconstruct", f"a{suffix}", "--target", STATE, "--json").json
+        assert summary["fidelity"] > 0.95
+        assert summary["samples"] == (2 * 41**2 if kind == "symplectic" else 1800)
+        assert f"{summary['samples']:,} {kind} samples" in written.err
+
+
+def test_the_file_holds_what_the_sampler_draws(kqse, tmp_path):
+    result = kqse(
+        "simulate",
+        "fock:2",
+        *["--phases", "3", "--samples", "10", "--efficiency", "0.7", "--seed", "4", "--out", "new/a.csv"],
+    )
+    data = kq.simulate.homodyne(states.fock(2), 3, 4, 0.7, seed=4)
+    assert_allclose(
+        np.loadtxt(tmp_path / "new/a.csv", delimiter=",", skiprows=1).T, [data.theta, data.x], rtol=1e-9
+    )
+    assert "--efficiency 0.7" in result.err
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("vacuum", states.vacuum()),
+        ("Fock:3", states.fock(3)),
+        ("fock:1,loss=0.6", states.fock(1).with_loss(0.6)),
+        ("coherent:i", states.coherent(1j)),
+        ("coherent:1-i", states.coherent(1 - 1j)),
+        ("coherent(-1+2j)", states.coherent(-1 + 2j)),
+        ("thermal:1e-1", states.thermal(0.1)),
+        ("squeezed:6,angle=0.4", states.squeezed(6, 0.4)),
+        ("cat:2,2,-1", states.cat(2, 2, -1)),
+        ("cat(1+0.5i, legs=4, sign=-1)", states.cat(1 + 0.5j, 4, -1)),
+        ("kitten", states.kitten()),
+        ("gkp:0.4", states.gkp(0.4)),
+        ("small-cat", states.cat(1 + 0.5j, 3)),
+        ("large-cat:loss=0.9", states.cat(3 + 0.5j, 3).with_loss(0.9)),
+    ],
+)
+def test_state_names(text, expected):
+    points = [0.3, -1.1, 2.0], [0.7, 0.4, -1.5]
+    assert_allclose(parse_state(text).characteristic(*points), expected.characteristic(*points))
+
+
+def test_a_state_name_runs_no_code(kqse, tmp_path):
+    assert kqse("simulate", "fock:len(open('ran','w').name)", "--out", "a.csv").code == 2
+    assert not list(tmp_path.iterdir())
