@@ -23,6 +23,8 @@ _FEW_ROWS = 200
 _FEW_SETTINGS = 64
 # Chance explains about 32 of the chi-squared in `_explained`; it never reaches this.
 _DECISIVE = 150.0
+# An angle rounded to a degree is off by less than this, in radians.
+_ROUNDED_ANGLE = 0.01
 
 
 def _finite(values: Array) -> Array:
@@ -56,6 +58,16 @@ def is_ramp(values: Array) -> bool:
 def is_monotonic(values: Array) -> bool:
     steps = np.diff(_finite(values))
     return len(steps) >= 10 and bool((steps >= 0).all() or (steps <= 0).all())
+
+
+def is_angle_of(phase: Array, i: Array, q: Array) -> bool:
+    """Whether a phase, in radians or degrees, was computed from I and Q."""
+    angle = np.arctan2(q, i)
+    misses = (_finite(np.abs(np.sin(angle - unit * phase))) for unit in (1, math.pi / 180))
+    # Against a column of zeros the angle is 0 or pi, as a fixed phase may be too.
+    return not is_constant(phase) and any(
+        len(miss) and np.quantile(miss, 0.9) < _ROUNDED_ANGLE for miss in misses
+    )
 
 
 def _counts_up(phases: Array) -> bool:
@@ -125,7 +137,8 @@ def _unit_beyond_a_turn(phases: Array, x: Array, named: bool) -> str | None:
         return "rad"
     stepped = len(levels) <= max(len(phases) / 3, 2)
     # A slow drift against an unnamed clock also fits a fraction of a turn.
-    if as_degrees > max(_DECISIVE, 2 * as_radians) and (named or stepped or span > 170):
+    clock = not (named or stepped) and (is_ramp(phases) or is_monotonic(phases))
+    if as_degrees > max(_DECISIVE, 2 * as_radians) and (not clock or span > 170):
         return "deg"
     if stepped and _fractions_of_pi(levels):
         return "rad"

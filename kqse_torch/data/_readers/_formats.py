@@ -126,5 +126,5 @@ def open_file(path: Path, options: Options) -> list[Table] | Settings:
     content = _read(printable(path), path, options)
     for table in [] if isinstance(content, Settings) else content:
         table.stem = re.sub(r"(?i)(\.[a-z][a-z\d]*)?(\.gz)?$", "", path.name, count=1)
-        table.folder = path.absolute().parent.name
+        table.folders = path.absolute().parent.parts[::-1]
     return content

@@ -9,7 +9,7 @@ from ..._errors import InputError
 from ._dialect import MISSING, Dialect, is_comment
 from ._guards import quoted
 from ._labels import phases_in
-from ._names import is_unit, role_of
+from ._names import is_clock, is_unit, role_of
 
 # Group names, column names, units and a remark: a header has no more lines than this.
 _HEADER_LINES = 4
@@ -17,6 +17,8 @@ _HEADER_LINES = 4
 LONGEST_NAME = 200
 # An instrument lists no more settings than this above its header.
 _SETTINGS_LINES = 40
+# A whole number this many times the decimals that follow it is not one of them.
+_APART = 4
 _COMMENT_START = re.compile(r"^\s*(?:[#%!]+|//) *(?:(?i:columns?|fields) *[:=] *)?")
 
 
@@ -91,17 +93,24 @@ def _names(rows: list[list[str]], numeric: Sequence[int]) -> list[str]:
     return names
 
 
+def _is_known(name: str) -> bool:
+    return role_of(name) is not None or is_clock(name)
+
+
 def _is_spoilt_number(cell: str) -> bool:
     """Whether a cell beside numbers is a gap, an error or a mistyped number, rather than a setting's name."""
     return cell.lower() in MISSING or re.search(r"^#|\d[.,]\d|(?:^| )-?\d+$", cell) is not None
 
 
-def _numbers_the_columns(dialect: Dialect, lines: Sequence[str]) -> bool:
-    """Whether the first line is the 0,1,... that pandas writes above columns that have no names."""
+def _only_counts(dialect: Dialect, lines: Sequence[str]) -> bool:
+    """Whether the first line numbers the columns, as pandas does, or gives a lone one's length or phase."""
     cells = [cell for cell in dialect.cells(lines[0]) if cell]
-    following = ["".join(row) for line in lines[1:] if (row := dialect.cells(line))]
-    counts = len(cells) > 1 and cells == [str(i) for i in range(len(cells))]
-    return counts and len(following) > 5 and all("." in cell or "," in cell for cell in following)
+    following = [row for line in lines[1:] if (row := [cell for cell in dialect.cells(line) if cell])]
+    starts = (0, 1) if len(cells) > 2 else (0,)
+    counts = bool(cells) and any(cells == [str(start + i) for i in range(len(cells))] for start in starts)
+    if len(cells) == 1 and re.fullmatch(r"-?[1-9]\d{0,11}", cells[0]):
+        counts = all(_APART * abs(dialect.number(row[-1]) or 0) < abs(int(cells[0])) for row in following)
+    return counts and len(following) > 5 and all(re.search("[.,]", "".join(row)) for row in following)
 
 
 class _Top:
@@ -161,15 +170,25 @@ def find_shape(source: str, dialect: Dialect, lines: Sequence[str], sample: Sequ
     def data_from(first: int) -> int | None:
         return next((i for i in range(first, len(lines)) if needed <= top.numbers(i) <= every), None)
 
-    start = data_from(0) if numeric else None
+    def after_word(line: str) -> bool:
+        cells = dialect.cells(line)
+        return 0 < numeric[0] < len(cells) and cells[numeric[0] - 1][:1].isalpha()
+
+    start, settings = data_from(0) if numeric else None, 0
+    # Where the samples are one column after a date or an empty cell, "Points,400" has their shape.
+    if len(numeric) == 1 and not any(map(after_word, sample[len(sample) // 2 :])):
+        while start is not None and after_word(lines[start]):
+            settings = start + 1
+            start = data_from(settings)
     if start is None:
         raise InputError(f"{source} has no rows of numbers. A typical line is {quoted(sample[-1])}.")
     names, first = top.header_above(start)
-    if not any(map(role_of, names)):
+    if not any(map(_is_known, names)):
         # What looked like data may be settings, such as "Samples,3000", with the header still to come.
         for index in range(start, min(start + _SETTINGS_LINES, len(lines) // 2)):
             row = [] if is_comment(lines[index]) else top.header_row(index)
-            if row and any(role_of(row[i]) for i in numeric) and (later := data_from(index)):
+            if row and any(_is_known(row[i]) for i in numeric) and (later := data_from(index)):
                 names, first = top.header_above(later)
                 break
-    return Shape(width, numeric, first + _numbers_the_columns(dialect, lines[first : first + 20]), names)
+    first = max(first, settings)
+    return Shape(width, numeric, first + _only_counts(dialect, lines[first : first + 20]), names)

@@ -1,21 +1,21 @@
 """Which layout a table has: from the flags, else from its names, else from its values."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..._errors import InputError
-from ._evidence import is_constant, is_monotonic, is_ramp, looks_like_phase
+from ._evidence import is_angle_of, is_constant, is_monotonic, is_ramp, looks_like_phase
 from ._guards import check_count, listed
 from ._labels import phases_in
 from ._matrices import has_phase_per_row, phases_in_first_row, plan_matrix
-from ._names import is_calibration, is_clock, is_vacuum, may_be_phase, named_roles, position_of
+from ._names import is_calibration, is_clock, is_vacuum, may_be_phase, named_roles, position_of, unit_of
 from ._options import Options
 from ._plan import Plan
 from ._table import Table
 
 # A table of more columns than this, all counts, is probably a histogram.
 _HISTOGRAM_COLUMNS = 8
-# An angle rounded to a degree is off by less than this, in radians.
-_ROUNDED_ANGLE = 0.01
 
 
 class _Layout:
@@ -93,6 +93,8 @@ class _Layout:
             } | roles
         if "i" in roles:
             return Plan(table, [roles["i"], roles["q"]], heterodyne=True, paired=True)
+        if roles.keys() == {"phase"} and (matrix := self._titled_matrix(roles["phase"])):
+            return matrix
         if "phase" in roles and not (self.options.phases and len(self.signals) > 2 and "x" not in roles):
             return self._with_phase_column(roles["phase"], roles.get("x"))
         return self._without_phase_column(roles.get("x"))
@@ -102,8 +104,7 @@ class _Layout:
         if "phase" not in roles or is_constant(self.survey[roles["phase"]]):
             return False
         i, q, phase = (self.survey[roles[role]].real for role in ("i", "q", "phase"))
-        misses = (np.nanmedian(np.abs(np.sin(np.arctan2(q, i) - unit * phase))) for unit in (1, np.pi / 180))
-        return not min(misses) < _ROUNDED_ANGLE
+        return not is_angle_of(phase, i, q)
 
     def _complex(self, columns: list[int], complex_: list[int]) -> Plan:
         if not set(columns) <= set(complex_):
@@ -125,6 +126,20 @@ class _Layout:
         if self.options.phases:
             return plan_matrix(self.table, columns, self.options.phases, self.options)
         return Plan(self.table, columns, phases=phases)
+
+    def _titled_matrix(self, titled: int) -> Plan | None:
+        """A column for each phase, with the phases in the first row, and "Phase" as a title above them."""
+        table, options = self.table, self.options
+        if options.phases or options.columns.get("phase") or has_phase_per_row(table, options):
+            return None
+        if len(self.signals) < 3 or titled not in self.signals or looks_like_phase(self.survey[titled, 1:]):
+            return None
+        phases = phases_in_first_row(table, self.signals, options)
+        if phases is None:
+            return None
+        return Plan(
+            table, self.signals, phases=replace(phases, unit=unit_of(table.name(titled))), headed=True
+        )
 
     def _with_phase_column(self, phase: int, x: int | None, guessed: bool = False) -> Plan:
         if self.options.phases:
@@ -173,7 +188,13 @@ class _Layout:
             return self._with_phase_column(self.numeric[0], None)
         first_row = phases_in_first_row(table, samples, options) if len(samples) > 1 else None
         counts = x is None and len(self.numeric) > _HISTOGRAM_COLUMNS and not (self.survey < 0).any()
-        phase = None if listed_phases or counts else self._phase_column(x)
+        settled = listed_phases or counts or (self.phase_known and "x" in options.columns)
+        phase = None if settled else self._phase_column(x)
+        if phase is not None and self.phase_known and not options.vacuum:
+            raise self._stop(
+                f"both its name and {table.describe(phase)} could give the phase",
+                f"Give --columns x=NUMBER for the name, or --columns phase={phase + 1} for the column",
+            )
         if phase is not None and not (first_row and len(samples) > 2):
             return self._with_phase_column(phase, x, guessed=True)
         if first_row and not self.phase_known:

@@ -1,5 +1,7 @@
 """Matrices with a row or a column for each phase."""
 
+import math
+
 import numpy as np
 
 from ..._errors import InputError
@@ -10,6 +12,8 @@ from ._table import Phases, Table
 
 # A first row that spans a quarter turn in degrees stands apart from samples that all stay below this.
 _LARGEST_SAMPLE = 30
+# In turns. Tomography needs half a turn of phases, so nobody steps through less than this.
+_TOO_NARROW = 0.4
 
 
 def has_phase_per_row(table: Table, options: Options) -> bool:
@@ -34,7 +38,8 @@ def phases_in_first_row(table: Table, columns: list[int], options: Options) -> P
 def _is_headed(table: Table, columns: list[int], phases: Phases, options: Options) -> bool:
     """Whether the first row is no row of samples: it holds phases, or numbers the columns as pandas does."""
     first = table.survey[columns, 0]
-    if len(first) > 2 and (np.allclose(first, phases.values) or np.allclose(first, range(len(first)))):
+    numbered = first[0] in (0, 1) and (np.diff(first) == 1).all()
+    if len(first) > 2 and (numbered or np.allclose(first, phases.values)):
         return True
     return not options.layout and phases_in_first_row(table, columns, options) is not None
 
@@ -53,6 +58,14 @@ def plan_matrix(table: Table, columns: list[int], given: Phases, options: Option
             f"{table.source} has columns without samples among the others, so --phases START:STEP is "
             "ambiguous. List the phases of the columns that hold samples."
         )
+    if options.stepped and not options.layout:
+        step = abs(given.values[1])
+        turns = step / (360 if given.unit == "deg" or (not given.unit and step >= 1) else math.tau)
+        if turns * len(columns) < _TOO_NARROW < turns * table.rows < 1.5:
+            raise InputError(
+                f"--phases START:STEP covers too little of a turn along the shorter axis of {table.source}, "
+                "and would suit the longer. Say which has the phases, with --layout rows or --layout columns."
+            )
     by_column = None if per_row else fitting(len(columns))
     # The number of rows in text is only an estimate until they have been read.
     if per_row or (not (options.layout or options.stepped) and 0.5 < len(given.values) / table.rows < 2):

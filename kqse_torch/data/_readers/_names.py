@@ -11,6 +11,7 @@ from ._guards import listed, quoted
 # Radians in each unit of phase.
 RADIANS = {"rad": 1.0, "deg": math.pi / 180, "mrad": 1e-3, "pi": math.pi, "turn": math.tau}
 UNIT_WORDS = {"rad": "radians", "deg": "degrees", "mrad": "mrad", "pi": "units of pi", "turn": "turns"}
+VOLTS = {"V": 1.0, "mV": 1e-3, "μV": 1e-6}
 
 
 def _set(words: str) -> frozenset[str]:
@@ -25,7 +26,7 @@ _UNITS = {
     "deg": _set("deg degs degree degrees degre degres grados gradi"),
     "rad": _set("rad rads radian radians"),
 }
-_OTHER_UNITS = _set("v mv uv μv volt volts s ms us μs ns sec hz khz mhz ma mw nm μm")
+_OTHER_UNITS = _set("v mv uv μv volt volts s ms us μs ns ps fs sec hz khz mhz ghz ma mw nm μm")
 _FILLERS = _set("in of unit units arb au a u snu norm normalised normalized counts adc")
 _PHASE = _set("phase phases theta thetas angle angles phi phis ph th θ φ fase winkel фаза 位相 相位")
 _QUADRATURE = _set("x xs quadrature quadratures quad quads quadratur xtheta xθ xvec")
@@ -38,6 +39,8 @@ _ROLES = {
 }
 # Names for the quadrature that count only where no column has a better one.
 _SIGNAL = _set("signal value values voltage homodyne samples data amplitude")
+_MAGNITUDE = _set("amplitude ampl amp magnitude mag abs modulus r radius")
+_STATISTIC = _set("variance var std power")
 _VACUUM = _set("vacuum vac shotnoise snl")
 _CALIBRATION = _VACUUM | _set("dark electronic blocked")
 _CLOCK = _set("time times t timestamp date index idx id unnamed zeit")
@@ -50,12 +53,14 @@ _DRIVE = _set("piezo pzt ramp ch channel temperature temp power voltage")
 
 def plain(text: str) -> str:
     """Return text in lower case, with one spelling for the degree sign, the minus sign and pi."""
-    marked = re.sub("[°º˚]", "deg", text).replace("\N{MINUS SIGN}", "-")
+    marked = re.sub("[°º˚]", "deg", text)
+    marked = re.sub("[\N{HYPHEN}-\N{EM DASH}\N{MINUS SIGN}]", "-", marked)
     return unicodedata.normalize("NFKC", marked).lower().replace("π", "pi")
 
 
 def words(name: str) -> list[str]:
     """Split a name into lower-case words, so that LOPhase, lo_phase and 'LO phase' agree."""
+    name = re.sub(r"(?i)(?<![a-z])(lo(?=phase|angle)|[iqx](?=data|val|samples|quad|raw))", r"\1 ", name)
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})|(?=[°º˚])", " ", name)
     text = re.sub(r"\b(in|shot)[\W_]+(phase|noise)", r"\1\2", plain(spaced))
     text = re.sub(r"(phase|theta|angle)(deg|rad)", r"\1 \2", re.sub(r"2\W?pi\b", " turn", text))
@@ -71,6 +76,18 @@ def unit_of(name: str) -> str | None:
 def has_other_unit(name: str) -> bool:
     """Whether the name states a unit that is no angle, such as volts or seconds."""
     return unit_of(name) is None and bool(set(words(name)[1:]) & _OTHER_UNITS)
+
+
+def starts_with_other_unit(text: str) -> bool:
+    """Whether the text after a number makes it a voltage, a time or a power."""
+    match = re.match(r" ?([^\W_]+)", text)
+    return match is not None and match[1] in _OTHER_UNITS
+
+
+def voltage_unit(name: str) -> str | None:
+    """Return the key of `VOLTS` that a name ends in, as "CH1 (mV)" and "signal_V" do."""
+    match = re.search(r"(?:[\s_/(\[])([muμ]?)v(?:olts?)?[)\]]?\s*$", plain(name))
+    return match[1].replace("u", "μ") + "V" if match else None
 
 
 def _content(name: str) -> list[str]:
@@ -90,6 +107,17 @@ def is_vacuum(name: str) -> bool:
 def is_calibration(name: str) -> bool:
     """Whether a name is that of a vacuum record or of a detector's dark noise, and so not of the signal."""
     return bool(set(words(name)) & _CALIBRATION)
+
+
+def is_magnitude(name: str) -> bool:
+    return bool(set(words(name)) & _MAGNITUDE)
+
+
+def is_statistic(name: str) -> bool:
+    """Whether a name is that of a variance or a noise power, as a spectrum analyser records it."""
+    claim = role_of(name)
+    named = bool(set(words(name)) & _STATISTIC) and not (claim and claim[1] > 1)
+    return named or re.search(r"[(\[_]dbm?[)\]]?$", plain(name)) is not None
 
 
 def is_clock(name: str) -> bool:
@@ -142,7 +170,7 @@ def named_roles(source: str, names: Sequence[str], among: Sequence[int]) -> dict
         elif surest > 1 and role != "x":
             raise InputError(
                 f"{source} has several candidates for {role}: {listed(quoted(names[i]) for i in best)}. "
-                f"Choose with --columns {role}=NAME."
+                f"Choose with --columns {'i=NAME,q=NAME' if role in ('i', 'q') else f'{role}=NAME'}."
             )
     return roles
 

@@ -14,7 +14,7 @@ from ._guards import quoted
 from ._names import unit_of
 from ._options import Options, parse_phases
 from ._phases import describe_plans, make_plans
-from ._plan import Plan
+from ._plan import Plan, match_voltages
 from ._records import Counts, Record, read_counts
 from ._table import Phases, Table
 from ._variables import Settings
@@ -80,6 +80,8 @@ def open_companion(
     if isinstance(record, Settings) or is_heterodyne(record) != is_heterodyne(signal):
         kind = "heterodyne outcomes" if is_heterodyne(signal) else "homodyne quadratures"
         raise InputError(f"{flag} must hold {kind}, as the data does, but {named(files)} does not.")
+    if isinstance(signal, list) and isinstance(record, list):
+        match_voltages(signal + record)
     shared = set(map(Path.resolve, files)) & set(map(Path.resolve, signal_files))
     if shared and len(signal_files) > len(files):
         warn(f"{named(files)} is given both as {flag} and as data. Leave it out of the data.")

@@ -9,19 +9,29 @@ from ._evidence import infer_unit, placeholder_fence
 from ._guards import listed, quoted
 from ._labels import phases_in
 from ._layouts import plan_for
-from ._names import RADIANS, UNIT_WORDS, has_other_unit, is_calibration, unit_of
+from ._lookalikes import require_quadratures
+from ._names import RADIANS, UNIT_WORDS, has_other_unit, is_calibration, role_of, unit_of
 from ._options import Options
-from ._plan import Plan
+from ._plan import Plan, match_voltages
 from ._table import SURVEY_VALUES, ArrayTable, Phases, Table, Variable
 from ._variables import natural
 
 
+def _caption(table: Table) -> str:
+    """Return the line above a lone column if it speaks of the phase, as "LO phase: 30 deg" does."""
+    return (
+        table.name(0) if table.width == 1 and role_of(table.name(0)) in (("phase", 2), ("phase", 3)) else ""
+    )
+
+
 def _from_names(tables: list[Table]) -> Phases | None:
-    """Return the phases in the names of the tables, of their files, or of their folders."""
+    """Return the phases in the names of the tables, of their files or of their folders, or above the data."""
+    folders = zip(*(table.folders for table in tables), strict=False)
     found = [
         phases_in([table.label for table in tables], "their names"),
         phases_in([table.stem for table in tables], "the file names"),
-        phases_in([table.folder for table in tables], "the folder names"),
+        *(phases_in(names, "the folder names") for names in folders if len(set(names)) > 1),
+        phases_in([_caption(table) for table in tables], "the headers"),
     ]
     return next((phases for phases in found if phases and np.ptp(phases.values)), found[0] or found[1])
 
@@ -52,6 +62,38 @@ def _join_phases(plan: Plan, phases: Phases) -> None:
     plan.table, plan.columns, plan.phase_column = ArrayTable.of_columns(table.source, columns), [0], 1
 
 
+def _require_numbers(table: Table) -> None:
+    """Name the cause where a column that is called the phase, I or Q is not among those with numbers."""
+    for column, name in enumerate(table.names):
+        if column not in table.numeric and (claim := role_of(name)) and claim[0] in ("phase", "i", "q"):
+            raise InputError(
+                f"In {table.source}, {table.describe(column)} is mostly empty or text. It needs a plain "
+                "number in every row, with any unit in the header."
+            )
+
+
+def _joined(tables: list[Table]) -> Table | None:
+    """Return one table for two files that are named as its columns, such as theta.npy and x.npy."""
+    if len(tables) != 2 or any(len(table.numeric) != 1 for table in tables):
+        return None
+    roles = [claim[0] for table in tables if (claim := role_of(table.stem))]
+    if set(roles) not in ({"phase", "x"}, {"i", "q"}) or phases_in([table.stem for table in tables], ""):
+        return None
+    source = " and ".join(table.source for table in tables)
+    columns = [
+        replace(Variable.of(t.stem, t.whole(t.numeric)[0]), unit=unit_of(t.name(t.numeric[0])) or "")
+        for t in tables
+    ]
+    if columns[0].size != columns[1].size:
+        raise InputError(
+            f"The lengths do not match: {source} have {columns[0].size} and {columns[1].size} values. "
+            "There must be one phase for each sample, or one Q for each I."
+        )
+    joined = ArrayTable.of_columns(source, columns)
+    joined.roles = {role: position for position, role in enumerate(roles)}
+    return joined
+
+
 def _give_phases(traces: list[Plan], options: Options) -> None:
     """Give a phase to each table that holds the samples of only one."""
     tables = [plan.table for plan in traces]
@@ -71,13 +113,14 @@ def _give_phases(traces: list[Plan], options: Options) -> None:
             plan.phases = plan.table.phases
         return
     elif (phases := _from_names(tables)) is None:
+        _require_numbers(tables[0])
         raise InputError(
             f"There are samples but no phases in {listed(table.source for table in tables)}. Give one file "
             "for each phase, with the phase in its name as in x_30deg or x_22.5deg, or list them with "
             "--phases, or save a column of phases beside the samples."
         )
     for plan, value in zip(traces, phases.values, strict=True):
-        plan.phases = Phases(np.array([value]), phases.unit, phases.origin)
+        plan.phases = replace(phases, values=np.array([value]))
 
 
 def _stated_unit(plan: Plan, options: Options) -> str | None:
@@ -121,6 +164,8 @@ def make_plans(tables: list[Table], options: Options) -> list[Plan]:
             f"{vacuum[0].source} is named like a vacuum or dark record, and the other files are not. "
             "Leave it out of the list, and give a shot-noise trace with --vacuum."
         )
+    if not (options.phases or options.columns) and (joined := _joined(tables)):
+        tables = [joined]
     each = options.phases_for(len(tables)) if options.phases else _from_names(tables)
     known = each is not None and bool(np.ptp(each.values))
     plans = [plan_for(table, options, known, len(tables) == 1) for table in tables]
@@ -131,6 +176,16 @@ def make_plans(tables: list[Table], options: Options) -> list[Plan]:
         )
     if plans[0].heterodyne and options.phases:
         raise InputError(f"{plans[0].table.source} holds heterodyne data, which has no use for --phases.")
+    if plans[0].heterodyne and known and not (options.columns or options.vacuum):
+        raise InputError(
+            f"{tables[0].source} holds heterodyne data, but the names give a phase to each file or array. "
+            "Give --columns x=NUMBER to read one column as homodyne data, or --columns i=NUMBER,q=NUMBER "
+            "(alpha=1 for a complex array) to pool the outcomes as they are."
+        )
+    match_voltages(plans)
+    if not plans[0].heterodyne and "x" not in options.columns:
+        for plan in plans:
+            require_quadratures(plan)
     if options.vacuum:
         for plan in plans:
             plan.phase_column = None
@@ -138,6 +193,8 @@ def make_plans(tables: list[Table], options: Options) -> list[Plan]:
         if traces := [plan for plan in plans if plan.phase_column is None and plan.phases is None]:
             _give_phases(traces, options)
         _give_units(plans, options)
+        for doubt in {plan.phases.doubt for plan in plans if plan.phases} - {""}:
+            warn(doubt)
     return plans
 
 

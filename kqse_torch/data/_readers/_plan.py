@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._errors import InputError, warn
 from ._guards import listed
+from ._names import VOLTS, voltage_unit
 from ._table import Array, Block, Phases, Table
 
 # Beyond this share of unreadable rows, the file is in a notation that is not understood, and the rest of it
@@ -44,6 +45,12 @@ class Plan:
     unit: str | None = None
     # Phases of this size or more are placeholders.
     fence: float = math.inf
+    # The unit of voltage that the samples are converted to, where the columns or files state different ones.
+    voltage: str | None = None
+
+    @property
+    def stated_voltages(self) -> list[str | None]:
+        return [voltage_unit(self.table.name(column)) for column in self.columns]
 
     @property
     def size(self) -> int:
@@ -71,10 +78,15 @@ class Plan:
             parts = [("complex outcomes" if self.heterodyne else "quadratures") + where]
         if self.phase_column is not None:
             parts.insert(0, f"phase in {table.describe(self.phase_column)}")
+        if self.voltage:
+            parts.append(f"converted to {self.voltage}")
         return ", ".join([*parts, *table.notes])
 
     def _split(self, values: Array) -> tuple[Array, Array]:
         """Return `samples[column, row]` and phases that broadcast to them."""
+        if self.voltage:
+            gains = [VOLTS[unit or self.voltage] / VOLTS[self.voltage] for unit in self.stated_voltages]
+            values = values * np.array(gains + [1.0] * (len(values) - len(gains)))[:, None]
         if self.paired:
             samples = np.empty((1, values.shape[1]), np.complex128)
             samples.real, samples.imag = values[0].real, values[1].real
@@ -106,6 +118,13 @@ class Plan:
             else:
                 yield samples[usable], phases[usable], block.share
         tally.report()
+
+
+def match_voltages(plans: list[Plan]) -> None:
+    """Convert to the first stated unit, since an oscilloscope switches between V and mV with its range."""
+    first = next((unit for plan in plans for unit in plan.stated_voltages if unit), None)
+    for plan in plans:
+        plan.voltage = first if set(plan.stated_voltages) - {None, first} else None
 
 
 def _real(values: Array) -> Array:

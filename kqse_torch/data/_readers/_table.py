@@ -29,6 +29,8 @@ class Phases:
     values: Array
     unit: str | None
     origin: str
+    # A warning to give if these phases are used.
+    doubt: str = ""
 
 
 @dataclass
@@ -57,8 +59,9 @@ class Table(ABC):
         self.names = list(names)
         # Whether the columns here are rows in the file.
         self.flipped = False
-        # Names that may hold the phase: the sheet's or variable's, the file's and its folder's.
-        self.label = self.stem = self.folder = ""
+        # Names that may hold the phase: the sheet's or variable's, the file's, and its folders' outwards.
+        self.label = self.stem = ""
+        self.folders: tuple[str, ...] = ()
         # What a file with named variables has already settled.
         self.roles: dict[str, int] | None = None
         self.phases: Phases | None = None

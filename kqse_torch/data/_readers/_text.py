@@ -6,12 +6,13 @@ from contextlib import suppress
 
 import numpy as np
 
-from ..._errors import InputError
+from ..._errors import InputError, warn
 from ._bytes import SURVEY_BYTES, TextBytes, decode
 from ._delimited import TextTable
 from ._dialect import MISSING, Dialect, detect, is_comment
 from ._guards import check_count, check_whole, quoted
 from ._header import LONGEST_NAME, find_shape
+from ._names import is_calibration
 from ._table import Array, ArrayTable, Table, Variable
 
 # Lines from which the dialect and the columns are worked out, and the most that may stand above the data.
@@ -19,6 +20,8 @@ _SAMPLE_LINES = 240
 _TOP_LINES = 5000
 # A line with more numbers than this, and than the file has lines, is a row of samples.
 _WIDE = 16
+# More of the sampled lines than a title and a list of settings would account for.
+_LABELLED = 10
 
 
 def _row(place: str, dialect: Dialect, cells: list[str]) -> Array:
@@ -47,7 +50,9 @@ def _wide_table(text: TextBytes, dialect: Dialect, size: int) -> Table:
         rows.append(_row(f"{text.source}, line {index + 1}", dialect, cells))
     if not rows:
         raise InputError(f"{text.source} has no rows of numbers.")
-    # A corner cell such as "phase" may stand above a column of phases.
+    # A corner cell such as "phase" may stand above a first column of numbers, and then names no row.
+    if len(rows) > 2 and names[0] and not any(names[1:]) and len(rows[1]) == len(rows[0]) + 1:
+        rows[0], names[0] = np.append(np.nan, rows[0]), ""
     if not all(names[1:]) and (any(names[1:]) or re.search(r"[\d#]", names[0])):
         raise InputError(f"{text.source}: {quoted(max(names))}, at the start of a row, is not a number.")
     length = max(int(np.flatnonzero(~np.isnan(row)).max(initial=0)) + 1 for row in rows)
@@ -94,6 +99,12 @@ def read_text(text: TextBytes, decimal: str | None, delimiter: str | None = None
         # A description longer than the survey's first window is cut short there.
         above = b"".join(line + b"\n" for line in first.split(b"\n", shape.start)[: shape.start])
         table = TextTable(text, dialect, shape, sample if sample.startswith(above) else first, size)
+        labels = [is_calibration(line) for line in lines if len(dialect.cells(line)) == shape.width]
+        if shape.width > len(shape.numeric) and _LABELLED <= sum(labels) <= len(labels) - _LABELLED:
+            warn(
+                f"{text.source} labels some rows as vacuum or dark noise, but all rows are read alike. "
+                "Save those apart, and give a shot-noise trace with --vacuum."
+            )
         if shape.start:
             table.notes.append(f"data from line {shape.start + 1}")
     if dialect.decimal == ",":

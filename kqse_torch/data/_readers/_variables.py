@@ -7,9 +7,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._errors import InputError
+from ..._limits import MAX_AXIS_POINTS
+from ._evidence import is_ramp
 from ._guards import check_whole, listed, quoted
-from ._labels import phases_in
-from ._names import is_calibration, is_clock, is_vacuum, named_roles, plain, position_of, role_of, unit_of
+from ._labels import is_phase_grid, phases_in
+from ._names import (
+    is_calibration,
+    is_clock,
+    is_vacuum,
+    may_be_phase,
+    named_roles,
+    plain,
+    position_of,
+    role_of,
+    unit_of,
+)
 from ._options import Options
 from ._table import Array, ArrayTable, Phases, Table, Variable
 
@@ -48,6 +60,21 @@ def _whole(source: str, variable: Variable) -> Array:
 
 def _as_phases(source: str, variable: Variable) -> Phases:
     return Phases(_whole(source, variable).real.reshape(-1), unit_of(variable.title), quoted(variable.name))
+
+
+def _is_plot_axis(variable: Variable) -> bool:
+    """Whether an array that is named like the quadrature is an evenly spaced axis, left in a workspace."""
+    short = len(variable.shape) == 1 and variable.size <= MAX_AXIS_POINTS
+    return short and _role(variable) == "x" and is_ramp(variable.read())
+
+
+def _matrix_and_phases(arrays: list[Variable]) -> dict[str, Variable]:
+    """Return the roles of a matrix and a vector whose values show that it lists the phases."""
+    if sorted(len(array.shape) for array in arrays) != [1, 2]:
+        return {}
+    vector, matrix = sorted(arrays, key=lambda array: len(array.shape))
+    fits = vector.size == min(matrix.shape) and may_be_phase(vector.title)
+    return {"phase": vector, "x": matrix} if fits and is_phase_grid(vector.read().real) else {}
 
 
 def _selected(source: str, variables: list[Variable], options: Options) -> list[Variable]:
@@ -121,7 +148,8 @@ def _paired(source: str, roles: dict[str, Variable]) -> Table:
     ):
         raise InputError(
             f"The lengths in {source} do not match: {_shapes(list(roles.values()))}. There must be one "
-            "phase for each sample, row or column, or one Q for each I."
+            "phase for each sample, row or column, or one Q for each I. Other arrays can be chosen with "
+            "--columns."
         )
     single = _table(source, samples)
     single.phases, single.roles = _as_phases(source, phase) if phase else single.phases, {}
@@ -161,7 +189,12 @@ def _by_role(source: str, variables: list[Variable], options: Options) -> Table:
         return _table(source, arrays[0])
     names = [variable.name for variable in variables]
     chosen = {role: variables[position_of(source, names, len(names), name)] for role, name in asked.items()}
+    if len(arrays) > 2:
+        axes = [variable for variable in arrays if _is_plot_axis(variable)]
+        variables, arrays = ([v for v in among if v not in axes] for among in (variables, arrays))
     roles = _with_named(source, variables, chosen, options)
+    if not (roles or options.phases):
+        roles = _matrix_and_phases(arrays)
     rest = [v for v in arrays if v not in roles.values() and not (options.phases and _role(v) == "phase")]
     if roles.keys() <= {"phase"} and len(rest) == 1:
         roles["x"] = rest[0]

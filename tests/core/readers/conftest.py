@@ -47,7 +47,7 @@ def write(tmp_path):
 
     def write(name, content):
         path = tmp_path / name
-        path.parent.mkdir(exist_ok=True)
+        path.parent.mkdir(parents=True, exist_ok=True)
         if isinstance(content, np.ndarray):
             np.save(path, content)
         else:

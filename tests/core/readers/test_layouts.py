@@ -25,6 +25,14 @@ def traces(write, lab, names, degrees):
         ([f"theta={d:.7f}" for d in np.radians(SIGNED)], SIGNED),
         ([f"x_{d:.7f}rad" for d in np.radians(SIGNED)], SIGNED),
         ([f"{d:g}deg/trace" for d in SIGNED], SIGNED),
+        ([f"C1--{d:g}deg--00000" for d in SIGNED], SIGNED),
+        ([f"phase_{d:g}deg".replace("-", "–") for d in SIGNED], SIGNED),
+        ([f"hwp22.5deg_phase{d:g}_V" for d in SIGNED], SIGNED),
+        ([f"hwp{i}0deg_phase{d:g}deg" for i, d in enumerate(SIGNED)], SIGNED),
+        ([f"phase{i}_{d:g}deg" for i, d in enumerate([0, 60, 120])], [0, 60, 120]),
+        ([f"theta{d:.7f}".replace(".", "p") for d in np.radians(SIGNED)], SIGNED),
+        ([f"theta_{d:.7f}".replace("0.", ".") for d in np.radians(SIGNED)], SIGNED),
+        ([f"phase_{d:g}/run1/trace" for d in SIGNED], SIGNED),
         (["phase000", "phase060", "phase120"], [0, 60, 120]),
         (["01_0deg", "02_60deg", "03_120deg"], [0, 60, 120]),
         (["arm0deg", "arm60deg", "arm120deg"], [0, 60, 120]),
@@ -46,6 +54,10 @@ def test_phases_in_file_names(lab, write, names, degrees):
         ["run_10", "run_20", "run_30", "run_40"],
         ["phase_0", "phase_1", "phase_2", "phase_3"],
         ["x_0deg", "x_22_5deg", "x_45deg", "x_67_5deg"],
+        ["run1.0deg", "run1.45deg", "run1.90deg", "run1.135deg"],
+        ["theta_0_00", "theta_0_79", "theta_1_57", "theta_2_36"],
+        ["x_0_pi_4", "x_1_pi_4", "x_2_pi_4", "x_3_pi_4"],
+        ["pump_0mW", "pump_45mW", "pump_90mW", "pump_135mW"],
         ["a_0deg", "b_45deg", "c", "d_135deg"],
     ],
 )
@@ -64,6 +76,13 @@ def test_ways_to_write_the_phases(lab, write, phases):
     if phases == "file":
         phases = str(write("phases.txt", "angle (deg)\n0\n45\n90\n135\n"))
     lab.check(kq.load(files, phases=phases), x, theta)
+
+
+def test_a_dash_that_may_be_a_minus_sign_is_warned_of(lab, write):
+    files, x, theta = traces(write, lab, ["x-15deg", "x-75deg", "x-135deg"], [15, 75, 135])
+    with pytest.warns(kq.KQSEWarning, match="dash.*--reverse-phase"):
+        lab.check(kq.load(files), x, theta)
+    lab.check(kq.load(files, phases="15:60"), x, theta)
 
 
 def test_phases_that_do_not_fit_the_files(lab, write):
