@@ -52,8 +52,10 @@ def posterior(data):
 
 
 def test_mean_and_interval_match_importance_sampling(data, posterior):
-    draws = bures(2, 20_000)
-    weights = measurement_model(data._histogram(), 2).log_likelihood(draws).softmax(0)
+    draws, model = bures(2, 200_000), measurement_model(data._histogram(), 2)
+    weights = torch.cat([model.log_likelihood(part) for part in draws.split(5000)]).softmax(0)
+    # Few draws from the prior carry weight, and the reference must be sharper than the tolerances below.
+    assert 1 / weights.square().sum() > 4000
     assert_allclose(posterior.density_matrix(2), (weights[:, None, None] * draws).sum(0), atol=0.008)
     assert_allclose(purity(posterior.samples).mean(), weights @ purity(draws), atol=0.01)
     expected = np.quantile(draws[:, 1, 1].real, [0.1, 0.9], weights=weights.numpy(), method="inverted_cdf")

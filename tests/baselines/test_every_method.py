@@ -59,8 +59,10 @@ def test_recovers_a_complex_state(name, kind):
 
 @pytest.mark.parametrize("name", QUICK)
 def test_coherent_state_at_i(name):
-    data = kq.simulate.homodyne(kq.states.coherent(1j), np.arange(0.5, 12) * np.pi / 12, 1000, seed=2)
-    assert_allclose(QUICK[name](8).fit(data).density_matrix(2)[1, 0], 0.3679j, atol=0.015)
+    # GMM reads the grid's axes and diagonals half a phase bin away, so it needs narrow bins and a fine grid.
+    method = baselines.GMM(seed=0) if name == "gmm" else QUICK[name](8)
+    data = kq.simulate.homodyne(kq.states.coherent(1j), np.arange(0.5, 36) * np.pi / 36, 1000, seed=2)
+    assert_allclose(method.fit(data).density_matrix(2)[1, 0], 0.3679j, atol=0.015)
 
 
 @pytest.mark.parametrize("name", FOCK)
