@@ -31,10 +31,11 @@ def wigner_panels(
     figure = titled(title, 2 * columns + 1, 2.1 * rows + 0.7)
     axes = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False)
     q, limit = errors.functions.axis("W"), float(np.abs(errors.truth["W"]).max())
+    ticks = np.linspace(q[0], q[-1], 5)
     for ax, (name, values) in zip(axes.flat, panels.items(), strict=False):
         mesh = ax.pcolormesh(q, q, values, cmap="RdBu_r", vmin=-limit, vmax=limit, rasterized=True)
         ax.set_title(figure_text(name), fontsize="small")
-        ax.set(xlabel="$q$", ylabel="$p$", aspect="equal")
+        ax.set(xlabel="$q$", ylabel="$p$", xticks=ticks, yticks=ticks, aspect="equal")
         ax.label_outer()
     for ax in axes.flat[len(panels) :]:
         ax.set_axis_off()

@@ -5,7 +5,7 @@ from functools import partial
 import kqse_torch as kq
 
 from . import _published
-from ._binning import PAPER, PHASES, binning_table
+from ._choices import PAPER, PHASES, VARIED, choices_table
 from ._command import Options, main, parser
 from ._figures import tomogram_panels, wigner_panels
 from ._report import Report
@@ -15,7 +15,7 @@ from ._study import SHORTENED, Effort, entries, error_table, label
 METHODS = ("kqse-paper", "gmm", "kqse", "kqse-refined", "maxlik", "bayesian", "convex", "cgan")
 FULL = Effort(20, {"gmm": 5, "maxlik": 10, "bayesian": 3, "convex": 10, "cgan": 3})
 QUICK = Effort(1, options=SHORTENED)
-_SAMPLES = 2000
+_SAMPLES, _CUTOFFS = 2000, (10, 20, 30)
 _STATE, _FUNCTIONS = kq.states.cat(3 + 0.5j, 3), Functions(6, 6)
 
 
@@ -41,9 +41,9 @@ def study(options: Options, effort: Effort, cutoffs: tuple[int, ...], n: int) ->
 def experiment(options: Options) -> Report:
     if options.quick:
         return study(options, QUICK, (10,), _SAMPLES)
-    report = study(options, FULL, (10, 20, 30), _SAMPLES)
-    if options.methods is None:
-        report["binning"] = binning_table(options, _STATE, _FUNCTIONS, _SAMPLES, runs=5)
+    report = study(options, FULL, _CUTOFFS, _SAMPLES)
+    if varied := {name for name, _ in entries(options, METHODS, _CUTOFFS)}.intersection(VARIED):
+        report["choices"] = choices_table(options, _STATE, _FUNCTIONS, _SAMPLES, varied, runs=3)
     return report
 
 

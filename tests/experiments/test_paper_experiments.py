@@ -8,7 +8,7 @@ import pytest
 
 import kqse_torch as kq
 from experiments import kitten, large_cat, scaling, small_cat
-from experiments._binning import binning_table
+from experiments._choices import choices_table
 from experiments._command import Options, main, parser
 from experiments._scores import Functions
 from experiments._study import Effort
@@ -51,7 +51,7 @@ def test_large_cat_reproduces_the_paper(tmp_path):
 
 def test_phases_read_at_bin_centres_turn_the_large_cat_by_half_a_bin(tmp_path):
     state = kq.states.cat(3 + 0.5j, 3)
-    table = binning_table(options(tmp_path), state, Functions(6, 6), 2000, runs=1)
+    table = choices_table(options(tmp_path), state, Functions(6, 6), 2000, ["convex"], runs=1)
     exact, rounded, above = (
         row(table, error="ISE", method="Convex, cutoff 20", case=case)["W"].value
         for case in ("exact phases", "rounding picks the bin", "edge phases join the bin above")

@@ -1,7 +1,7 @@
-"""How the large cat's errors depend on the phase bins and the window, which the paper's text leaves open."""
+"""How the large cat's errors depend on choices that the paper's text leaves open."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from dataclasses import replace
 from functools import partial
 
@@ -23,7 +23,7 @@ PHASES = np.arange(72) * (math.tau / 72)
 _BINS = 36
 PAPER = kq.PaperKQSE(radius=8.0, points=81, phase_bins=_BINS)
 _WIDTH = math.pi / _BINS
-_CUTOFF = 20
+VARIED = ("kqse-paper", "bayesian", "convex")
 
 
 def at_bin_centres(state: kq.State, seed: int, n: int, rounded: bool) -> kq.HomodyneData:
@@ -39,12 +39,14 @@ def at_bin_centres(state: kq.State, seed: int, n: int, rounded: bool) -> kq.Homo
     return kq.HomodyneData(data.x, centres + math.pi * turns)
 
 
-def binning_table(options: Options, state: kq.State, functions: Functions, n: int, runs: int) -> Table:
-    """Return the errors of the paper's KQSE and of the convex fit, with one choice changed in each row."""
+def choices_table(
+    options: Options, state: kq.State, functions: Functions, n: int, methods: Container[str], runs: int
+) -> Table:
+    """Return the errors under each choice, for those of `methods` that are in `VARIED`."""
     exact = partial(kq.simulate.homodyne, phases=PHASES, n=n)
     above, rounded = (partial(at_bin_centres, n=n, rounded=choice) for choice in (False, True))
     centred = partial(kq.simulate.homodyne, phases=PHASES + _WIDTH / 2, n=n)
-    convex = baselines.Convex(_CUTOFF)
+    convex, bayesian = baselines.Convex(20), partial(baselines.Bayesian, progress=False)
     cases: dict[Entry, dict[str, tuple[Callable[..., Data], Method]]] = {
         ("kqse-paper", None): {
             "edge phases join the bin above": (exact, PAPER),
@@ -52,12 +54,18 @@ def binning_table(options: Options, state: kq.State, functions: Functions, n: in
             "measured at bin centres": (centred, PAPER),
             "measured at bin centres, window 12": (centred, replace(PAPER, radius=12.0, points=121)),
         },
-        ("convex", _CUTOFF): {
+        ("bayesian", 10): {"levels 0 to 10": (exact, bayesian(11))},
+        ("bayesian", 20): {
+            "levels 0 to 20": (exact, bayesian(21)),
+            "levels 0 to 20, edge phases join the bin above": (above, bayesian(21)),
+        },
+        ("convex", 20): {
             "exact phases": (exact, convex),
             "edge phases join the bin above": (above, convex),
             "rounding picks the bin": (rounded, convex),
         },
     }
+    cases = {entry: choices for entry, choices in cases.items() if entry[0] in methods}
     results = options.run(
         {
             (entry, case): [Run(state, data, method, seed, functions) for seed in range(runs)]
@@ -74,5 +82,6 @@ def binning_table(options: Options, state: kq.State, functions: Functions, n: in
                 row: dict[str, Cell] = {"error": measure, "method": label(*entry), "case": case}
                 rows.append(row | dict(zip(FUNCTIONS, cells, strict=True)))
     return Table(
-        f"Large cat: the effect of phase bins and window. Means of {runs} runs ± standard errors.", rows
+        f"Large cat: the effect of the phase bins, the window and the way of counting levels. Means of {runs} runs ± standard errors.",
+        rows,
     )
