@@ -22,6 +22,8 @@ OURS = {"kqse": kq.KQSE(), "kqse-refined": kq.KQSE(refine=True)}
 LABELS = {"kqse": "KQSE()", "kqse-refined": "KQSE(refine=True)"}
 # The geometric mean and the worst ratio that each aims for on the named states.
 TARGETS = {"kqse": "0.5, 3", "kqse-refined": "0.35, 1.2"}
+# The estimator's constants were chosen on smaller seeds than these.
+SEEDS = range(1000, 1008)
 
 
 def score(estimate: kq.State, truth: kq.State) -> dict[str, Any]:
@@ -102,7 +104,7 @@ def _figure(ratios: dict[str, dict[str, float]]) -> Figure:
 
 
 def experiment(options: Options, names: list[str] | None = None, kinds: list[str] | None = None) -> Report:
-    ours, seeds = options.chosen(OURS), range(2 if options.quick else 8)
+    ours, seeds = options.chosen(OURS), SEEDS[: 2 if options.quick else None]
     names = names or (["small cat", "kitten", "lossy photon"] if options.quick else list(CASES))
     kinds = kinds or list(MEASUREMENTS)[: 2 if options.quick else None]
     groups: dict[tuple[str, str | int], list[Run]] = {}

@@ -135,8 +135,8 @@ def _unless_outdone(posterior: _Posterior, factor: Tensor) -> Tensor:
 def refined(estimate: KernelEstimate, histogram: Histogram) -> Tensor:
     """Return the factor A of the refined density matrix."""
     start = estimate.physical()
-    # With no signal beyond a broad Gaussian pilot, the likelihood could only add noise.
-    if not estimate.spectrum.power.any() and _main_rank(start) > _LOW_RANK:
+    # With no certain signal beyond a broad Gaussian pilot, the likelihood could only add noise.
+    if not estimate.spectrum.certain.any() and _main_rank(start) > _LOW_RANK:
         return start
     if estimate.dim > MAX_LEVELS:
         warn(
