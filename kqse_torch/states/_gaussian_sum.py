@@ -12,7 +12,7 @@ from typing import Self
 import torch
 from torch import Tensor
 
-from .._special import cis
+from .._special import cis, fock_reach, iterate_laguerre, radial_rule
 from ._geometry import Support
 from ._state import State, singular_order
 from ._transforms import GAUSSIAN_REACH, in_blocks
@@ -111,6 +111,19 @@ class GaussianSum(State):
             block, 8 * len(other._weights), torch.arange(len(self._weights), device=self._device)
         )
         return (self._weights * terms).real.sum() / total.det().sqrt()
+
+    def _populations(self, dim: int) -> Tensor:
+        """Integrate phi, averaged over the phase, against Laguerre functions, if that is cheaper."""
+        centre, reach, band = (math.hypot(*pair) for pair in self._support)
+        radius, frequency = min(band, 2 * fock_reach(dim)), centre + reach + fock_reach(dim)
+        # phi has harmonics up to radius times reach, and half a turn holds its real part.
+        angles = math.ceil(radius * (centre + reach) / 2) + 16
+        if len(self._weights) * angles * radius * frequency > dim**3:
+            return super()._populations(dim)
+        r, weights = radial_rule(radius, frequency, self._covariance)
+        theta = torch.arange(angles).to(r)[:, None] * (math.pi / angles)
+        mean = self._characteristic(r * theta.cos(), r * theta.sin()).real.mean(0)
+        return torch.cat(list(iterate_laguerre(r, r.new_zeros(1), dim))) @ (mean * r * weights)
 
     def _through(self, gain: Tensor, noise: Tensor | float) -> "GaussianSum":
         """Scale (q, p) by `gain`, then add noise of this variance to each."""

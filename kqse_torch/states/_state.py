@@ -88,7 +88,7 @@ class State(ABC):
 
     def photon_distribution(self, dim: int) -> Tensor:
         """Return the probabilities of 0 to dim - 1 photons."""
-        return self.density_matrix(dim).diagonal().real.clone()
+        return self._populations(checks.dimension(dim))
 
     def to_qutip(self, dim: int) -> "qutip.Qobj":
         """Return `density_matrix(dim)` as a `qutip.Qobj`."""
@@ -194,6 +194,9 @@ class State(ABC):
     def _matrix(self, frame: Frame, dim: int) -> Tensor:
         """Return the first `dim` levels of the Fock matrix in `frame`."""
         return matrix_of_nodes(_transforms.nodes_against(self, frame.support(dim)), frame, dim)
+
+    def _populations(self, dim: int) -> Tensor:
+        return self._matrix(LABORATORY, dim).diagonal().real.clone()
 
     def _own_matrix(self) -> tuple[Frame, Tensor]:
         """Return a frame that suits the state, and the whole Fock matrix in it."""

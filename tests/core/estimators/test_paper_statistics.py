@@ -17,7 +17,7 @@ POWER = np.abs(PHI) ** 2
 
 @pytest.mark.parametrize(("n", "published"), [(500, 4.580e-3), (1000, 2.059e-3), (2000, 7.197e-4)])
 def test_wigner_mise_of_the_small_cat(n, published):
-    # One run's ISE has a deviation of 5 to 7%, so three runs place the mean to about 4%.
+    # One run's ISE has a deviation of 3 to 6%, so three runs place the mean to about 3%.
     method, axis = kq.PaperKQSE(), np.linspace(-4, 4, 81)
     runs = [method.fit(kq.simulate.symplectic(CAT, *method.settings(), n, seed=n + k)) for k in range(3)]
     assert kq.metrics.mise(runs, CAT, axis, axis).item() == pytest.approx(published, rel=0.15)

@@ -68,6 +68,16 @@ def test_fock_400():
     )
 
 
+def test_populations_up_to_the_largest_dimension():
+    n, alpha = np.arange(2048), torch.tensor(30 - 25j, dtype=torch.complex128, requires_grad=True)
+    ours = kq.states.coherent(alpha).photon_distribution(2048)
+    assert_allclose(ours.detach(), poisson.pmf(n, 1525), atol=1e-10)
+    (ours @ torch.tensor(n).double()).backward()
+    assert alpha.grad.item() == pytest.approx(60 - 50j)
+    odd = kq.states.cat(12 + 9j, 2, -1).photon_distribution(700)
+    assert_allclose(odd, 2 * (n[:700] % 2) * poisson.pmf(n[:700], 225), atol=1e-10)
+
+
 def test_hot_thermal_states():
     hot, hotter = kq.states.thermal(100), kq.states.thermal(150)
     assert_allclose(hot.photon_distribution(250), (100 / 101) ** np.arange(250) / 101, atol=1e-10)
