@@ -17,6 +17,10 @@ from .states._transforms import GAUSSIAN_REACH, even_axis
 _POINTS = 300
 # Samples that make a presentable histogram.
 _GROUP_SAMPLES = 4000
+# Samples with which a fixed phase is shown on its own.
+_PHASE_SAMPLES = 1000
+# Groups for each one shown: with six shown, a group is then one degree wide.
+_MOST_SKIPPED = 30
 
 
 class Marginal(NamedTuple):
@@ -54,8 +58,12 @@ def _radii(state: State, farthest: float, noise: float) -> torch.Tensor:
 def _homodyne(state: State, histogram: QuadratureHistogram, groups: int) -> list[Marginal]:
     rays = Rays.of(histogram)
     # Narrow groups keep the fringes of one phase, so with samples to spare only every few is shown.
-    rows = groups * min(max(int(histogram.total / (groups * _GROUP_SAMPLES)), 1), 30)
-    each = histogram.total / min(rows, len(phase_gaps(histogram.phases)))
+    rows = groups * min(max(int(histogram.total / (groups * _GROUP_SAMPLES)), 1), _MOST_SKIPPED)
+    distinct = len(phase_gaps(histogram.phases))
+    if histogram.total >= _PHASE_SAMPLES * distinct:
+        # Pooled neighbours would show a bright state as several peaks.
+        rows = groups * _MOST_SKIPPED
+    each = histogram.total / min(rows, distinct)
     pooled = rays.pooled(rows, max(1, rays.counts.shape[1] // _bins(each)))
     count = len(pooled.counts)
     shown = (torch.arange(min(groups, count)) * count // min(groups, count)).to(rays.counts.device)

@@ -11,6 +11,8 @@ from .states._transforms import phase_space
 
 # A plot shows everything above this share of the largest |W|, and this much of the photon distribution.
 _VISIBLE, _SHOWN = 0.02, 0.998
+# An estimate on a grid has noise of several percent all over the plane.
+_ABOVE_NOISE = 0.1
 _FEWEST_LEVELS = 10
 # Points on each axis of the grid over which a report searches for negativity.
 BAND_POINTS = 101
@@ -20,7 +22,7 @@ BAND_POINTS = 101
 def wigner_window(state: State, points: int = 201) -> tuple[Tensor, Tensor]:
     """Return q and p axes of equal length around all that is visible of the Wigner function."""
     q, p, mass = phase_space(state, 201)
-    visible = mass.abs() > _VISIBLE * mass.abs().max()
+    visible = mass.abs() > (_ABOVE_NOISE if state._windowed else _VISIBLE) * mass.abs().max()
     spans = [(float(axis.min()), float(axis.max())) for axis in (q[visible.any(0)], p[visible.any(1)])]
     half = max(high - low for low, high in spans) / 2 + 1
     centres = [(low + high) / 2 for low, high in spans]

@@ -29,6 +29,8 @@ _DIVERGING = LinearSegmentedColormap.from_list(
 )
 # Points on a default axis: about two pixels each in a report.
 _SMOOTH_POINTS = 321
+# A bar under this share of the tallest is less than a pixel high.
+_EMPTY = 1e-3
 
 
 def _axes(ax: Axes | None) -> Axes:
@@ -121,6 +123,9 @@ def photon_distribution(
         if (top := max(populations.max(), high[telling].max(initial=0))) > 0:
             ax.set_ylim(top=1.15 * top)
         ax.legend(loc="upper right", fontsize="small", edgecolor="none", framealpha=0.9)
+    # A bright state leaves most of the axis from 0 empty.
+    if (first := int((populations > _EMPTY * populations.max()).argmax())) > dim / 2 > 15:
+        ax.set_xlim(first - 0.5, dim - 0.5)
     ax.axhline(0, color="black", linewidth=0.6)
     ax.locator_params(axis="x", integer=True)
     ax.set(xlabel="photon number $n$", ylabel="probability")

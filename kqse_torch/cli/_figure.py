@@ -22,7 +22,7 @@ def _figures_line(summary: dict[str, Any]) -> str:
         f"{summary['samples']:,} samples",
         figure_text(summary["method"]),
         f"purity {summary['purity']:.3f}",
-        f"mean photon number {summary['mean_photon_number']:.3g}",
+        f"mean photon number {summary['mean_photon_number']:z.4g}",
         f"min W {summary['wigner_min']:z.3f}".replace("-", "\N{MINUS SIGN}"),
     ]
     if summary["efficiency"] < 1:

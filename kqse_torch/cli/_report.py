@@ -13,6 +13,7 @@ from .. import __version__
 from .._errors import InputError, warn
 from .._files import write_files
 from .._intervals import Confidence, NoIntervalError, confidence
+from .._limits import MAX_DIMENSION
 from .._summaries import band_axis, populated_levels, wigner_minimum, wigner_window
 from .._text import printable
 from ..data import Data
@@ -65,6 +66,11 @@ def analyse(state: State, data: Data, method: str, target: State | None, level: 
     findings, levels = diagnose(data), populated_levels(state)
     for finding in findings:
         warn(str(finding))
+    populations = state.photon_distribution(levels)
+    if levels == MAX_DIMENSION and populations.sum() < 0.99:
+        warn(
+            f"The photon distribution stops at {levels} levels, which hold {populations.sum():.0%} of the state."
+        )
     bounds, intervals, refusal = None, None, None
     try:
         bounds = confidence(data, level, seed=seed)
@@ -79,7 +85,7 @@ def analyse(state: State, data: Data, method: str, target: State | None, level: 
         "efficiency": data.efficiency,
         "purity": state.purity().item(),
         "mean_photon_number": state.mean_photon_number().item(),
-        "photon_distribution": state.photon_distribution(levels).tolist(),
+        "photon_distribution": populations.tolist(),
         "wigner_origin": state.wigner(0.0, 0.0).item(),
         "wigner_min": wigner_minimum(state),
         "fidelity": None if target is None else state.fidelity(target).item(),

@@ -89,6 +89,11 @@ def test_bars_are_the_populations(ax):
     assert_allclose([bar.get_center()[0] for bar in ax.patches], range(len(heights)), atol=1e-12)
 
 
+def test_a_bright_states_bars_fill_the_axes(ax):
+    low, high = plots.photon_distribution(kq.states.coherent(15), ax=ax).get_xlim()
+    assert 150 < low < 180 and 265 < high < 300
+
+
 def test_error_bars_are_the_intervals(ax, bounds):
     plots.photon_distribution(PHOTON, 4, ax=ax, bounds=bounds)
     ends = np.array(ax.collections[0].get_segments())[:, :, 1]
@@ -127,6 +132,14 @@ def test_heterodyne_marginals_include_the_added_vacuum(ax):
     plots.marginals(COHERENT, kq.simulate.heterodyne(COHERENT, 20_000, 0.64, seed=0), ax=ax)
     assert [label.get_text() for label in ax.get_yticklabels()] == ["$q$", "$p$"]
     assert_marginals(ax, [0.8, 1.6], 1.0)
+
+
+def test_well_sampled_phases_are_not_pooled(ax):
+    bright = kq.states.coherent(10j)
+    plots.marginals(bright, kq.simulate.homodyne(bright, 36, 1000, seed=0), ax=ax)
+    for line, stairs, degrees in zip(ax.lines, ax.patches, range(0, 180, 30), strict=True):
+        (x, fit), mean = line.get_data(), math.sqrt(200) * math.sin(math.radians(degrees))
+        assert_allclose(fit - stairs.get_data().baseline, norm.pdf(x, mean, 0.5**0.5), atol=0.005)
 
 
 def test_a_scan_is_shown_in_as_many_groups_as_asked(ax):

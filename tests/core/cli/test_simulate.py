@@ -26,6 +26,13 @@ def test_round_trip(kqse, kind):
         assert f"{summary['samples']:,} {kind} samples" in written.err
 
 
+def test_a_state_beyond_the_fock_limit_gets_a_warning(kqse):
+    kqse("simulate", "coherent:50", "--samples", 7200, "--seed", 0, "--out", "a.npz")
+    summary = kqse("reconstruct", "a.npz", "--json").json
+    assert summary["mean_photon_number"] == pytest.approx(2500, rel=0.01)
+    assert any("2048 levels, which hold 0%" in warning for warning in summary["warnings"])
+
+
 def test_the_file_holds_what_the_sampler_draws(kqse, tmp_path):
     result = kqse(
         "simulate",
