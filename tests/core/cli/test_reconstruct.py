@@ -5,6 +5,8 @@ import json
 import math
 import os
 import re
+import signal
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -41,6 +43,19 @@ def test_json_and_files_describe_one_state(kqse, photon_file, tmp_path):
     ):
         assert summary[key] == pytest.approx(saved.item(), abs=1e-5)
         assert summary[key] == pytest.approx(true, abs=0.03)
+
+
+def test_the_manual_lists_exactly_the_summarys_keys(kqse, photon_file):
+    page = (Path(__file__).parents[3] / "docs" / "command-line.md").read_text(encoding="utf-8")
+    rows = re.findall(r"^\| (`.*?) \|", page.split("### The summary")[1].split("\n## ")[0], re.MULTILINE)
+    assert set(re.findall(r"\w+", " ".join(rows))) == set(
+        kqse("reconstruct", photon_file(n=30), "--json").json
+    )
+
+
+def test_ctrl_c(kqse, photon_file, monkeypatch):
+    monkeypatch.setattr(kq.KQSE, "fit", lambda *_: signal.default_int_handler(signal.SIGINT, None))
+    assert kqse("reconstruct", photon_file(n=30))[:2] == (130, "")
 
 
 def test_intervals_and_the_verdict(kqse, photon_file):
