@@ -17,7 +17,7 @@ from .._measurement import Plane
 from ..data._histograms import Data, Histogram, PlaneHistogram
 from ..diagnostics._phases import highest_harmonic, phase_coverage
 from ..diagnostics._record import histogram_findings
-from ..diagnostics._screening import screened
+from ..diagnostics._screening import screened, uncertainty
 from ..estimators._fock_table import FockTable
 from ..estimators._kernel_estimate import best_spectrum
 from ..states._gaussian_sum import GaussianSum
@@ -82,6 +82,11 @@ class Confidence:
             raise InputError(f"level must be between 0 and 1, such as 0.95, but it is {self.level:g}.")
         histogram, moments = screened(data)
         _require_usable(histogram)
+        if uncertainty(moments):
+            raise NoIntervalError(
+                "No honest interval exists: the data breaks the uncertainty relation, so no state gives it. "
+                "Give its scale with --vacuum or --vacuum-variance."
+            )
         spectrum = best_spectrum(histogram, moments)
         if finding := phase_coverage(histogram, spectrum):
             raise NoIntervalError(f"No honest interval exists. {finding}")

@@ -146,3 +146,15 @@ def test_a_fault_in_the_data_is_warned_of():
     data = kq.simulate.homodyne(PHOTON, 12, 1000, seed=0)
     with pytest.warns(kq.KQSEWarning, match="constant offset"):
         kq.confidence(kq.HomodyneData(data.x + 0.2, data.theta))
+
+
+def test_wrong_units_cannot_fake_negativity():
+    data = kq.simulate.homodyne(kq.states.coherent(1j), 12, 1000, seed=0)
+    with pytest.warns(kq.KQSEWarning), pytest.raises(ValueError, match="No honest interval.*uncertainty"):
+        kq.confidence(kq.HomodyneData(0.7 * data.x, data.theta))
+
+
+def test_a_bright_thermal_state_is_not_searched_for_hidden_fringes():
+    truth = kq.states.thermal(20)
+    low, high = kq.confidence(kq.simulate.heterodyne(truth, 20_000, seed=0), 0.99).wigner(0.0, 0.0)
+    assert 0 < low < truth.wigner(0.0, 0.0) < high
