@@ -49,7 +49,8 @@ def _pair(interval: tuple[Tensor, Tensor]) -> list[float]:
 
 
 def _intervals(bounds: Confidence, state: State, target: State | None, levels: int) -> dict[str, Any]:
-    band = bounds.wigner(*map(band_axis, wigner_window(state)), simultaneous=True)
+    q, p = map(band_axis, wigner_window(state))
+    band = bounds.wigner(q, p, simultaneous=True)
     low, high = (edge.tolist() for edge in bounds.photon_distribution(levels))
     return {
         "level": bounds.level,
@@ -67,10 +68,8 @@ def analyse(state: State, data: Data, method: str, target: State | None, level: 
     for finding in findings:
         warn(str(finding))
     populations = state.photon_distribution(levels)
-    if levels == MAX_DIMENSION and populations.sum() < 0.99:
-        warn(
-            f"The photon distribution stops at {levels} levels, which hold {populations.sum():.0%} of the state."
-        )
+    if levels == MAX_DIMENSION and (held := populations.sum()) < 0.99:
+        warn(f"The photon distribution stops at {levels} levels, which hold {held:.0%} of the state.")
     bounds, intervals, refusal = None, None, None
     try:
         bounds = confidence(data, level, seed=seed)
