@@ -81,7 +81,5 @@ def choices_table(
             for case, cells in lines.items():
                 row: dict[str, Cell] = {"error": measure, "method": label(*entry), "case": case}
                 rows.append(row | dict(zip(FUNCTIONS, cells, strict=True)))
-    return Table(
-        f"Large cat: the effect of the phase bins, the window and the way of counting levels. Means of {runs} runs ± standard errors.",
-        rows,
-    )
+    caption = "Large cat: the effect of the phase bins, the window and the way of counting levels"
+    return Table(f"{caption}. Means of {runs} runs ± standard errors.", rows)
