@@ -47,6 +47,7 @@ def reconstruct(
     from .. import _checks as checks
     from .. import diagnostics
     from .._methods import create_method, takes
+    from ..data import HeterodyneAccumulator, HeterodyneData
     from ..states._state import require_state
     from ._report import analyse, publish, require_folder
 
@@ -71,6 +72,9 @@ def reconstruct(
             tell(f"No --dim was given, so the Fock cutoff is {dim}, chosen from the data.")
         elif dim is not None and not needs_dim:
             tell(f"The method {method} has no Fock cutoff, so --dim does not apply.")
+        noisy = data.efficiency < 1 or isinstance(data, HeterodyneData | HeterodyneAccumulator)
+        if method == "kqse" and noisy:
+            tell("This detector hides fine fringes. --method kqse-refined restores them far better.")
         state = require_state(f"The result of {method}", create_method(method, dim=dim, seed=seed).fit(data))
         report = analyse(state, data, method, reference, level, seed)
     report.summary.update(dim=dim if needs_dim else None, subtracted_offset=offset, warnings=messages)

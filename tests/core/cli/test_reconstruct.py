@@ -86,6 +86,11 @@ def test_efficiency_is_corrected(kqse, photon_file):
     assert summary["efficiency"] == 0.8 and summary["photon_distribution"][1] > 0.95
 
 
+def test_a_lossy_detector_gets_the_advice_to_refine(kqse, photon_file):
+    assert "kqse-refined" in kqse("reconstruct", photon_file(), "--efficiency", 0.8).err
+    assert "kqse-refined" not in kqse("reconstruct", photon_file()).err
+
+
 def test_where_no_interval_exists_the_reason_is_given(kqse):
     kqse("simulate", "coherent:1", "--samples", 3600, "--efficiency", 0.5, "--seed", 0, "--out", "a.npz")
     summary = kqse("reconstruct", "a.npz", "--efficiency", 0.5, "--json").json
