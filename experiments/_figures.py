@@ -13,6 +13,8 @@ from ._runner import Result
 from ._scores import FUNCTIONS, Errors
 
 _COLUMNS = 5
+# Labels that fit on one line under the tomograms.
+_LEGEND_ROW = 6
 
 
 def titled(title: str, width: float, height: float) -> Figure:
@@ -39,7 +41,7 @@ def wigner_panels(
         ax.label_outer()
     for ax in axes.flat[len(panels) :]:
         ax.set_axis_off()
-    figure.colorbar(mesh, ax=axes, label="$W(q, p)$", shrink=0.8)
+    figure.colorbar(mesh, ax=axes, label="$W(q, p)$", shrink=0.8, extend="both")
     return figure
 
 
@@ -60,7 +62,6 @@ def tomogram_panels(
     axes[0, 0].set_ylabel("probability")
     axes[1, 0].set_ylabel(f"estimate minus {truth}")
     handles = axes[0, 0].get_lines()
-    figure.legend(
-        handles=handles, loc="outside lower center", ncols=_COLUMNS, frameon=False, fontsize="small"
-    )
+    columns = math.ceil(len(handles) / math.ceil(len(handles) / _LEGEND_ROW))
+    figure.legend(handles=handles, loc="outside lower center", ncols=columns, frameon=False, fontsize="small")
     return figure
