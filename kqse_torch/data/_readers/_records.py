@@ -1,9 +1,11 @@
 """What a set of files holds, and its conversion to `Data` in the package's units."""
 
 from collections.abc import Callable, Iterator
+from contextlib import nullcontext
 from dataclasses import dataclass
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from ..._errors import InputError
 from ..._limits import MAX_AXIS_POINTS, MAX_SAMPLES
@@ -22,6 +24,8 @@ Progress = Callable[[float], None]
 STREAM_ABOVE = 2 * 10**7
 # The number of rows in text is estimated from a survey, usually to within a percent.
 _SPARE_ROOM = 1.05
+# From this many samples on, reading takes long enough to notice.
+_LARGE = STREAM_ABOVE // 10
 
 
 @dataclass(frozen=True)
@@ -152,16 +156,18 @@ class Builder:
         plane, lines = HeterodyneAccumulator(efficiency, reference), HomodyneAccumulator(efficiency)
         kept = 0 if stream else size
         samples, phases = _Column(kept, complex if heterodyne else float), _Column(kept, float)
-        progress = self.progress if stream or size > STREAM_ABOVE // 10 else None
-        for some, their_phases in _batches(plans, self.units, progress):
-            if heterodyne:
-                plane.add(some)
-            else:
-                lines.add(some, their_phases)
-            if not stream:
-                samples.extend(some)
-            if not (stream or heterodyne):
-                phases.extend(their_phases)
+        progress = self.progress if stream or size > _LARGE else None
+        # Between its steps, torch's other threads would spin on the cores that the parser needs.
+        with threadpool_limits(1, "openmp") if size > _LARGE else nullcontext():
+            for some, their_phases in _batches(plans, self.units, progress):
+                if heterodyne:
+                    plane.add(some)
+                else:
+                    lines.add(some, their_phases)
+                if not stream:
+                    samples.extend(some)
+                if not (stream or heterodyne):
+                    phases.extend(their_phases)
         if stream:
             return (plane, plane) if heterodyne else (lines, lines)
         if heterodyne:
