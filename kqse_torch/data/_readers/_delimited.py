@@ -13,10 +13,12 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv
 
+from ..._errors import InputError
 from ._bytes import TextBytes, decode
 from ._dialect import MISSING, Dialect
 from ._guards import quoted
 from ._header import Shape
+from ._names import role_of
 from ._table import Array, Block, Table
 
 # More threads than this would wait for the one that bins the samples.
@@ -142,6 +144,18 @@ class TextTable(Table):
             return None
         return np.stack([column.to_numpy() for column in table.columns])
 
+    def _require_same_order(self, cells: list[str]) -> None:
+        """Refuse a later header that puts a column's role in another place."""
+        places, roles = (
+            {found[0]: place for place, name in enumerate(names) if (found := role_of(name))}
+            for names in (self.names, cells)
+        )
+        if len(places) > 1 and roles.keys() == places.keys() and roles != places:
+            raise InputError(
+                f"{self.source} joins tables whose columns are in different orders: a later header is "
+                f"{quoted(' '.join(cells))}. Save each table as its own file, and give them all."
+            )
+
     def _by_line(self, text: bytes, columns: Sequence[int], share: float) -> Block:
         dialect, width = self._dialect, self.width
         shortest = self._shape.numeric[-1] + 1 if dialect.delimiter == " " else 0
@@ -161,6 +175,8 @@ class TextTable(Table):
                         row[place] = value
                     elif cell.lower() not in MISSING:
                         faults.setdefault(len(rows), f"{quoted(cell)} is not a number")
+                if len(rows) in faults:
+                    self._require_same_order(cells)
             rows.append(row)
             lines.append(line)
         return Block(np.array(rows).reshape(-1, len(columns)).T, np.array(lines, dtype=int), share, faults)

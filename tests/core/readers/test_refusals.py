@@ -107,3 +107,15 @@ def test_hdf5_values_kept_in_another_file_are_not_followed(lab, tmp_path, write)
         file.create_dataset("x", (400,), "f8", external=[(other, 0, 3200)])
     with pytest.raises(kq.InputError, match="other files"):
         kq.load(tmp_path / "a.h5")
+
+
+def test_joined_tables_must_keep_their_column_order(lab, write):
+    first, swapped = (
+        "".join(f"{a},{b}\n" for a, b in zip(*columns, strict=True))
+        for columns in ((lab.theta, lab.x), (lab.x, lab.theta))
+    )
+    with pytest.raises(kq.InputError, match="different orders"):
+        kq.load(write("a.csv", f"phase_rad,x\n{first}X,Theta\n{swapped}".encode()))
+    with pytest.warns(kq.KQSEWarning, match="1 of"):
+        data = kq.load(write("b.csv", f"phase_rad,x\n{first}Theta,X\n{first}".encode()))
+    assert len(data) == 2 * len(lab.x)
