@@ -103,6 +103,17 @@ class Plan:
         usable = np.isfinite(samples) & (np.abs(phases) < self.fence)
         return samples[usable], phases[usable]
 
+    def _refuse_phases_as_samples(self, last: Array) -> None:
+        """A matrix may end with its phases, in either unit, which would pass for one more sample of each."""
+        if self.phases is None or len(given := self.phases.values) != len(last):
+            return
+        if any(np.allclose(last, given * unit, atol=1e-3) for unit in (1, math.pi / 180, 180 / math.pi)):
+            line = "column" if self.table.flipped else "row"
+            raise InputError(
+                f"The last {line} of {self.table.source} holds the phases, not samples. "
+                f"Remove it, or make it the first {line}."
+            )
+
     def batches(self) -> Iterator[tuple[Array, Array, float]]:
         """Yield samples, their phases as written, and the share read; then report what was left out."""
         tally, skip = _Tally(self), int(self.headed)
@@ -111,6 +122,8 @@ class Plan:
                 faults = {row - 1: reason for row, reason in block.faults.items() if row}
                 block, skip = Block(block.values[:, 1:], block.lines[1:], block.share, faults), 0
             samples, phases = self._split(block.values)
+            if len(self.columns) > 2 and samples.size:
+                self._refuse_phases_as_samples(samples[:, -1])
             usable = tally.usable(block, samples, phases)
             phases = np.broadcast_to(phases, samples.shape)
             if usable is None:

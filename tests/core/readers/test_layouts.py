@@ -119,6 +119,8 @@ def test_matrices(lab, write, table, as_text, by_row):
     for phases in (lab.degrees, lab.grid[:, 0]):
         lab.check(kq.load(saved(np.c_[phases, lab.matrix])), lab.matrix, lab.grid)
         lab.check(kq.load(saved(np.c_[phases, lab.matrix]), phases=phases), lab.matrix, lab.grid)
+        with pytest.raises(kq.InputError, match=f"last {'column' if by_row else 'row'} .* holds the phases"):
+            kq.load(saved(np.c_[lab.matrix, phases]), phases="0:30")
     uneven = np.array([0.1, 2.9, 0.7, 1.2, 2.0, 2.2])[:, None]
     x = lab.coherent(uneven + np.zeros(150))
     lab.check(kq.load(saved(np.c_[uneven, x]), layout="rows" if by_row else "columns"), x, uneven)
