@@ -92,8 +92,7 @@ def _against_pandas(path: Path, rows: int) -> dict[str, object]:
     return {
         "work": f"read a CSV of {rows:,} rows",
         "ours": ours,
-        "peer": "pandas.read_csv",
-        "peer_value": theirs,
+        "peer": theirs,
         "unit": "s",
         "target": "no slower than pandas",
         "met": ours <= theirs,
@@ -110,7 +109,6 @@ def _peak_memory(path: Path, kind: str, rows: int) -> dict[str, object]:
         "work": f"peak memory, {rows:,} samples streamed from {kind}",
         "ours": megabytes,
         "peer": None,
-        "peer_value": None,
         "unit": "MB",
         "target": f"under {_MEMORY_TARGET_MB} MB",
         "met": megabytes < _MEMORY_TARGET_MB,

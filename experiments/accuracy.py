@@ -13,13 +13,14 @@ import baselines
 import kqse_torch as kq
 from kqse_torch.data import Data
 
+from . import _study
 from ._benchmark_states import CASES, FURTHER, NAMED, careful_cutoff, holding_dimension, sampler
 from ._command import Options, main, parser
 from ._report import Cell, Mean, Report, Table
 from ._runner import Result, Run
 
 OURS = {"kqse": kq.KQSE(), "kqse-refined": kq.KQSE(refine=True)}
-LABELS = {"kqse": "KQSE()", "kqse-refined": "KQSE(refine=True)"}
+LABELS = {name: _study.label(name) for name in OURS}
 # The geometric mean and the worst ratio that each aims for on the named states.
 TARGETS = {"kqse": "0.5, 3", "kqse-refined": "0.35, 1.2"}
 # The estimator's constants were chosen on smaller seeds than these.

@@ -161,14 +161,17 @@ def _others(cat: Arrays, folder: Path, quick: bool) -> list[Row]:
     seconds = _seconds(partial(_intervals, cat), 2 if quick else 5)
     work = f"all intervals, {len(cat[0]):,} samples, 101 x 101 grid"
     rows: list[dict[str, Any]] = [
-        {"work": work, "ours": seconds, "unit": "s", "target": "at most 2 s", "met": seconds <= 2},
+        {
+            "work": work,
+            "ours": seconds,
+            "peer": None,
+            "unit": "s",
+            "target": "at most 2 s",
+            "met": seconds <= 2,
+        },
         *_reading_speed.measure(folder, quick),
     ]
-    keys = ("work", "ours", "peer_value", "unit", "target")
-    return [
-        {key.removesuffix("_value"): row.get(key) for key in keys} | {"met": _verdict(row["met"])}
-        for row in rows
-    ]
+    return [row | {"met": _verdict(row["met"])} for row in rows]
 
 
 def experiment(options: Options) -> Report:
