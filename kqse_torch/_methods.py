@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable
-from importlib.metadata import entry_points
+from importlib.metadata import EntryPoint, entry_points
 from typing import TYPE_CHECKING, Protocol
 
 from ._errors import InputError
@@ -26,11 +26,16 @@ def method_names() -> list[str]:
     return sorted(entry_points(group=GROUP).names)
 
 
-def _factory(name: str) -> Callable[..., Method]:
+def require_registered(name: str) -> EntryPoint:
+    """Refuse an unknown name, without importing the method."""
     found = entry_points(group=GROUP, name=name)
     if not found:
         raise InputError(f"There is no method '{printable(name)}'. Choose from {', '.join(method_names())}.")
-    return found[name].load()
+    return found[name]
+
+
+def _factory(name: str) -> Callable[..., Method]:
+    return require_registered(name).load()
 
 
 def takes(name: str, argument: str) -> bool:
@@ -40,4 +45,6 @@ def takes(name: str, argument: str) -> bool:
 
 def create_method(name: str, **options: object) -> Method:
     """Make the named method, passing it those of the options that it takes and that are not `None`."""
-    return _factory(name)(**{k: v for k, v in options.items() if v is not None and takes(name, k)})
+    factory = _factory(name)
+    taken = inspect.signature(factory).parameters
+    return factory(**{k: v for k, v in options.items() if v is not None and k in taken})

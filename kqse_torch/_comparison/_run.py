@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 
 from .. import _checks as checks
 from .._errors import InputError, KQSEWarning, warn
-from .._methods import Method, create_method, method_names, takes
+from .._methods import Method, create_method, method_names, require_registered, takes
 from .._text import printable
 from ..data import Data
 from ..diagnostics._screening import checked_histogram
@@ -86,17 +86,14 @@ def checked_methods(methods: Methods) -> dict[str, Method | str]:
             f'methods must be {{"name": method, ...}} or a list of registered names, but it is {methods!r}.'
         )
     pairs = list(methods.items()) if isinstance(methods, Mapping) else [(name, name) for name in methods]
-    registered, named = method_names(), {}
+    named = {}
     for name, method in pairs:
         if not isinstance(name, str):
             raise InputError(f'Each method needs a name, but one is {name!r}. Give {{"name": method, ...}}.')
         if name in named:
             raise InputError(f"The method '{printable(name)}' is given twice. Give it once.")
         if isinstance(method, str):
-            if method not in registered:
-                raise InputError(
-                    f"There is no method '{printable(method)}'. Choose from {', '.join(registered)}."
-                )
+            require_registered(method)
         elif isinstance(method, type) or not callable(getattr(method, "fit", None)):
             raise InputError(
                 f"The method '{printable(name)}' must be an object with fit(data), such as kq.KQSE(), "
@@ -104,7 +101,7 @@ def checked_methods(methods: Methods) -> dict[str, Method | str]:
             )
         named[name] = method
     if not named:
-        raise InputError(f"There are no methods to compare. Choose from {', '.join(registered)}.")
+        raise InputError(f"There are no methods to compare. Choose from {', '.join(method_names())}.")
     return named
 
 
