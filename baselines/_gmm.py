@@ -25,6 +25,7 @@ from kqse_torch.estimators._paper_grid import (
     Groups,
     group_samples,
     loss_gain,
+    plane_gain,
     within_noise,
 )
 from kqse_torch.states import State
@@ -110,8 +111,7 @@ class GMM:
         grid, outcomes = self._grid(), torch.cartesian_prod(plane.p, plane.q).flip(1)
         mixture = self._mixtures([_unpacked(outcomes, plane.counts.reshape(-1))])
         mu, nu = grid.nodes(outcomes.device)
-        transfer = plane.transfer(mu, nu)
-        gain = transfer.conj() / transfer.abs().square().clamp(min=1e-200)
+        gain = plane_gain(plane, mu, nu)
         measured = mixture.characteristic(torch.zeros_like(mu).long(), torch.stack([mu, nu], 1))
         return grid.state(measured * gain * within_noise(gain.abs(), plane.total))
 

@@ -72,6 +72,18 @@ def iterate_laguerre(r: Tensor, orders: Tensor, count: int) -> Iterator[Tensor]:
     return _recur(log_first.clamp(min=-(_FAR**2)), count, advance, rescale=count > _UNDERFLOW / 4)
 
 
+def diagonal_table(r: Tensor, orders: Tensor, dim: int) -> tuple[Tensor, Tensor, Tensor]:
+    """Return l_n^m(r) as [m, n, r], the flat index of rho[n, n+m], and whether that is inside the matrix.
+
+    Outside it, the table is 0 and the index is only a valid one.
+    """
+    n = torch.arange(dim, device=orders.device)
+    column = n + orders[:, None]
+    inside = column < dim
+    table = torch.stack(list(iterate_laguerre(r, orders, dim)), 1) * inside[..., None]
+    return table, n * dim + column.clamp(max=dim - 1), inside
+
+
 def fock_characteristic(n: int, mu: Tensor, nu: Tensor) -> Tensor:
     """Return exp(-u/2) L_n(u) at u = (mu^2 + nu^2) / 2; smooth at the origin, for autograd."""
     u = ((mu**2 + nu**2) / 2).clamp(max=_FAR**2)

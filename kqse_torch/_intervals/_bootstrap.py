@@ -36,8 +36,7 @@ def _fluctuations(counts: Tensor, draws: int, rng: torch.Generator) -> Tensor:
     return torch.where(total > 2, centred * (total / (total - 1).clamp(min=1)).sqrt(), noise)
 
 
-def _fit(polar: RayPolar, phi: Tensor) -> Tensor:
-    design = Design(polar, torch.ones(2, len(polar.r)).to(polar.r))
+def _fit(design: Design, phi: Tensor) -> Tensor:
     return design.least_squares(design.project(phi))
 
 
@@ -51,9 +50,9 @@ def _ray_draws(rays: Rays, window: Window, draws: int, rng: torch.Generator) -> 
     if polar.orders < window.orders or len(polar.gaps) < min(2 * window.orders, len(rays.angles) // 2):
         # Pooling has merged phases that the harmonics need, as it can where a squeezed frame crowds them.
         polar = RayPolar(rays, window)
-    block = max(1, _BLOCK // polar.counts.numel())
+    design, block = Design.unweighted(polar), max(1, _BLOCK // polar.counts.numel())
     sizes = [min(block, draws - start) for start in range(0, draws, block)]
-    return torch.cat([_fit(polar, polar.characteristic(_fluctuations(polar.counts, n, rng))) for n in sizes])
+    return torch.cat([_fit(design, polar.characteristic(_fluctuations(polar.counts, n, rng))) for n in sizes])
 
 
 def _plane_draws(polar: PlanePolar, draws: int, rng: torch.Generator) -> Tensor:
@@ -90,9 +89,8 @@ def linear_estimate(
     polar = polar_view(histogram, pilot.frame, window)
     residual = polar.characteristic() - pilot.characteristic(polar.r, polar.angles)
     if isinstance(polar, RayPolar):
-        return LinearEstimate(
-            polar, _fit(polar, residual[None])[0], _ray_draws(polar.rays, window, draws, rng)
-        )
+        harmonics = _fit(Design.unweighted(polar), residual[None])[0]
+        return LinearEstimate(polar, harmonics, _ray_draws(polar.rays, window, draws, rng))
     noise = _plane_draws(polar, draws, rng)
     if isinstance(histogram, PlaneHistogram) and histogram.reference is not None:
         noise += _reference_draws(histogram, polar, draws, rng)

@@ -91,7 +91,7 @@ def _orders(spectrum: Spectrum, radius: float) -> int:
     if not isinstance(polar, RayPolar):
         return min(wanted, polar.orders)
     polar = RayPolar(polar.rays, Window(1.0, 1.0, wanted))
-    m, precision = Design(polar, torch.ones(2, len(polar.r)).to(polar.r)).system(0)
+    m, precision = Design.unweighted(polar).system(0)
     for orders in range(min(wanted, len(polar.gaps)), 1, -1):
         # Even and odd orders have the same Toeplitz matrix, and the larger of the two has `orders` rows.
         size = min(orders, len(m))

@@ -12,7 +12,7 @@ import torch
 from torch import Tensor
 
 from .._errors import InputError
-from .._special import cis, fock_reach, hermite, iterate_laguerre, powers_of_i
+from .._special import cis, diagonal_table, fock_reach, hermite, powers_of_i
 from ..data._histograms import Histogram, PlaneHistogram, QuadratureHistogram
 from ..states._geometry import LABORATORY, Frame
 from ..states._hermite_series import FockSeries, fourier_phases, frame_axes
@@ -79,8 +79,7 @@ class HomodyneModel(MeasurementModel):
                 f"dim = {dim} needs more than 1 GB for homodyne data. Use a smaller dim, or KQSE."
             )
         m = torch.arange(dim, device=x.device)
-        self._laguerre = torch.stack(list(iterate_laguerre(r, m, dim)), 1) * (m[:, None] + m < dim)[..., None]
-        self._diagonals = m * dim + (m[:, None] + m).clamp(max=dim - 1)
+        self._laguerre, self._diagonals, _ = diagonal_table(r, m, dim)
 
         waves = cis(pooled.angles[:, None] * m)
         waves = (pooled.share.to(waves) @ waves) * torch.where(m == 0, 1, 2)

@@ -128,12 +128,16 @@ class SymplecticData(Data):
     def __len__(self) -> int:
         return self.x.numel()
 
-    def _histogram(self) -> QuadratureHistogram:
-        radius, phase = torch.hypot(self.mu, self.nu), torch.atan2(self.nu, self.mu)
-        table = QuadratureTable()
+    def _polar_settings(self) -> tuple[Tensor, Tensor, Tensor]:
+        """Return each setting's radius and phase, and whether it holds information."""
+        radius = torch.hypot(self.mu, self.nu)
         # A grid's centre can miss 0 by a rounding error, and then holds no information either.
-        informative = (radius > 1e-12 * radius.max()).nonzero()[:, 0]
-        for rows in informative.split(max(1, CHUNK // self.x.shape[1])):
+        return radius, torch.atan2(self.nu, self.mu), radius > 1e-12 * radius.max()
+
+    def _histogram(self) -> QuadratureHistogram:
+        radius, phase, informative = self._polar_settings()
+        table = QuadratureTable()
+        for rows in informative.nonzero()[:, 0].split(max(1, CHUNK // self.x.shape[1])):
             x = self.x[rows] / radius[rows, None]
             table.add(x.reshape(-1), phase[rows, None].expand_as(x).reshape(-1))
         return table.histogram(self.efficiency)

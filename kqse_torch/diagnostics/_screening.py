@@ -1,6 +1,7 @@
 """The checks that every method runs before it fits: they cost nothing beside the histogram."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -55,12 +56,14 @@ def screen(histogram: Histogram, moments: Moments) -> list[Finding]:
     return [finding for finding in findings if finding]
 
 
-def screened(data: Data) -> tuple[Histogram, Moments]:
+def screened(
+    data: Data, moments_of: Callable[[Histogram], Moments] = detected_moments
+) -> tuple[Histogram, Moments]:
     """Bin the data, refuse a single phase, and warn about what `screen` finds."""
     histogram = histogram_of(data)
     if isinstance(histogram, QuadratureHistogram):
         require_two_phases(histogram.phases)
-    moments = detected_moments(histogram)
+    moments = moments_of(histogram)
     for finding in screen(histogram, moments):
         warn(str(finding))
     return histogram, moments

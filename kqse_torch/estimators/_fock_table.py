@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from .._special import iterate_laguerre, powers_of_i
+from .._special import diagonal_table, powers_of_i
 from ._polar import Polar
 
 
@@ -12,12 +12,7 @@ class FockTable:
 
     def __init__(self, polar: Polar, dim: int, orders: Tensor) -> None:
         self.dim, self._orders, self._count = dim, orders, polar.orders
-        n = torch.arange(dim, device=orders.device)
-        self._inside = n + orders[:, None] < dim
-        self._index = n * dim + (n + orders[:, None]).clamp(max=dim - 1)
-        self._laguerre = (
-            torch.stack(list(iterate_laguerre(polar.r, orders, dim)), 1) * self._inside[..., None]
-        )
+        self._laguerre, self._index, self._inside = diagonal_table(polar.r, orders, dim)
         self._phases, self._weights = powers_of_i(orders)[:, None], polar.weights
 
     def matrix(self, harmonics: Tensor) -> Tensor:

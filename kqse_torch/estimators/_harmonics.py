@@ -1,5 +1,7 @@
 """Unbiased estimates of the harmonics phi_m(r), with their noise, for evenly or unevenly spaced angles."""
 
+from typing import Self
+
 import torch
 from torch import Tensor
 
@@ -34,6 +36,11 @@ class Design:
         leak = 2 * (self.moments[1:].abs() / self.moments[0].real).square().sum(0).max()
         self.nearly_orthogonal = self.orders < nyquist and bool(leak < _LEAK)
         self._share = torch.where(m == nyquist, 0.5, 1.0)[:, None]
+
+    @classmethod
+    def unweighted(cls, polar: RayPolar) -> Self:
+        """Return the problem with unit variances, for fits that need no estimate of the noise."""
+        return cls(polar, torch.ones(2, len(polar.r)).to(polar.r))
 
     def project(self, phi: Tensor) -> Tensor:
         """Return the right-hand side [..., m, r], in units of precision."""

@@ -8,16 +8,24 @@ import torch
 from torch import Tensor
 
 from .. import _checks as checks
-from .._errors import InputError, warn
+from .._errors import InputError
 from .._measurement import Plane
 from ..data import Data
-from ..data._histograms import Histogram, PlaneHistogram, histogram_of
-from ..data._moments import detected_moments, measured_moments
-from ..data._samples import require_two_phases
-from ..diagnostics._screening import checked_histogram, screen
+from ..data._histograms import Histogram, PlaneHistogram
+from ..data._moments import Moments, detected_moments, measured_moments
+from ..diagnostics._screening import screened
 from ..states import State
 from . import _bandwidth
-from ._paper_grid import DEFAULT_POINTS, DEFAULT_RADIUS, Grid, Groups, group_samples, loss_gain, within_noise
+from ._paper_grid import (
+    DEFAULT_POINTS,
+    DEFAULT_RADIUS,
+    Grid,
+    Groups,
+    group_samples,
+    loss_gain,
+    plane_gain,
+    within_noise,
+)
 
 # A million nodes, each reading thousands of samples.
 MAX_POINTS = 1025
@@ -84,7 +92,7 @@ class PaperKQSE:
     @torch.no_grad()
     def fit(self, data: Data) -> State:
         """Estimate the state from homodyne, symplectic or heterodyne data."""
-        histogram = checked_histogram(data) if self.kappa == 1 else self._checked_before_noise(data)
+        histogram, _ = screened(data, self._moments_before_noise)
         if isinstance(histogram, PlaneHistogram):
             measured = self._heterodyne(histogram)
         else:
@@ -93,18 +101,14 @@ class PaperKQSE:
         gain = measured.gain * (((1 - self.kappa) * measured.r) ** 2 / 2).clamp(max=300).exp()
         return measured.grid.state(measured.empirical * self._kernel(measured, gain) * gain)
 
-    def _checked_before_noise(self, data: Data) -> Histogram:
-        """Screen the moments of X: those of Z can lie below the vacuum's with nothing wrong in the units."""
-        histogram, kappa = histogram_of(data), float(self.kappa)
-        if not isinstance(histogram, PlaneHistogram):
-            require_two_phases(histogram.phases)
-        moments, noisy = detected_moments(histogram), measured_moments(histogram).shape
+    def _moments_before_noise(self, histogram: Histogram) -> Moments:
+        """Return the moments of X: those of Z can lie below the vacuum's with nothing wrong in the units."""
+        moments, kappa = detected_moments(histogram), float(self.kappa)
+        if kappa == 1:
+            return moments
+        noisy = measured_moments(histogram).shape
         shape = moments.shape - noisy + (noisy - [(1 - kappa) ** 2, 0, 0]) / kappa**2
-        for finding in screen(
-            histogram, moments._replace(shape=shape, shape_error=moments.shape_error / kappa**4)
-        ):
-            warn(str(finding))
-        return histogram
+        return moments._replace(shape=shape, shape_error=moments.shape_error / kappa**4)
 
     def _homodyne(self, groups: Groups, efficiency: float) -> _Measured:
         t = groups.t / (self.kappa * math.sqrt(efficiency))
@@ -120,8 +124,7 @@ class PaperKQSE:
         angle = 2 * torch.atan2(nu, mu)
         deviation = (a + b * angle.cos() + c * angle.sin()).clamp(min=0).sqrt()
         r = torch.hypot(mu, nu) / (self.kappa * math.sqrt(histogram.efficiency))
-        transfer = plane.transfer(mu, nu)
-        gain = transfer.conj() / transfer.abs().square().clamp(min=1e-200)
+        gain = plane_gain(plane, mu, nu)
         empirical = plane.empirical(mu / self.kappa, nu / self.kappa)
         return _Measured(grid, empirical, gain, r, torch.full_like(r, plane.total), deviation)
 

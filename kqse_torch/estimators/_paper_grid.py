@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from .._errors import InputError, warn
+from .._measurement import Plane
 from .._special import cis
 from ..data import Data, HomodyneData, SymplecticData
 from ..data._histograms import QuadratureHistogram
@@ -77,14 +78,14 @@ def group_samples(data: Data, histogram: QuadratureHistogram, grid: Grid, phase_
         rows, bins = histogram.counts.nonzero().T
         x, weights = histogram.centres[bins], histogram.counts[rows, bins]
         return _by_phase(x, weights, histogram.phases[rows], histogram, grid, phase_bins)
-    radius = torch.hypot(data.mu, data.nu)
-    informative = (radius > 1e-12 * radius.max())[:, None]
+    radius, phase, informative = data._polar_settings()
+    informative = informative[:, None]
     x = torch.where(informative, data.x / radius[:, None], 0)
     kept = x.abs() < histogram.fence
     own = _own_grid(data)
     if own is None:
         warn("The settings do not form a centred square grid, so they are pooled by phase as homodyne data.")
-        theta, kept = torch.atan2(data.nu, data.mu)[:, None].expand_as(x), kept & informative
+        theta, kept = phase[:, None].expand_as(x), kept & informative
         return _by_phase(x[kept], None, theta[kept], histogram, grid, phase_bins)
     found, order = own
     if grid != (DEFAULT_RADIUS, DEFAULT_POINTS) and not (
@@ -153,6 +154,12 @@ def _by_phase(
 def loss_gain(t: Tensor, efficiency: float) -> Tensor:
     """Return the factor in phi(t) = phi_measured(t / sqrt(eta)) exp((1 - eta) t^2 / (4 eta))."""
     return ((1 - efficiency) * t**2 / (4 * efficiency)).clamp(max=300).exp()
+
+
+def plane_gain(plane: Plane, mu: Tensor, nu: Tensor) -> Tensor:
+    """Return the factor that takes the characteristic function of heterodyne outcomes to phi."""
+    transfer = plane.transfer(mu, nu)
+    return transfer.conj() / transfer.abs().square().clamp(min=1e-200)
 
 
 def within_noise(gain: Tensor, n: Tensor | float) -> Tensor:
