@@ -5,12 +5,12 @@ from dataclasses import KW_ONLY, dataclass
 
 import torch
 
-from kqse_torch import _checks as checks
-from kqse_torch._errors import InputError, warn
+from kqse_torch._core import InputError, warn
 from kqse_torch._measurement import measurement_model
+from kqse_torch._numerics import checks
 from kqse_torch.data import Data
 from kqse_torch.diagnostics._screening import checked_histogram
-from kqse_torch.states._posterior import FEWEST_DRAWS, Posterior
+from kqse_torch.states import FEWEST_DRAWS, Posterior
 
 from ._chains import Chains
 from ._fock import warn_at_cutoff

@@ -8,13 +8,12 @@ from typing import TYPE_CHECKING
 
 import torch
 
-from kqse_torch import _checks as checks
-from kqse_torch._errors import InputError, warn
-from kqse_torch._files import PathLike
+from kqse_torch._core import InputError, PathLike, warn
 from kqse_torch._measurement import measurement_model
+from kqse_torch._numerics import checks
 from kqse_torch.data import Data
 from kqse_torch.diagnostics._screening import checked_histogram
-from kqse_torch.states._matrix import MatrixState
+from kqse_torch.states import MatrixState
 
 from ._checkpoints import load_checkpoint, run_identity, save_checkpoint
 from ._fock import warn_at_cutoff

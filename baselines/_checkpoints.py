@@ -6,11 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from kqse_torch._errors import InputError
-from kqse_torch._files import atomic_write
-from kqse_torch._text import printable
+from kqse_torch._core import InputError, atomic_write, printable
 from kqse_torch.data._histograms import Histogram, PlaneHistogram
-from kqse_torch.states._storage import Arrays
+from kqse_torch.states import Arrays
 
 from ._training import LOSSES, Training
 

@@ -8,14 +8,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from kqse_torch import _checks as checks
-from kqse_torch._errors import InputError, warn
+from kqse_torch._core import InputError, warn
 from kqse_torch._measurement import MeasurementModel, measurement_model
+from kqse_torch._numerics import checks
 from kqse_torch.data import Data
 from kqse_torch.diagnostics._screening import checked_histogram
 from kqse_torch.estimators._projection import onto_simplex
-from kqse_torch.states import State
-from kqse_torch.states._matrix import MatrixState
+from kqse_torch.states import MatrixState, State
 
 from ._fock import warn_at_cutoff
 

@@ -2,7 +2,7 @@
 
 from torch import Tensor
 
-from kqse_torch._errors import warn
+from kqse_torch._core import warn
 
 # Weight on the last two levels that counts as piling up; two, since many states skip every other level.
 _PILE_UP = 0.01

@@ -10,10 +10,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from kqse_torch import _checks as checks
-from kqse_torch._errors import InputError, warn
+from kqse_torch._core import InputError, warn
 from kqse_torch._measurement import Plane
-from kqse_torch._special import cis
+from kqse_torch._numerics import checks, cis
 from kqse_torch.data import Data
 from kqse_torch.data._histograms import PlaneHistogram
 from kqse_torch.diagnostics._screening import checked_histogram

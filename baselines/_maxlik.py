@@ -6,13 +6,12 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from kqse_torch import _checks as checks
-from kqse_torch._errors import warn
+from kqse_torch._core import warn
 from kqse_torch._measurement import MeasurementModel, measurement_model
+from kqse_torch._numerics import checks
 from kqse_torch.data import Data
 from kqse_torch.diagnostics._screening import checked_histogram
-from kqse_torch.states import State
-from kqse_torch.states._matrix import MatrixState
+from kqse_torch.states import MatrixState, State
 
 from ._fock import density, warn_at_cutoff
 

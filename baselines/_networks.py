@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor, nn
 
-from kqse_torch import _checks as checks
+from kqse_torch._numerics import checks
 
 from ._fock import density
 

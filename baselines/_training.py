@@ -4,9 +4,9 @@ import torch
 from torch import Tensor
 from torch.nn.functional import softplus
 
-from kqse_torch import _checks as checks
-from kqse_torch._errors import InputError
+from kqse_torch._core import InputError
 from kqse_torch._measurement import MeasurementModel
+from kqse_torch._numerics import checks
 
 from ._networks import Discriminator, Generator
 

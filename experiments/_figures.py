@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.figure import Figure
 
-from kqse_torch._text import figure_text
+from kqse_torch._core import figure_text
 
 from ._runner import Result
 from ._scores import FUNCTIONS, Errors

@@ -10,8 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from matplotlib.figure import Figure
 
-from kqse_torch._files import write_files
-from kqse_torch._text import csv_text, printable
+from kqse_torch._core import csv_text, printable, write_files
 
 _DPI = 110
 # A small error gets more decimal places so that it does not show as 0, up to this many.

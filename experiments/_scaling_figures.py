@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from kqse_torch._text import figure_text
+from kqse_torch._core import figure_text
 from kqse_torch.error_analysis import ErrorTerms
 
 from ._figures import titled

@@ -6,12 +6,13 @@ The names in ``__all__`` are the public interface. Modules that start with an un
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from ._errors import InputError, KQSEWarning
+from ._core import InputError, KQSEWarning
 
 if TYPE_CHECKING:
     from . import diagnostics, error_analysis, metrics, plots, simulate, states
     from ._comparison import compare
     from ._intervals import confidence
+    from ._reading import load
     from .data import (
         HeterodyneAccumulator,
         HeterodyneData,
@@ -19,7 +20,6 @@ if TYPE_CHECKING:
         HomodyneData,
         SymplecticData,
     )
-    from .data._readers import load
     from .diagnostics import diagnose
     from .estimators import KQSE, PaperKQSE
     from .states import State, load_state, trace_product
@@ -34,7 +34,7 @@ _HOMES = {
     "HomodyneAccumulator": ".data",
     "HomodyneData": ".data",
     "SymplecticData": ".data",
-    "load": ".data._readers",
+    "load": "._reading",
     "KQSE": ".estimators",
     "PaperKQSE": ".estimators",
     "State": ".states",

@@ -8,10 +8,9 @@ import torch
 
 from ._measurement import Plane, Rays
 from ._measurement._plane import pool_plane
-from ._special import cis
+from ._numerics import cis
 from .data._histograms import Data, PlaneHistogram, QuadratureHistogram, histogram_of, phase_gaps
-from .states._state import State
-from .states._transforms import GAUSSIAN_REACH, even_axis
+from .states import GAUSSIAN_REACH, State, even_axis
 
 # Points on a predicted curve.
 _POINTS = 300

@@ -5,8 +5,7 @@ from collections.abc import Callable
 from importlib.metadata import EntryPoint, entry_points
 from typing import TYPE_CHECKING, Protocol
 
-from ._errors import InputError
-from ._text import printable
+from ._core import InputError, printable
 
 if TYPE_CHECKING:
     from .data import Data

@@ -5,9 +5,8 @@ import math
 import torch
 from torch import Tensor
 
-from ._limits import MAX_DIMENSION
-from .states._state import State
-from .states._transforms import phase_space
+from ._core import MAX_DIMENSION
+from .states import State, phase_space
 
 # A plot shows everything above this share of the largest |W|, and this much of the photon distribution.
 _VISIBLE, _SHOWN = 0.02, 0.998

@@ -11,12 +11,9 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from . import _checks as checks
-from ._checks import ArrayLike
-from ._errors import InputError
-from .states._geometry import LABORATORY
-from .states._state import State, require_state
-from .states._traces import whole_matrix
+from ._core import InputError
+from ._numerics import ArrayLike, checks
+from .states import LABORATORY, State, require_state, whole_matrix
 
 __all__ = ["ise", "max_squared_error", "mise", "trace_distance", "uniform_mse"]
 

@@ -9,14 +9,12 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 
-from . import _checks as checks
-from ._checks import ArrayLike
-from ._errors import InputError
+from ._core import InputError, figure_text
 from ._marginals import marginal_curves
+from ._numerics import ArrayLike, checks
 from ._summaries import band_axis, populated_levels, wigner_window
-from ._text import figure_text
 from .data import Data
-from .states._state import State, require_state
+from .states import State, require_state
 
 if TYPE_CHECKING:
     from ._intervals import Confidence

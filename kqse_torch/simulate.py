@@ -6,14 +6,10 @@ import numbers
 import torch
 from torch import Tensor
 
-from . import _checks as checks
-from ._checks import ArrayLike
-from ._errors import InputError, warn
-from ._limits import MAX_SAMPLES
-from ._special import cis
+from ._core import MAX_SAMPLES, InputError, warn
+from ._numerics import ArrayLike, checks, cis
 from .data import HeterodyneData, HomodyneData, SymplecticData
-from .states._state import State, require_state
-from .states._transforms import GAUSSIAN_REACH
+from .states import GAUSSIAN_REACH, State, require_state
 
 __all__ = ["heterodyne", "homodyne", "symplectic"]
 

@@ -16,8 +16,8 @@ import torch
 from threadpoolctl import threadpool_limits
 
 from kqse_torch import InputError, KQSEWarning, State
-from kqse_torch import _checks as checks
 from kqse_torch._methods import Method
+from kqse_torch._numerics import checks
 from kqse_torch.data import Data
 
 from ._code import MUTABLE, Fingerprints, fingerprints, version

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from kqse_torch import InputError
-from kqse_torch._files import atomic_write
+from kqse_torch._core import atomic_write
 from kqse_torch.cli._terminal import tell
 
 from ._code import Fingerprints

@@ -14,8 +14,8 @@ from typing import Any, TypeVar
 from rich import progress
 
 from kqse_torch import InputError
-from kqse_torch import _checks as checks
-from kqse_torch._files import PathLike
+from kqse_torch._core import PathLike
+from kqse_torch._numerics import checks
 from kqse_torch.cli._terminal import console, tell
 
 from . import _store, _workers

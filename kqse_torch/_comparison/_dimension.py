@@ -2,8 +2,7 @@
 
 import warnings
 
-from .._errors import KQSEWarning
-from .._limits import MAX_DIMENSION
+from .._core import MAX_DIMENSION, KQSEWarning
 from .._summaries import populated_levels
 from ..data import Data
 from ..estimators import KQSE

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 from matplotlib.figure import Figure
 
 from .. import plots
+from .._core import figure_text
 from .._summaries import wigner_window
-from .._text import figure_text
 from ..states import vacuum
 
 if TYPE_CHECKING:

@@ -7,13 +7,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .._errors import InputError
+from .._core import InputError
 from .._measurement import Plane, Rays
-from .._special import cis
+from .._numerics import cis
 from ..data import Data, HeterodyneData, HomodyneData, SymplecticData
 from ..data._histograms import Histogram, PlaneHistogram, QuadratureHistogram, histogram_of
-from ..states import State
-from ..states._transforms import GAUSSIAN_REACH, even_axis
+from ..states import GAUSSIAN_REACH, State, even_axis
 
 # The customary share: the fits lose little, and the scores' errors stay small.
 HELD_OUT = 0.2

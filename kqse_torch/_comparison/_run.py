@@ -6,13 +6,12 @@ import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 
-from .. import _checks as checks
-from .._errors import InputError, KQSEWarning, warn
+from .._core import InputError, KQSEWarning, printable, warn
 from .._methods import Method, create_method, method_names, require_registered, takes
-from .._text import printable
+from .._numerics import checks
 from ..data import Data
 from ..diagnostics._screening import checked_histogram
-from ..states._state import State, require_state
+from ..states import State, require_state
 from ._dimension import suggested_dimension
 from ._held_out import hold_out
 from ._scores import Judge

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from .. import metrics
-from .._errors import InputError
+from .._core import InputError
 from .._summaries import wigner_minimum
 from ..data._histograms import Histogram
 from ..states import State

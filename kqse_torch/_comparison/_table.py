@@ -8,8 +8,7 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .._files import PathLike, write_files
-from .._text import csv_text, printable
+from .._core import PathLike, csv_text, printable, write_files
 from ..states import State
 
 if TYPE_CHECKING:

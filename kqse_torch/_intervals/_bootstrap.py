@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from .._measurement import Rays
-from .._special import cis
+from .._numerics import cis
 from ..data._histograms import Histogram, PlaneHistogram
 from ..data._moments import measured_moments
 from ..estimators._frames import Pilot

@@ -9,19 +9,16 @@ import torch
 from scipy.special import ndtri
 from torch import Tensor
 
-from .. import _checks as checks
-from .._checks import ArrayLike
-from .._errors import InputError, warn
-from .._limits import MAX_DIMENSION
+from .._core import MAX_DIMENSION, InputError, warn
 from .._measurement import Plane
+from .._numerics import ArrayLike, checks
 from ..data._histograms import Data, Histogram, PlaneHistogram
 from ..diagnostics._phases import highest_harmonic, phase_coverage
 from ..diagnostics._record import histogram_findings
 from ..diagnostics._screening import screened, uncertainty
 from ..estimators._fock_table import FockTable
 from ..estimators._kernel_estimate import best_spectrum
-from ..states._gaussian_sum import GaussianSum
-from ..states._state import State, require_state
+from ..states import GaussianSum, State, require_state
 from ._bootstrap import linear_estimate
 from ._wigner_kernel import wigner_blocks
 from ._window import BEYOND, NoIntervalError, flat_window

@@ -11,9 +11,9 @@ from collections.abc import Iterator
 import torch
 from torch import Tensor
 
-from .._special import cis
+from .._numerics import cis
 from ..estimators._polar import Polar
-from ..states._geometry import Frame
+from ..states import Frame
 
 # Across a ring the fastest wave turns by this many radians, which this many Chebyshev nodes follow to 1e-6.
 _TURN, _NODES = 8.0, 14

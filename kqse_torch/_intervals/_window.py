@@ -5,7 +5,7 @@ import math
 import torch
 from torch import Tensor
 
-from .._errors import InputError
+from .._core import InputError
 from ..estimators._filter import Spectrum
 from ..estimators._harmonics import Design
 from ..estimators._kernel_estimate import KernelEstimate

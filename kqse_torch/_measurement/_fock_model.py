@@ -11,12 +11,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .._errors import InputError
-from .._special import cis, diagonal_table, fock_reach, hermite, powers_of_i
+from .._core import InputError
+from .._numerics import cis, diagonal_table, fock_reach, hermite, powers_of_i
 from ..data._histograms import Histogram, PlaneHistogram, QuadratureHistogram
-from ..states._geometry import LABORATORY, Frame
-from ..states._hermite_series import FockSeries, fourier_phases, frame_axes
-from ..states._transforms import GAUSSIAN_REACH, even_axis
+from ..states import GAUSSIAN_REACH, LABORATORY, FockSeries, Frame, even_axis, fourier_phases, frame_axes
 from ._plane import Plane, pool_plane
 from ._rays import Rays
 

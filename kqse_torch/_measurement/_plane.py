@@ -8,11 +8,11 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from .._errors import InputError
-from .._special import cis, real_matmul
+from .._core import InputError
+from .._numerics import cis, real_matmul
 from ..data._histograms import PlaneHistogram
 from ..data._moments import measured_moments
-from ..states._transforms import in_blocks
+from ..states import in_blocks
 
 # A reference's characteristic function counts as seen where its power is this many times the sampling noise.
 _RESOLVED = 12.0

@@ -9,7 +9,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from ..data._histograms import QuadratureHistogram, bin_centres
-from ..states._geometry import LABORATORY, Frame
+from ..states import LABORATORY, Frame
 
 
 @dataclass(frozen=True)

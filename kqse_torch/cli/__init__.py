@@ -4,8 +4,7 @@ import sys
 
 import typer
 
-from .._errors import InputError
-from .._text import printable
+from .._core import InputError, printable
 from ._compare import compare
 from ._demo import demo
 from ._reconstruct import reconstruct

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .._errors import warn
+from .._core import warn
 from .._methods import method_names
 from ._inputs import Source, _notes, reads_files
 from ._state_names import STATE_HELP, parse_state

@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from .. import plots
+from .._core import figure_text
 from .._intervals import Confidence
-from .._text import figure_text
 from ..data import Data
 from ..states import State
 

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from .._text import printable
+from .._core import printable
 
 if TYPE_CHECKING:
     from ..data import Data
@@ -65,7 +65,7 @@ class Source:
 
     def load(self) -> "Data":
         """Read the files, saying on standard error what was inferred and how far a long read has come."""
-        from ..data._readers import load
+        from .._reading import load
 
         with _notes(), _progress_bar() as advance:
             return load(self.paths, progress=advance, **self.options)

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from .._errors import InputError
+from .._core import InputError
 from ._inputs import Source, reads_files
 from ._state_names import STATE_HELP, parse_state
 from ._terminal import collected_warnings, tell
@@ -44,11 +44,11 @@ def reconstruct(
     as_json: Annotated[bool, typer.Option("--json", help="Print the summary as one JSON object.")] = False,
 ) -> None:
     """Reconstruct a state from measured files, with error bars and checks on the data."""
-    from .. import _checks as checks
     from .. import diagnostics
     from .._methods import create_method, takes
+    from .._numerics import checks
     from ..data import HeterodyneAccumulator, HeterodyneData
-    from ..states._state import require_state
+    from ..states import require_state
     from ._report import analyse, publish, require_folder
 
     needs_dim = takes(method, "dim")

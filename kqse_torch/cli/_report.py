@@ -10,17 +10,13 @@ from rich.table import Table
 from torch import Tensor
 
 from .. import __version__
-from .._errors import InputError, warn
-from .._files import write_files
+from .._core import MAX_DIMENSION, InputError, printable, warn, write_files
 from .._intervals import Confidence, NoIntervalError, confidence
-from .._limits import MAX_DIMENSION
 from .._summaries import band_axis, populated_levels, wigner_minimum, wigner_window
-from .._text import printable
 from ..data import Data
 from ..diagnostics import diagnose
 from ..metrics import ise
-from ..states import State
-from ..states._storage import state_bytes
+from ..states import State, state_bytes
 from ._terminal import console, tell
 
 SUMMARY_VERSION = 1

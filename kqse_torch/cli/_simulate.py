@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .._errors import InputError
-from .._files import atomic_write
+from .._core import InputError, atomic_write
 from ._state_names import STATE_HELP, parse_state
 from ._terminal import collected_warnings, tell
 
@@ -29,10 +28,9 @@ def _arrays(
 ) -> "dict[str, np.ndarray]":
     import numpy as np
 
-    from .. import PaperKQSE
-    from .. import _checks as checks
-    from .. import simulate as draw
-    from .._limits import MAX_SAMPLES
+    from .. import PaperKQSE, simulate as draw
+    from .._core import MAX_SAMPLES
+    from .._numerics import checks
 
     truth = parse_state(state)
     checks.integer("--samples", samples, 1, MAX_SAMPLES)

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .._errors import InputError
+from .._core import InputError
 
 if TYPE_CHECKING:
     from ..states import State

@@ -6,8 +6,7 @@ from contextlib import contextmanager
 
 from rich.console import Console
 
-from .._errors import KQSEWarning
-from .._text import printable
+from .._core import KQSEWarning, printable
 
 
 def console(stderr: bool = False) -> Console:

@@ -4,9 +4,8 @@ from typing import Self
 
 import torch
 
-from .. import _checks as checks
-from .._checks import ArrayLike
-from .._errors import InputError
+from .._core import InputError
+from .._numerics import ArrayLike, checks
 from ._binning import PlaneTable, QuadratureTable
 from ._histograms import Data, PlaneHistogram, QuadratureHistogram
 from ._samples import heterodyne_column, homodyne_columns, reference_histogram, unit_scale

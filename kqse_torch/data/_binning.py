@@ -10,8 +10,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from .._errors import InputError
-from .._limits import MAX_QUADRATURE
+from .._core import MAX_QUADRATURE, InputError
 from ._histograms import PlaneHistogram, QuadratureHistogram
 
 # Samples handled at once: the temporaries then stay in the processor's cache.

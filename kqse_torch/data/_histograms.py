@@ -8,7 +8,7 @@ from typing import Self
 import torch
 from torch import Tensor
 
-from .._errors import InputError
+from .._core import InputError
 
 # Phases closer than this, in radians, count as one.
 _SAME_PHASE = 1e-3

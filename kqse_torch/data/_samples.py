@@ -11,10 +11,8 @@ from typing import Self
 import torch
 from torch import Tensor
 
-from .. import _checks as checks
-from .._checks import ArrayLike
-from .._errors import InputError, warn
-from .._limits import MAX_QUADRATURE
+from .._core import MAX_QUADRATURE, InputError, warn
+from .._numerics import ArrayLike, checks
 from ._binning import CHUNK, PHASE_BINS, PlaneTable, QuadratureTable, chunks
 from ._histograms import Data, PlaneHistogram, QuadratureHistogram
 

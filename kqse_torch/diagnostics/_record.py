@@ -10,7 +10,7 @@ from scipy.special import chdtrc
 from torch import Tensor
 from torch.nn.functional import pad
 
-from .._errors import InputError
+from .._core import InputError
 from ..data._histograms import Data, Histogram, PlaneHistogram, QuadratureHistogram, histogram_of
 from ..data._moments import harmonic_columns, power_sums, regress, shifted
 from ..data._samples import HomodyneData, SymplecticData

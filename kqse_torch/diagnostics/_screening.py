@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._errors import warn
+from .._core import warn
 from ..data._histograms import Data, Histogram, PlaneHistogram, QuadratureHistogram, histogram_of
 from ..data._moments import Moments, detected_moments
 from ..data._samples import require_two_phases

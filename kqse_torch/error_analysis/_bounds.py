@@ -6,8 +6,8 @@ import math
 import torch
 from torch import Tensor
 
-from .._special import cis
-from ..states._transforms import even_axis
+from .._numerics import cis
+from ..states import even_axis
 from ._integrand import Integrand, outside, require_size
 
 # Differences over this step leave a relative error near 1e-7 in first and mixed derivatives.

@@ -14,8 +14,8 @@ import torch
 from scipy.special import roots_legendre
 from torch import Tensor
 
-from .._errors import InputError
-from .._special import cis, fock_characteristic, fock_reach
+from .._core import InputError
+from .._numerics import cis, fock_characteristic, fock_reach
 from ..states import State
 
 # Nodes on one axis of a rule: a table of G is then 270 MB.

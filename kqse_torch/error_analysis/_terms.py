@@ -6,14 +6,11 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from .. import _checks as checks
-from .._checks import ArrayLike
-from .._errors import InputError
-from .._limits import MAX_DIMENSION
+from .._core import MAX_DIMENSION, InputError
+from .._numerics import ArrayLike, checks
 from ..estimators import PaperKQSE, _bandwidth
 from ..estimators._paper_grid import DEFAULT_POINTS, DEFAULT_RADIUS
-from ..states._grid import paper_axis
-from ..states._state import State, require_state
+from ..states import State, paper_axis, require_state
 from . import _bounds
 from ._integrand import Integrand, outside
 

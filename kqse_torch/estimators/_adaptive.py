@@ -4,12 +4,11 @@ from dataclasses import dataclass
 
 import torch
 
-from .._errors import InputError, warn
+from .._core import InputError, warn
 from ..data import Data
 from ..diagnostics._phases import phase_coverage
 from ..diagnostics._screening import screened
-from ..states import State
-from ..states._matrix import MatrixState
+from ..states import MatrixState, State
 from ._kernel_estimate import KernelEstimate, best_spectrum
 
 

@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from .._special import diagonal_table, powers_of_i
+from .._numerics import diagonal_table, powers_of_i
 from ._polar import Polar
 
 

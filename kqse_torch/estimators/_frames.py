@@ -9,8 +9,7 @@ from torch import Tensor
 
 from ..data._histograms import Histogram, PlaneHistogram
 from ..data._moments import Moments, covariance_of, measured_moments
-from ..states._gaussian_sum import GaussianSum
-from ..states._geometry import LABORATORY, Frame
+from ..states import LABORATORY, Frame, GaussianSum
 
 # Chi-squared with two degrees of freedom passes this once in 20,000 tries. A frame fitted to noise does harm.
 _SIGNIFICANT = 20.0

@@ -5,7 +5,7 @@ from typing import Self
 import torch
 from torch import Tensor
 
-from .._special import cis
+from .._numerics import cis
 from ._polar import PlanePolar, RayPolar
 
 # Least squares raises the noise by the share of power that leaks between harmonics; this much is harmless.

@@ -4,7 +4,7 @@ import math
 
 from torch import Tensor
 
-from .._limits import MAX_DIMENSION
+from .._core import MAX_DIMENSION
 from ..data._histograms import Histogram
 from ..data._moments import Moments
 from ._filter import HIDDEN, Spectrum

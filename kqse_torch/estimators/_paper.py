@@ -7,9 +7,9 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from .. import _checks as checks
-from .._errors import InputError
+from .._core import InputError
 from .._measurement import Plane
+from .._numerics import checks
 from ..data import Data
 from ..data._histograms import Histogram, PlaneHistogram
 from ..data._moments import Moments, detected_moments, measured_moments

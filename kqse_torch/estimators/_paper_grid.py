@@ -6,13 +6,12 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from .._errors import InputError, warn
+from .._core import InputError, warn
 from .._measurement import Plane
-from .._special import cis
+from .._numerics import cis
 from ..data import Data, HomodyneData, SymplecticData
 from ..data._histograms import QuadratureHistogram
-from ..states._grid import GridState, paper_axis
-from ..states._transforms import in_blocks
+from ..states import GridState, in_blocks, paper_axis
 
 DEFAULT_RADIUS, DEFAULT_POINTS = 8.0, 41
 # In bins: a phase that sits on a bin's lower edge belongs to that bin, however it was rounded.

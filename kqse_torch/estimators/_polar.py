@@ -9,12 +9,12 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from .._limits import MAX_DIMENSION
+from .._core import MAX_DIMENSION
 from .._measurement import Plane, Rays
 from .._measurement._plane import pool_plane
-from .._special import cis, radial_rule
+from .._numerics import cis, radial_rule
 from ..data._histograms import Histogram, PlaneHistogram, phase_gaps
-from ..states._geometry import Frame
+from ..states import Frame
 
 # The extent of the data is the size that only this many samples pass.
 _BEYOND_EXTENT = 2.0

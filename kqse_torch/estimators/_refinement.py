@@ -13,7 +13,7 @@ from scipy.optimize import minimize
 from threadpoolctl import ThreadpoolController
 from torch import Tensor
 
-from .._errors import warn
+from .._core import warn
 from .._measurement import measurement_model
 from ..data._histograms import Histogram
 from ._fock_table import FockTable

@@ -1,9 +1,25 @@
 """Quantum states: the `State` interface and the reference states."""
 
+from ._gaussian_sum import GaussianSum as GaussianSum
+from ._geometry import LABORATORY as LABORATORY, Frame as Frame
+from ._grid import GridState as GridState, paper_axis as paper_axis
+from ._hermite_series import (
+    FockSeries as FockSeries,
+    fourier_phases as fourier_phases,
+    frame_axes as frame_axes,
+)
+from ._matrix import MatrixState as MatrixState
+from ._posterior import FEWEST_DRAWS as FEWEST_DRAWS, Posterior as Posterior
 from ._reference import cat, coherent, fock, from_density_matrix, gkp, kitten, squeezed, thermal, vacuum
-from ._state import State
-from ._storage import load_state
-from ._traces import trace_product
+from ._state import State, require_state as require_state
+from ._storage import Arrays as Arrays, load_state, state_bytes as state_bytes
+from ._traces import trace_product, whole_matrix as whole_matrix
+from ._transforms import (
+    GAUSSIAN_REACH as GAUSSIAN_REACH,
+    even_axis as even_axis,
+    in_blocks as in_blocks,
+    phase_space as phase_space,
+)
 
 __all__ = [
     "State",

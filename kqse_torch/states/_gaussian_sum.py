@@ -12,7 +12,7 @@ from typing import Self
 import torch
 from torch import Tensor
 
-from .._special import cis, fock_reach, iterate_laguerre, radial_rule
+from .._numerics import cis, fock_reach, iterate_laguerre, radial_rule
 from ._geometry import Support
 from ._state import State, singular_order
 from ._transforms import GAUSSIAN_REACH, in_blocks

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .._special import cis, fock_reach, hermite, real_matmul
+from .._numerics import cis, fock_reach, hermite, real_matmul
 
 Pair = tuple[float, float]
 

@@ -5,7 +5,7 @@ import math
 import torch
 from torch import Tensor
 
-from .._special import real_matmul
+from .._numerics import real_matmul
 from ._geometry import Nodes, Pair, Support
 from ._state import State
 from ._transforms import in_blocks

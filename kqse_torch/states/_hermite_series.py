@@ -11,7 +11,7 @@ import math
 import torch
 from torch import Tensor
 
-from .._special import cis, hermite, iterate_hermite, powers_of_i, real_matmul
+from .._numerics import cis, hermite, iterate_hermite, powers_of_i, real_matmul
 from ._geometry import Frame, Nodes
 
 SQRT2 = math.sqrt(2)

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from .._special import cis, fock_reach, hermite, real_matmul
+from .._numerics import cis, fock_reach, hermite, real_matmul
 from . import _transforms
 from ._geometry import LABORATORY, Frame, Nodes
 from ._hermite_series import SQRT2, FockSeries, fourier_phases, frame_axes, on_grid

@@ -5,9 +5,8 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
-from .. import _checks as checks
-from .._checks import ArrayLike
-from .._errors import InputError
+from .._core import InputError
+from .._numerics import ArrayLike, checks
 from ._matrix import MatrixState
 from ._state import State
 

@@ -5,11 +5,8 @@ import math
 import torch
 from torch import Tensor
 
-from .. import _checks as checks
-from .._checks import ArrayLike
-from .._errors import InputError
-from .._limits import MAX_AMPLITUDE, MAX_DIMENSION
-from .._special import cis
+from .._core import MAX_AMPLITUDE, MAX_DIMENSION, InputError
+from .._numerics import ArrayLike, checks, cis
 from ._gaussian_sum import GaussianSum
 from ._matrix import MatrixState
 from ._state import State

@@ -7,11 +7,8 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple
 import torch
 from torch import Tensor
 
-from .. import _checks as checks
-from .._checks import ArrayLike
-from .._errors import InputError
-from .._files import PathLike
-from .._limits import MAX_DIMENSION, MAX_SAMPLES
+from .._core import MAX_DIMENSION, MAX_SAMPLES, InputError, PathLike
+from .._numerics import ArrayLike, checks
 from . import _traces, _transforms
 from ._geometry import LABORATORY, Frame, Nodes, Pair, Support
 from ._hermite_series import matrix_of_nodes

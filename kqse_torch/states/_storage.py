@@ -10,10 +10,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .._errors import InputError
-from .._files import PathLike, write_files
-from .._limits import MAX_DIMENSION
-from .._text import printable
+from .._core import MAX_DIMENSION, InputError, PathLike, printable, write_files
 from ._gaussian_sum import GaussianSum
 from ._geometry import Frame
 from ._grid import GridState

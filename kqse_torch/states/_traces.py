@@ -8,8 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .._errors import InputError
-from .._limits import MAX_DIMENSION
+from .._core import MAX_DIMENSION, InputError
 from ._geometry import Frame
 from ._transforms import phase_space
 

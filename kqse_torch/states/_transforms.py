@@ -11,10 +11,8 @@ from typing import TYPE_CHECKING
 import torch
 from torch import Tensor
 
-from .. import _checks as checks
-from .._errors import InputError, warn
-from .._limits import MAX_AXIS_POINTS, MAX_QUADRATURE_NODES
-from .._special import cis, fock_characteristic, fock_reach
+from .._core import MAX_AXIS_POINTS, MAX_QUADRATURE_NODES, InputError, warn
+from .._numerics import checks, cis, fock_characteristic, fock_reach
 from ._geometry import Nodes, Pair, Support
 
 if TYPE_CHECKING:

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 import qutip
 import torch
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from numpy.testing import assert_allclose
 
 import kqse_torch as kq

@@ -3,8 +3,7 @@ import numpy as np
 import openpyxl
 import pyarrow as pa
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from pyarrow import parquet
 from scipy.io import savemat
 

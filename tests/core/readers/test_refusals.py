@@ -11,7 +11,7 @@ import pytest
 from scipy.io import savemat
 
 import kqse_torch as kq
-from kqse_torch.data._readers import _bytes, _guards
+from kqse_torch._reading import _bytes, _guards
 
 
 class Marker:

@@ -7,13 +7,12 @@ import numpy as np
 import pyarrow as pa
 import pytest
 import torch
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from joblib import Parallel, delayed
 from pyarrow import csv, parquet
 
 import kqse_torch as kq
-from kqse_torch.data._readers import _bytes, _records
+from kqse_torch._reading import _bytes, _records
 
 ROWS = 300_000
 

@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 import qutip
 import torch
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from numpy.testing import assert_allclose
 from scipy.special import eval_hermite, factorial
 

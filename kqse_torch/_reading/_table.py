@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._errors import InputError
+from .._core import InputError
 from ._guards import check_whole, quoted
 
 Array = NDArray[Any]

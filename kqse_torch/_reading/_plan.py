@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._errors import InputError, warn
+from .._core import InputError, warn
 from ._guards import listed
 from ._names import VOLTS, voltage_unit
 from ._table import Array, Block, Phases, Table

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._errors import InputError
+from .._core import InputError
 from ._evidence import is_angle_of, is_constant, is_monotonic, is_ramp, looks_like_phase
 from ._guards import check_count, listed
 from ._labels import phases_in

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..._errors import InputError
+from .._core import InputError
 from ._labels import is_phase_grid
 from ._options import Options
 from ._plan import Plan

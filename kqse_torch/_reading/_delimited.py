@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv
 
-from ..._errors import InputError
+from .._core import InputError
 from ._bytes import TextBytes, decode
 from ._dialect import MISSING, Dialect
 from ._guards import quoted

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ... import _checks as checks
-from ..._errors import InputError
+from .._core import InputError
+from .._numerics import checks
 from ._guards import quoted
 from ._names import RADIANS, plain, unit_of
 from ._table import Array, Phases

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._errors import InputError
+from .._core import InputError
 from ._evidence import is_angle_of, is_ramp
 from ._names import is_calibration, is_magnitude, is_statistic
 from ._plan import Plan

@@ -8,8 +8,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from ..._errors import InputError
-from ..._limits import COMPRESSION_ALLOWANCE_BYTES
+from .._core import COMPRESSION_ALLOWANCE_BYTES, InputError
 from ._guards import check_count, check_ratio, quoted, reading
 from ._names import role_of, unit_of
 from ._table import BLOCK_VALUES, Array, Phases, Variable

@@ -10,7 +10,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.lib import format as npy
 
-from ..._errors import InputError
+from .._core import InputError
 from ._guards import check_count, check_whole, quoted, reading
 from ._table import Array, Variable
 

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from ..._errors import InputError, warn
+from .._core import InputError, warn
 from ._bytes import SURVEY_BYTES, TextBytes, decode
 from ._delimited import TextTable
 from ._dialect import MISSING, Dialect, detect, is_comment

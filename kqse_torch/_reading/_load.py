@@ -6,13 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ... import _checks as checks
-from ..._checks import ArrayLike
-from ..._errors import InputError
-from ..._files import PathLike
-from ...diagnostics._screening import checked_histogram
-from .._histograms import Data
-from .._samples import unit_scale
+from .._core import InputError, PathLike
+from .._numerics import ArrayLike, checks
+from ..data._histograms import Data
+from ..data._samples import unit_scale
+from ..diagnostics._screening import checked_histogram
 from ._formats import expand
 from ._opening import describe, is_heterodyne, named, open_companion, open_record, read_phases
 from ._options import Options, choice, parse_axes, parse_columns, parse_unit

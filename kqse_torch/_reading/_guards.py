@@ -3,9 +3,14 @@
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
-from ..._errors import InputError
-from ..._limits import COMPRESSION_ALLOWANCE_BYTES, MAX_COMPRESSION_RATIO, MAX_UNPACKED_BYTES, MAX_VARIABLES
-from ..._text import printable
+from .._core import (
+    COMPRESSION_ALLOWANCE_BYTES,
+    MAX_COMPRESSION_RATIO,
+    MAX_UNPACKED_BYTES,
+    MAX_VARIABLES,
+    InputError,
+    printable,
+)
 
 # Enough of a cell, or of a list of names, to recognise it.
 _SHOWN_CHARACTERS = 60

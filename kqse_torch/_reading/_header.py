@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..._errors import InputError
+from .._core import InputError
 from ._dialect import MISSING, Dialect, is_comment
 from ._guards import quoted
 from ._labels import phases_in

@@ -8,8 +8,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
 
-from ..._errors import InputError
-from ..._limits import MAX_LINE_BYTES
+from .._core import MAX_LINE_BYTES, InputError
 from ._guards import check_ratio, reading
 from ._table import SURVEY_WINDOWS
 

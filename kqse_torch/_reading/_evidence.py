@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..._errors import InputError, warn
+from .._core import InputError, warn
 from ._table import Array
 
 # No wrapped phase is beyond two turns in degrees, and a placeholder such as 999 is this far beyond 360.

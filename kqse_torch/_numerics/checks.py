@@ -9,8 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ._errors import InputError
-from ._limits import MAX_AXIS_POINTS, MAX_DIMENSION
+from .._core import MAX_AXIS_POINTS, MAX_DIMENSION, InputError
 
 # A number, a (nested) list, a NumPy array or a tensor.
 ArrayLike = Any

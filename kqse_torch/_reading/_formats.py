@@ -7,8 +7,7 @@ import zipfile
 from collections.abc import Iterable
 from pathlib import Path
 
-from ..._errors import InputError
-from ..._text import printable
+from .._core import InputError, printable
 from ._bytes import TextBytes
 from ._guards import quoted, reading
 from ._numpy import read_npy, read_npz

@@ -7,11 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ..._errors import InputError
-from ..._limits import MAX_AXIS_POINTS, MAX_SAMPLES
-from .._accumulators import HeterodyneAccumulator, HomodyneAccumulator
-from .._histograms import Data
-from .._samples import HeterodyneData, HomodyneData, SymplecticData
+from .._core import MAX_AXIS_POINTS, MAX_SAMPLES, InputError
+from ..data._accumulators import HeterodyneAccumulator, HomodyneAccumulator
+from ..data._histograms import Data
+from ..data._samples import HeterodyneData, HomodyneData, SymplecticData
 from ._names import RADIANS
 from ._options import Options
 from ._plan import Plan

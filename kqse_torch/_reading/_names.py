@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from ..._errors import InputError
+from .._core import InputError
 from ._guards import listed, quoted
 
 # Radians in each unit of phase.

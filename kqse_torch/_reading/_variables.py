@@ -6,8 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._errors import InputError
-from ..._limits import MAX_AXIS_POINTS
+from .._core import MAX_AXIS_POINTS, InputError
 from ._evidence import is_ramp
 from ._guards import check_whole, listed, quoted
 from ._labels import is_phase_grid, phases_in

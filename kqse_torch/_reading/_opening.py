@@ -7,8 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..._errors import InputError, warn
-from ..._text import printable
+from .._core import InputError, printable, warn
 from ._formats import expand, open_file
 from ._guards import quoted
 from ._names import unit_of

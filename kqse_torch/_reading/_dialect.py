@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from ..._errors import InputError
+from .._core import InputError
 from ._guards import quoted
 
 # What programs write for a missing value, in lower case.

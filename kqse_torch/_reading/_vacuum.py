@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..._errors import InputError, warn
+from .._core import InputError, warn
 from ._plan import Plan
 from ._records import Counts
 

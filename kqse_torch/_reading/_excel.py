@@ -8,7 +8,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from ..._errors import InputError
+from .._core import InputError
 from ._bytes import TextBytes
 from ._guards import check_whole, listed, quoted, reading
 from ._labels import phases_in

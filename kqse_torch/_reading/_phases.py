@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._errors import InputError, warn
+from .._core import InputError, warn
 from ._evidence import infer_unit, placeholder_fence
 from ._guards import listed, quoted
 from ._labels import phases_in

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import parquet
 
-from ..._errors import InputError
+from .._core import InputError
 from ._guards import check_count, check_ratio, reading
 from ._table import BLOCK_VALUES, SURVEY_VALUES, SURVEY_WINDOWS, Array, Block, Table
 

@@ -1,0 +1,31 @@
+"""Checks of numerical arguments, and special functions."""
+
+from . import checks
+from ._special import (
+    cis,
+    diagonal_table,
+    fock_characteristic,
+    fock_reach,
+    hermite,
+    iterate_hermite,
+    iterate_laguerre,
+    powers_of_i,
+    radial_rule,
+    real_matmul,
+)
+from .checks import ArrayLike
+
+__all__ = [
+    "ArrayLike",
+    "checks",
+    "cis",
+    "diagonal_table",
+    "fock_characteristic",
+    "fock_reach",
+    "hermite",
+    "iterate_hermite",
+    "iterate_laguerre",
+    "powers_of_i",
+    "radial_rule",
+    "real_matmul",
+]
