@@ -11,9 +11,9 @@ from ._hermite_series import (
 from ._matrix import MatrixState as MatrixState
 from ._posterior import FEWEST_DRAWS as FEWEST_DRAWS, Posterior as Posterior
 from ._reference import cat, coherent, fock, from_density_matrix, gkp, kitten, squeezed, thermal, vacuum
-from ._state import State, require_state as require_state
+from ._state import State, require_state as require_state, trace_product
 from ._storage import Arrays as Arrays, load_state, state_bytes as state_bytes
-from ._traces import trace_product, whole_matrix as whole_matrix
+from ._traces import whole_matrix as whole_matrix
 from ._transforms import (
     GAUSSIAN_REACH as GAUSSIAN_REACH,
     even_axis as even_axis,

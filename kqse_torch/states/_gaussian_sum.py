@@ -15,6 +15,7 @@ from torch import Tensor
 from .._numerics import cis, fock_reach, iterate_laguerre, radial_rule
 from ._geometry import Support
 from ._state import State, singular_order
+from ._storage import Arrays
 from ._transforms import GAUSSIAN_REACH, in_blocks
 
 # Terms under this share of the largest change no float64 result.
@@ -158,10 +159,18 @@ class GaussianSum(State):
 
         return in_blocks(block, 4 * len(self._weights), x, theta)
 
-    def _arrays(self) -> dict[str, Tensor]:
+    def _arrays(self) -> dict[str, Tensor | str]:
         return {
             "weights": self._weights,
             "centres": self._centres,
             "waves": self._waves,
             "covariance": self._covariance,
         }
+
+    @classmethod
+    def _from_arrays(cls, arrays: Arrays) -> State:
+        weights, covariance = arrays.take("weights", complex, None), arrays.take("covariance", float, 2, 2)
+        if torch.linalg.eigvalsh(covariance)[0] <= 0:
+            raise ValueError("covariance is not positive")
+        centres, waves = (arrays.take(name, float, len(weights), 2) for name in ("centres", "waves"))
+        return cls(weights, centres, waves, covariance)

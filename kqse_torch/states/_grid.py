@@ -5,9 +5,12 @@ import math
 import torch
 from torch import Tensor
 
+from .._core import MAX_DIMENSION
 from .._numerics import real_matmul
 from ._geometry import Nodes, Pair, Support
+from ._lossy import LossyState
 from ._state import State
+from ._storage import Arrays
 from ._transforms import in_blocks
 
 
@@ -54,5 +57,12 @@ class GridState(State):
     def _mu_axis(self) -> tuple[Tensor, float]:
         return self._axis, self._step
 
-    def _arrays(self) -> dict[str, Tensor]:
+    def _with_loss(self, eta: Tensor) -> State:
+        return LossyState(self, eta)
+
+    def _arrays(self) -> dict[str, Tensor | str]:
         return {"values": self._values, "radius": torch.tensor(self._radius, dtype=torch.float64)}
+
+    @classmethod
+    def _from_arrays(cls, arrays: Arrays) -> State:
+        return cls(arrays.square("values", 2 * MAX_DIMENSION), arrays.positive("radius"))

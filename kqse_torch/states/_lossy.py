@@ -6,6 +6,7 @@ from torch import Tensor
 
 from ._geometry import Support
 from ._state import State
+from ._storage import Arrays
 from ._transforms import GAUSSIAN_REACH
 
 # Balances a difference's truncation against rounding, each near 1e-10.
@@ -62,5 +63,13 @@ class LossyState(State):
     def _with_loss(self, eta: Tensor) -> State:
         return LossyState(self._before, self._eta * eta)
 
-    def _arrays(self) -> dict[str, Tensor]:
-        return {**self._before._arrays(), "eta": self._eta}
+    def _arrays(self) -> dict[str, Tensor | str]:
+        return {**self._before._arrays(), "eta": self._eta, "kind_before": self._before._kind}
+
+    @classmethod
+    def _from_arrays(cls, arrays: Arrays) -> State:
+        eta = arrays.take("eta", float)
+        before = str(arrays.raw("kind_before"))
+        if not 0 <= eta <= 1 or before == cls._kind:
+            raise ValueError("its loss is not valid")
+        return cls(arrays.state(before), eta)

@@ -7,11 +7,14 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from .._core import MAX_DIMENSION
 from .._numerics import cis, fock_reach, hermite, real_matmul
 from . import _transforms
 from ._geometry import LABORATORY, Frame, Nodes
 from ._hermite_series import SQRT2, FockSeries, fourier_phases, frame_axes, on_grid
+from ._lossy import LossyState
 from ._state import State, singular_order
+from ._storage import Arrays
 
 
 class MatrixState(State):
@@ -107,12 +110,19 @@ class MatrixState(State):
 
     def _with_loss(self, eta: Tensor) -> State:
         if self._frame.squeezed or (eta.requires_grad and self._frame != LABORATORY):
-            return super()._with_loss(eta)
+            return LossyState(self, eta)
         gain = math.sqrt(eta.item())
         return MatrixState(after_loss(self._rho, eta), Frame(gain * self._frame.q0, gain * self._frame.p0))
 
-    def _arrays(self) -> dict[str, Tensor]:
+    def _arrays(self) -> dict[str, Tensor | str]:
         return {"rho": self._rho, "frame": torch.tensor(astuple(self._frame), dtype=torch.float64)}
+
+    @classmethod
+    def _from_arrays(cls, arrays: Arrays) -> State:
+        frame = Frame(*arrays.take("frame", float, 4).tolist())
+        if frame.stretch <= 0:
+            raise ValueError("the frame's stretch is not positive")
+        return cls(arrays.square("rho", MAX_DIMENSION), frame)
 
 
 def after_loss(rho: Tensor, eta: Tensor) -> Tensor:

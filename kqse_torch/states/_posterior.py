@@ -5,10 +5,11 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
-from .._core import InputError
+from .._core import MAX_DIMENSION, InputError
 from .._numerics import ArrayLike, checks
 from ._matrix import MatrixState
 from ._state import State
+from ._storage import Arrays
 
 # Split R-hat needs two draws in each half of a chain.
 FEWEST_DRAWS = 4
@@ -55,8 +56,15 @@ class Posterior(MatrixState):
         low, high = torch.stack(values).quantile(values[0].new_tensor([tail, 1 - tail]), dim=0)
         return low, high
 
-    def _arrays(self) -> dict[str, Tensor]:
+    def _arrays(self) -> dict[str, Tensor | str]:
         return {"draws": self._draws}
+
+    @classmethod
+    def _from_arrays(cls, arrays: Arrays) -> State:
+        draws = arrays.take("draws", complex, None, None, None, None)
+        if draws.shape[1] < FEWEST_DRAWS or not draws.shape[2] == draws.shape[3] <= MAX_DIMENSION:
+            raise ValueError(f"draws has shape {list(draws.shape)}")
+        return cls(draws)
 
 
 def split_r_hat(values: Tensor) -> Tensor:

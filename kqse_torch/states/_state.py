@@ -1,17 +1,18 @@
 """The `State` interface. Public methods check their input; the private ones are there to be overridden."""
 
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import torch
 from torch import Tensor
 
-from .._core import MAX_DIMENSION, MAX_SAMPLES, InputError, PathLike
+from .._core import MAX_DIMENSION, MAX_SAMPLES, InputError
 from .._numerics import ArrayLike, checks
 from . import _traces, _transforms
 from ._geometry import LABORATORY, Frame, Nodes, Pair, Support
 from ._hermite_series import matrix_of_nodes
+from ._storage import Stored
 
 if TYPE_CHECKING:
     import qutip
@@ -28,14 +29,12 @@ class Physicality(NamedTuple):
     """The furthest that the overlap with any pure state lies outside [0, 1]."""
 
 
-class State(ABC):
+class State(Stored):
     """A state of one mode, defined by phi(mu, nu) = Tr[rho exp(i (mu q + nu p))], with hbar = 1.
 
     Methods take numbers, lists, arrays or tensors, return float64 or complex128 tensors, and pass gradients.
     """
 
-    # The name under which `save` stores this class.
-    _kind: ClassVar[str]
     # Whether phi is known on one grid only, so that transforms are finite sums over that grid.
     _finite_sum: ClassVar[bool] = False
     # Whether phi stops at a window's edge. Such a state has no end in phase space or in photon number.
@@ -155,12 +154,6 @@ class State(ABC):
         """Return the state after a loss channel that transmits the share `eta`."""
         return self._with_loss(checks.scalar("eta", eta, 0, 1).to(self._device))
 
-    def save(self, path: PathLike) -> None:
-        """Write the state atomically to exactly this path, in NumPy's .npz format. See `load_state`."""
-        from ._storage import save_state
-
-        save_state(self, path)
-
     @abstractmethod
     def _characteristic(self, mu: Tensor, nu: Tensor) -> Tensor:
         """Return phi at points of one shape."""
@@ -170,8 +163,8 @@ class State(ABC):
         """Return phi[nu, mu] on two axes."""
 
     @abstractmethod
-    def _arrays(self) -> dict[str, Tensor]:
-        """Return everything that defines the state, for `save`."""
+    def _with_loss(self, eta: Tensor) -> "State":
+        """Return the state after loss: in closed form, or else as a `LossyState`."""
 
     def _nodes(self, period: Pair, band: Pair) -> Nodes:
         return _transforms.rectangle_rule(self, period, band)
@@ -200,11 +193,6 @@ class State(ABC):
         frame = _traces.moment_frame(self)
         return frame, _traces.whole_matrix(self, frame)
 
-    def _with_loss(self, eta: Tensor) -> "State":
-        from ._lossy import LossyState
-
-        return LossyState(self, eta)
-
 
 def _points(**values: ArrayLike) -> tuple[Tensor, ...]:
     """Broadcast the arguments, refusing a column against a row that would not fit in memory."""
@@ -225,6 +213,26 @@ def require_state(name: str, value: object) -> State:
             "Wrap a matrix with kq.states.from_density_matrix."
         )
     return value
+
+
+def trace_product(*states: State) -> Tensor:
+    """Return Tr(a b c ...).
+
+    The result is real for one or two states and for powers of one state, and complex otherwise.
+
+    >>> import kqse_torch as kq
+    >>> hot = kq.states.thermal(1)
+    >>> round(kq.trace_product(hot, hot, hot).item(), 6)
+    0.142857
+    """
+    if not states:
+        raise InputError("trace_product needs at least one state.")
+    first, *others = (require_state("Each argument", state) for state in states)
+    if not others:
+        return first.characteristic(0.0, 0.0).real
+    if len(others) == 1:
+        return first._overlap(others[0])
+    return _traces.long_product(first, *others)
 
 
 def singular_order(s: float, limit: float) -> InputError:

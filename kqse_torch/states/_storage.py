@@ -3,21 +3,15 @@
 import io
 import math
 import zipfile
-from collections.abc import Callable
+from abc import ABC, abstractmethod
 from pathlib import Path
+from typing import Any, ClassVar
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from .._core import MAX_DIMENSION, InputError, PathLike, printable, write_files
-from ._gaussian_sum import GaussianSum
-from ._geometry import Frame
-from ._grid import GridState
-from ._lossy import LossyState
-from ._matrix import MatrixState
-from ._posterior import FEWEST_DRAWS, Posterior
-from ._state import State
+from .._core import InputError, PathLike, printable, write_files
 
 FORMAT_VERSION = 1
 # Far above any state that the package makes; checked before unpacking.
@@ -63,66 +57,51 @@ class Arrays:
             raise ValueError(f"{name} is not positive")
         return value
 
-
-def _gaussian_sum(arrays: Arrays) -> State:
-    weights, covariance = arrays.take("weights", np.complex128, None), arrays.take("covariance", float, 2, 2)
-    if torch.linalg.eigvalsh(covariance)[0] <= 0:
-        raise ValueError("covariance is not positive")
-    centres, waves = (arrays.take(name, float, len(weights), 2) for name in ("centres", "waves"))
-    return GaussianSum(weights, centres, waves, covariance)
+    def state(self, kind: str) -> Any:
+        """Return the state that the arrays define, read as this kind."""
+        return _FORMS[kind]._from_arrays(self)
 
 
-def _fock_matrix(arrays: Arrays) -> State:
-    frame = Frame(*arrays.take("frame", float, 4).tolist())
-    if frame.stretch <= 0:
-        raise ValueError("the frame's stretch is not positive")
-    return MatrixState(arrays.square("rho", MAX_DIMENSION), frame)
+class Stored(ABC):
+    """A form of state that has a file. A class registers itself for `load_state` by setting `_kind`."""
+
+    _kind: ClassVar[str]
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        if "_kind" in vars(cls):
+            _FORMS[cls._kind] = cls
+
+    def save(self, path: PathLike) -> None:
+        """Write the state atomically to exactly this path, in NumPy's .npz format. See `load_state`."""
+        write_files({Path(path): state_bytes(self)})
+
+    @abstractmethod
+    def _arrays(self) -> dict[str, Tensor | str]:
+        """Return everything that defines the state."""
+
+    @classmethod
+    @abstractmethod
+    def _from_arrays(cls, arrays: Arrays) -> "Stored":
+        """Invert `_arrays`, raising `ValueError` for contents that define no such state."""
 
 
-def _grid(arrays: Arrays) -> State:
-    return GridState(arrays.square("values", 2 * MAX_DIMENSION), arrays.positive("radius"))
+_FORMS: dict[str, type[Stored]] = {}
 
 
-def _lossy(arrays: Arrays) -> State:
-    eta = arrays.take("eta", float)
-    before = str(arrays.raw("kind_before"))
-    if not 0 <= eta <= 1 or before == LossyState._kind:
-        raise ValueError("its loss is not valid")
-    return LossyState(_READERS[before](arrays), eta)
-
-
-def _posterior(arrays: Arrays) -> State:
-    draws = arrays.take("draws", np.complex128, None, None, None, None)
-    if draws.shape[1] < FEWEST_DRAWS or not draws.shape[2] == draws.shape[3] <= MAX_DIMENSION:
-        raise ValueError(f"draws has shape {list(draws.shape)}")
-    return Posterior(draws)
-
-
-_READERS: dict[str, Callable[[Arrays], State]] = {
-    GaussianSum._kind: _gaussian_sum,
-    MatrixState._kind: _fock_matrix,
-    GridState._kind: _grid,
-    LossyState._kind: _lossy,
-    Posterior._kind: _posterior,
-}
-
-
-def state_bytes(state: State) -> bytes:
+def state_bytes(state: Stored) -> bytes:
     """Return the content of the state's file."""
-    arrays = {name: value.detach().cpu().resolve_conj().numpy() for name, value in state._arrays().items()}
-    arrays |= {"format_version": np.array(FORMAT_VERSION), "kind": np.array(state._kind)}
-    if isinstance(state, LossyState):
-        arrays["kind_before"] = np.array(state._before._kind)
+    entries = {**state._arrays(), "format_version": FORMAT_VERSION, "kind": state._kind}
+    arrays = {
+        name: value.numpy(force=True) if isinstance(value, Tensor) else np.array(value)
+        for name, value in entries.items()
+    }
     content = io.BytesIO()
     np.savez_compressed(content, **arrays)  # type: ignore[arg-type]
     return content.getvalue()
 
 
-def save_state(state: State, path: PathLike) -> None:
-    write_files({Path(path): state_bytes(state)})
-
-
-def load_state(path: PathLike) -> State:
+def load_state(path: PathLike) -> Any:
     """Read a state written by `State.save` in this or any earlier release."""
     name = printable(path)
     try:
@@ -136,7 +115,7 @@ def load_state(path: PathLike) -> State:
             if version < 1:
                 raise ValueError(f"its format version is {version}")
             if version <= FORMAT_VERSION:
-                return _READERS[str(arrays.raw("kind"))](arrays)
+                return arrays.state(str(arrays.raw("kind")))
     # zipfile, zlib and NumPy's header parser raise many unrelated types on damaged bytes.
     except Exception as error:
         raise InputError(

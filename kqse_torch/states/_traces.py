@@ -2,7 +2,7 @@
 
 import math
 from functools import reduce
-from typing import TYPE_CHECKING
+from typing import Any, Protocol
 
 import numpy as np
 import torch
@@ -10,10 +10,7 @@ from torch import Tensor
 
 from .._core import MAX_DIMENSION, InputError
 from ._geometry import Frame
-from ._transforms import phase_space
-
-if TYPE_CHECKING:
-    from ._state import State
+from ._transforms import Characteristic, phase_space
 
 # A Fock matrix is whole once it misses less than this of the state's trace and purity.
 _MISSING = 1e-11
@@ -21,7 +18,17 @@ _MISSING = 1e-11
 _ROUNDING = 1e-14
 
 
-def moment_frame(state: "State") -> Frame:
+class Expandable(Characteristic, Protocol):
+    """What this module asks of a state beyond phi. `State` says what each member means."""
+
+    def characteristic(self, mu: float, nu: float) -> Tensor: ...
+    def purity(self) -> Tensor: ...
+    def _overlap(self, other: Any) -> Tensor: ...
+    def _matrix(self, frame: Frame, dim: int) -> Tensor: ...
+    def _own_matrix(self) -> tuple[Frame, Tensor]: ...
+
+
+def moment_frame(state: Expandable) -> Frame:
     """Return the frame in which the state is centred and round."""
     if state._windowed:
         return Frame()
@@ -35,7 +42,7 @@ def moment_frame(state: "State") -> Frame:
     return Frame.of_moments(mean, covariance if low > 0 and high > 2 * low else np.eye(2))
 
 
-def whole_matrix(state: "State", frame: Frame) -> Tensor:
+def whole_matrix(state: Expandable, frame: Frame) -> Tensor:
     """Return the Fock matrix in `frame`, with as many levels as the state needs."""
     if state._windowed:
         # Levels that reach past half the grid's period would see the sum's repeats.
@@ -63,7 +70,7 @@ def _factor(rho: Tensor) -> Tensor:
     return vectors[:, kept] * weights[kept].sqrt()
 
 
-def fidelity(first: "State", second: "State") -> Tensor:
+def fidelity(first: Expandable, second: Expandable) -> Tensor:
     if any(abs(state.purity().item() - 1) < 1e-12 for state in (first, second)):
         return first._overlap(second)
     # Only the block of the second state on which the first lives matters, so take the smaller first.
@@ -82,25 +89,9 @@ def fidelity(first: "State", second: "State") -> Tensor:
     return root**2
 
 
-def trace_product(*states: "State") -> Tensor:
-    """Return Tr(a b c ...).
-
-    The result is real for one or two states and for powers of one state, and complex otherwise.
-
-    >>> import kqse_torch as kq
-    >>> hot = kq.states.thermal(1)
-    >>> round(kq.trace_product(hot, hot, hot).item(), 6)
-    0.142857
-    """
-    from ._state import require_state
-
-    if not states:
-        raise InputError("trace_product needs at least one state.")
-    first, *others = (require_state("Each argument", state) for state in states)
-    if not others:
-        return first.characteristic(0.0, 0.0).real
-    if len(others) == 1:
-        return first._overlap(others[0])
+def long_product(first: Expandable, *others: Expandable) -> Tensor:
+    """Return Tr(a b c ...) from whole Fock matrices in the first state's frame."""
+    states = (first, *others)
     frame, rho = first._own_matrix()
     if all(state is first for state in others):
         return torch.linalg.matrix_power(rho, len(states)).trace().real

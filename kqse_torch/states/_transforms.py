@@ -6,7 +6,7 @@ reach in phase space. A state that knows phi on one grid only answers with that 
 
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import ClassVar, Protocol
 
 import torch
 from torch import Tensor
@@ -15,9 +15,6 @@ from .._core import MAX_AXIS_POINTS, MAX_QUADRATURE_NODES, InputError, warn
 from .._numerics import checks, cis, fock_characteristic, fock_reach
 from ._geometry import Nodes, Pair, Support
 
-if TYPE_CHECKING:
-    from ._state import State
-
 Kernel = Callable[[Tensor, Tensor], checks.ArrayLike]
 
 # Complex numbers in one temporary: 32 MB.
@@ -25,6 +22,21 @@ _BLOCK = 2**21
 # A Gaussian is under 1e-16 of its peak beyond this many standard deviations.
 GAUSSIAN_REACH = 8.6
 NO_LIMIT = (math.inf, math.inf)
+
+
+class Characteristic(Protocol):
+    """What the transforms ask of a state. `State` says what each member means."""
+
+    _finite_sum: ClassVar[bool]
+    _windowed: bool
+    _support: Support
+    _device: torch.device
+
+    def _characteristic(self, mu: Tensor, nu: Tensor) -> Tensor: ...
+    def _characteristic_grid(self, mu: Tensor, nu: Tensor) -> Tensor: ...
+    def _nodes(self, period: Pair, band: Pair) -> Nodes: ...
+    def _mu_axis(self) -> tuple[Tensor, float]: ...
+    def _quasiprobability(self, q: Tensor, p: Tensor, s: float) -> Tensor: ...
 
 
 def in_blocks(function: Callable[..., Tensor], width: int, *points: Tensor) -> Tensor:
@@ -50,7 +62,7 @@ def require_room(period: Pair, band: Pair) -> None:
         )
 
 
-def rectangle_rule(state: "State", period: Pair, band: Pair) -> Nodes:
+def rectangle_rule(state: Characteristic, period: Pair, band: Pair) -> Nodes:
     """Tabulate phi within `band`, finely enough for this period in (q, p)."""
     band = (min(band[0], state._support.band[0]), min(band[1], state._support.band[1]))
     require_room(period, band)
@@ -58,14 +70,14 @@ def rectangle_rule(state: "State", period: Pair, band: Pair) -> Nodes:
     return Nodes(mu, nu, state._characteristic_grid(mu, nu) * (d_mu * d_nu))
 
 
-def nodes_against(state: "State", other: Support) -> Nodes:
+def nodes_against(state: Characteristic, other: Support) -> Nodes:
     """Return nodes for the integral of phi times the characteristic function of something in `other`."""
     own = state._support
     q, p = (abs(own.centre[i] - other.centre[i]) + own.reach[i] + other.reach[i] for i in (0, 1))
     return state._nodes((q, p), other.band)
 
 
-def _waves(state: "State", axis: int, points: Tensor, nodes: Tensor, margin: float) -> Tensor:
+def _waves(state: Characteristic, axis: int, points: Tensor, nodes: Tensor, margin: float) -> Tensor:
     """Return exp(-i points nodes), and 0 at points beyond the support, where the sum would repeat."""
     waves = cis(-points[:, None] * nodes)
     if state._finite_sum:
@@ -74,26 +86,26 @@ def _waves(state: "State", axis: int, points: Tensor, nodes: Tensor, margin: flo
     return waves * ((points - support.centre[axis]).abs() <= support.reach[axis] + margin)[:, None]
 
 
-def _widened(state: "State", margin: float, band: float) -> Nodes:
+def _widened(state: Characteristic, margin: float, band: float) -> Nodes:
     q, p = state._support.reach
     return state._nodes((2 * (q + margin), 2 * (p + margin)), (band, band))
 
 
-def fourier(state: "State", nodes: Nodes, q: Tensor, p: Tensor, s: float, margin: float) -> Tensor:
+def fourier(state: Characteristic, nodes: Nodes, q: Tensor, p: Tensor, s: float, margin: float) -> Tensor:
     """Sum phi exp(s r^2 / 4) exp(-i (mu q + nu p)) / (2 pi)^2 on the grid [p, q]."""
     values = nodes.values * (s * (nodes.mu**2 + nodes.nu[:, None] ** 2) / 4).exp()
     left, right = _waves(state, 1, p, nodes.nu, margin), _waves(state, 0, q, nodes.mu, margin)
     return (left @ values @ right.T).real / math.tau**2
 
 
-def quasiprobability(state: "State", q: Tensor, p: Tensor, s: float) -> Tensor:
+def quasiprobability(state: Characteristic, q: Tensor, p: Tensor, s: float) -> Tensor:
     blur = math.sqrt(max(-s, 0) / 2)
     margin = GAUSSIAN_REACH * blur
     nodes = _widened(state, margin, GAUSSIAN_REACH / blur if blur else math.inf)
     return fourier(state, nodes, q, p, s, margin)
 
 
-def photon_tomogram(state: "State", r: int, alpha: Tensor) -> Tensor:
+def photon_tomogram(state: Characteristic, r: int, alpha: Tensor) -> Tensor:
     margin = fock_reach(r + 1)
     mu, nu, values = _widened(state, margin, 2 * margin)
     values = values * fock_characteristic(r, mu, nu[:, None])
@@ -106,7 +118,7 @@ def photon_tomogram(state: "State", r: int, alpha: Tensor) -> Tensor:
     return in_blocks(block, len(mu) + len(nu), points.real, points.imag) / math.tau
 
 
-def quadrature_pdf(state: "State", x: Tensor, theta: Tensor) -> Tensor:
+def quadrature_pdf(state: Characteristic, x: Tensor, theta: Tensor) -> Tensor:
     support = state._support
     reach = math.hypot(*support.reach)
     r, step = even_axis(math.hypot(*support.band), 2 * reach, x.device)
@@ -123,7 +135,7 @@ def quadrature_pdf(state: "State", x: Tensor, theta: Tensor) -> Tensor:
     return in_blocks(block, len(r), x, theta)
 
 
-def density_kernel(state: "State", x: Tensor, x_prime: Tensor) -> Tensor:
+def density_kernel(state: Characteristic, x: Tensor, x_prime: Tensor) -> Tensor:
     mu, step = state._mu_axis()
 
     def block(x: Tensor, x_prime: Tensor) -> Tensor:
@@ -133,7 +145,7 @@ def density_kernel(state: "State", x: Tensor, x_prime: Tensor) -> Tensor:
     return in_blocks(block, len(mu), x, x_prime) * (step / math.tau)
 
 
-def overlap(first: "State", second: "State") -> Tensor:
+def overlap(first: Characteristic, second: Characteristic) -> Tensor:
     if second._finite_sum and not first._finite_sum:
         first, second = second, first
     mu, nu, values = nodes_against(first, second._support)
@@ -141,7 +153,7 @@ def overlap(first: "State", second: "State") -> Tensor:
     return (values * other.conj()).real.sum() / math.tau
 
 
-def general(state: "State", kernel: Kernel) -> Tensor:
+def general(state: Characteristic, kernel: Kernel) -> Tensor:
     """Integrate phi against a kernel of unknown smoothness, refining the grid until two grids agree."""
     # Successive periods have no common multiple, so no alias can appear in two of them.
     growth, tolerance, most_nodes = 1.618, 1e-10, 2**22
@@ -168,7 +180,7 @@ def general(state: "State", kernel: Kernel) -> Tensor:
         previous, q, p = result, q * growth, p * growth
 
 
-def phase_space(state: "State", points: int = 0) -> tuple[Tensor, Tensor, Tensor]:
+def phase_space(state: Characteristic, points: int = 0) -> tuple[Tensor, Tensor, Tensor]:
     """Return q, p and W times a cell's area over the support, with at least `points` on each axis."""
     require_room(state._support.reach, state._support.band)
     axes, area = [], 1.0

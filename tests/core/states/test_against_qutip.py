@@ -12,6 +12,7 @@ from scipy.special import eval_hermite, factorial
 
 import kqse_torch as kq
 from kqse_torch.states._geometry import Frame
+from kqse_torch.states._lossy import LossyState
 from kqse_torch.states._matrix import MatrixState
 
 N = 110
@@ -162,7 +163,7 @@ def test_overrides_agree_with_the_general_transforms(case):
     close(kq.State._matrix(state, Frame(), 8), state.density_matrix(8))
     close(kq.State._overlap(state, state), state.purity())
     eta = torch.tensor(0.4, dtype=float)
-    close(kq.State._with_loss(state, eta).wigner(q, p), state.with_loss(eta).wigner(q, p))
+    close(LossyState(state, eta).wigner(q, p), state.with_loss(eta).wigner(q, p))
 
 
 @given(st.integers(2, 14), st.integers(0, 10**6))

@@ -62,7 +62,7 @@ def altered(kind, folder, /, **changes):
 
 
 def test_every_stored_kind_has_a_file():
-    assert {str(arrays_of(path)["kind"]) for path in FOLDER.glob("*.npz")} == set(_storage._READERS)
+    assert {str(arrays_of(path)["kind"]) for path in FOLDER.glob("*.npz")} == set(_storage._FORMS)
 
 
 @pytest.mark.parametrize("kind", KINDS)
