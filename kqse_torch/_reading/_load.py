@@ -1,21 +1,38 @@
 """`load`: from lab files to `Data`."""
 
 import logging
+import math
+import os
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
-from .._core import InputError, PathLike
+from .._core import InputError, PathLike, warn
 from .._numerics import ArrayLike, checks
-from ..data._histograms import Data
+from ..data import Data
 from ..data._samples import unit_scale
 from ..diagnostics._screening import checked_histogram
-from ._formats import expand
-from ._opening import describe, is_heterodyne, named, open_companion, open_record, read_phases
-from ._options import Options, choice, parse_axes, parse_columns, parse_unit
-from ._records import Builder, Counts, Progress, Units
-from ._vacuum import moments
+from .contents import Contents
+from .formats import expand, open_file
+from .layouts import (
+    VOCABULARY,
+    Layout,
+    Options,
+    Progress,
+    Request,
+    Units,
+    choice,
+    companion,
+    named,
+    parse_axes,
+    parse_columns,
+    parse_phases,
+    parse_unit,
+    phases_in_file,
+    recognise,
+)
 
 _LOG = logging.getLogger("kqse_torch")
 
@@ -71,39 +88,56 @@ def load(
     if vacuum is not None and vacuum_variance is not None:
         raise InputError("--vacuum and --vacuum-variance both set the scale. Give only one of them.")
     units = Units(0.0, unit_scale(0.5 if vacuum_variance is None else vacuum_variance), bool(reverse_phase))
+    decimal_mark = choice("decimal", decimal, ("point", "comma"))
     options = Options(
         columns=parse_columns(columns),
         dataset=None if dataset is None else str(dataset),
         layout=choice("layout", layout, ("rows", "columns")),
-        decimal=choice("decimal", decimal, ("point", "comma")),
         phase_unit=parse_unit(phase_unit),
         axes=parse_axes(axes),
+        samples=samples,
     )
-    files = expand(paths)
+    signal_paths = expand(paths)
+
+    def opened(paths: object) -> list[Contents]:
+        return [open_file(path, decimal_mark, VOCABULARY) for path in expand(paths)]
+
+    def beside(flag: str, paths: object) -> tuple[str, Layout]:
+        others = opened(paths)
+        shared = set(map(Path.resolve, expand(paths))) & set(map(Path.resolve, signal_paths))
+        if shared and len(files) > len(others):
+            warn(f"{named(others)} is given both as {flag} and as data. Leave it out of the data.")
+        return companion(flag, others, signal, options)
+
     # Wild values overflow in the statistics of a survey; they are reported once the samples are binned.
     with np.errstate(all="ignore"):
-        if phases is not None:
-            given, stepped = read_phases(phases, options.decimal)
+        if isinstance(phases, os.PathLike) or (isinstance(phases, str) and os.path.isfile(phases)):  # noqa: PTH113
+            options = replace(options, phases=phases_in_file(opened(phases)[0]))
+        elif phases is not None:
+            given, stepped = parse_phases(phases)
             options = replace(options, phases=given, stepped=stepped)
-        record = open_record(files, options)
-        notes = [describe(record)]
-        if samples is not None and not isinstance(record, Counts):
-            raise InputError("--samples is the number of samples in a histogram, so it needs --axes.")
+        files = opened(signal_paths)
+        signal = recognise(files, options)
+        notes = [signal.describe()]
         if vacuum is not None:
-            source, shot_noise = open_companion("--vacuum", vacuum, files, record, options)
-            offset, vacuum_variance = moments(source, shot_noise)
+            source, shot_noise = beside("--vacuum", vacuum)
+            offset, vacuum_variance = shot_noise.moments(source)
+            if not 0 < vacuum_variance < math.inf:
+                raise InputError(
+                    f"The vacuum record {source} shows no shot noise: its variance is {vacuum_variance:g}."
+                )
             units = replace(units, offset=offset, scale=unit_scale(vacuum_variance))
             notes.append(f"offset {offset if offset.imag else offset.real:.4g} and scale from {source}")
         variance = 0.5 if vacuum_variance is None else float(vacuum_variance)
         notes.append(f"vacuum variance {variance:.4g}" + (", phase reversed" if reverse_phase else ""))
-        builder, noise = Builder(units, samples, stream, progress), None
+        request, noise = Request(units, stream=stream, progress=progress), None
         if reference is not None:
-            if not is_heterodyne(record):
+            if not signal.heterodyne:
                 raise InputError("--reference is for heterodyne data. For a shot-noise trace, use --vacuum.")
-            source, amplifier = open_companion("--reference", reference, files, record, options)
-            noise = builder.build(amplifier, 1.0, None)[1]
+            source, amplifier = beside("--reference", reference)
+            noise = amplifier.build(request)[1]
             notes.append(f"reference {source}")
-        data, binned = builder.build(record, efficiency, noise)
+        data, binned = signal.build(replace(request, efficiency=efficiency, reference=noise))
     _LOG.info("Read %s samples from %s: %s.", f"{len(data):,}", named(files), "; ".join(notes))
     checked_histogram(binned)
     return data

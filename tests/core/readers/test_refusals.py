@@ -11,7 +11,8 @@ import pytest
 from scipy.io import savemat
 
 import kqse_torch as kq
-from kqse_torch._reading import _bytes, _guards
+from kqse_torch._reading.contents import _guards
+from kqse_torch._reading.formats.text import _bytes
 
 
 class Marker:

@@ -12,7 +12,8 @@ from joblib import Parallel, delayed
 from pyarrow import csv, parquet
 
 import kqse_torch as kq
-from kqse_torch._reading import _bytes, _records
+from kqse_torch._reading.formats.text import _bytes
+from kqse_torch._reading.layouts.samples import _samples
 
 ROWS = 300_000
 
@@ -61,7 +62,7 @@ def test_streaming_equals_a_single_pass(lab, tmp_path, monkeypatch, name):
 
 
 def test_heterodyne_data_streams_by_itself_past_the_threshold(lab, write, monkeypatch):
-    monkeypatch.setattr(_records, "STREAM_ABOVE", 399)
+    monkeypatch.setattr(_samples, "STREAM_ABOVE", 399)
     path = write("a.npy", lab.alpha)
     streamed = kq.load(path, efficiency=0.8)
     assert isinstance(streamed, kq.HeterodyneAccumulator) and streamed.efficiency == 0.8

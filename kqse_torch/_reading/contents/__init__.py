@@ -1,0 +1,26 @@
+"""What passes from a format to a layout: `Contents`, a file's named arrays with their units and labels."""
+
+from ._columns import BLOCK_VALUES, SURVEY_VALUES, SURVEY_WINDOWS, ArrayColumns, Block, Columns
+from ._contents import Contents, Vocabulary
+from ._guards import check_count, check_ratio, check_whole, listed, natural, quoted, reading
+from ._variable import Array, Variable
+
+__all__ = [
+    "BLOCK_VALUES",
+    "SURVEY_VALUES",
+    "SURVEY_WINDOWS",
+    "Array",
+    "ArrayColumns",
+    "Block",
+    "Columns",
+    "Contents",
+    "Variable",
+    "Vocabulary",
+    "check_count",
+    "check_ratio",
+    "check_whole",
+    "listed",
+    "natural",
+    "quoted",
+    "reading",
+]

@@ -1,0 +1,6 @@
+"""Bytes to `Contents`, one file a format. Nothing here knows what the numbers mean."""
+
+from ._detect import open_file
+from ._paths import expand
+
+__all__ = ["expand", "open_file"]

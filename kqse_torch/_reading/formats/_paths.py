@@ -1,0 +1,47 @@
+"""From what the user names to files that exist."""
+
+import glob
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+from ..._core import InputError, printable
+from ..contents import natural, reading
+
+
+def expand(paths: object) -> list[Path]:
+    """Return the files that the user names. A pattern is expanded here too, since not every shell does it."""
+    given = (
+        [paths] if isinstance(paths, str | os.PathLike) or not isinstance(paths, Iterable) else list(paths)
+    )
+    if not given:
+        raise InputError("There are no files to read. If they come from a pattern, it matches nothing.")
+    files: dict[Path, Path] = {}
+    for item in given:
+        if not isinstance(item, str | os.PathLike):
+            raise InputError(
+                f"A file must be given by its path, but this is a {type(item).__name__}. "
+                "For arrays, use kq.HomodyneData(x, theta) or kq.HeterodyneData(alpha)."
+            )
+        name = os.path.expanduser(item)  # noqa: PTH111
+        with reading(printable(name), "a file"):
+            matches = [name] if os.path.lexists(name) else sorted(glob.glob(name), key=natural)  # noqa: PTH207
+            for path in map(Path, matches or [name]):
+                _require_file(path)
+                if path.resolve() in files:
+                    raise InputError(
+                        f"{printable(path)} is given twice, which would count its samples twice."
+                    )
+                files[path.resolve()] = path
+    return list(files.values())
+
+
+def _require_file(path: Path) -> None:
+    if not os.path.exists(path):  # noqa: PTH110
+        raise InputError(f"{printable(path)} does not exist.")
+    if path.is_dir():
+        raise InputError(
+            f"{printable(path)} is a folder. Name the files in it, as in {printable(path / '*.npy')}."
+        )
+    if not path.is_file():
+        raise InputError(f"{printable(path)} is a pipe or a device. Save the data to a file first.")

@@ -1,0 +1,121 @@
+"""From a text file to its table."""
+
+import math
+import re
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ...._core import InputError
+from ...contents import Array, ArrayColumns, Columns, Variable, Vocabulary, check_count, check_whole, quoted
+from ._bytes import SURVEY_BYTES, TextBytes, decode
+from ._dialect import MISSING, Dialect, detect, is_comment
+from ._header import LONGEST_NAME, find_shape
+
+# Lines from which the dialect and the columns are worked out, and the most that may stand above the data.
+_SAMPLE_LINES = 240
+_TOP_LINES = 5000
+# A line with more numbers than this, and than the file has lines, is a row of samples.
+_WIDE = 16
+
+
+@dataclass(frozen=True)
+class Notation:
+    """What the caller knows about a text: its decimal mark, "point" or "comma", and a header's words."""
+
+    decimal: str | None
+    vocabulary: Vocabulary
+
+
+def _row(place: str, dialect: Dialect, cells: list[str]) -> Array:
+    if dialect.decimal == ".":
+        with suppress(ValueError):
+            return np.fromiter(map(float, cells), float, len(cells))
+    values = [math.nan if cell.lower() in MISSING else dialect.number(cell) for cell in cells]
+    if None in values:
+        raise InputError(f"{place}: {quoted(cells[values.index(None)])} is not a number.")
+    return np.array(values)
+
+
+def _wide_table(text: TextBytes, dialect: Dialect, size: int) -> Columns:
+    """Read a file whose lines are rows of samples, which may differ in length and start with a name."""
+    check_whole(text.source, size)
+    rows: list[Array] = []
+    names = []
+    lines = (line for block, _ in text.blocks() for line in block.split(b"\n")[:-1])
+    for index, line in enumerate(lines):
+        cells = dialect.cells(decode(line))
+        # Titles and headers above the rows have hardly a number in them.
+        if not cells or (not rows and dialect.count(cells[: 2 * _WIDE]) <= _WIDE // 2):
+            continue
+        named = dialect.number(cells[0]) is None and cells[0].lower() not in MISSING
+        names.append(cells.pop(0)[:LONGEST_NAME] if named else "")
+        rows.append(_row(f"{text.source}, line {index + 1}", dialect, cells))
+    if not rows:
+        raise InputError(f"{text.source} has no rows of numbers.")
+    # A corner cell such as "phase" may stand above a first column of numbers, and then names no row.
+    if len(rows) > 2 and names[0] and not any(names[1:]) and len(rows[1]) == len(rows[0]) + 1:
+        rows[0], names[0] = np.append(np.nan, rows[0]), ""
+    if not all(names[1:]) and (any(names[1:]) or re.search(r"[\d#]", names[0])):
+        raise InputError(f"{text.source}: {quoted(max(names))}, at the start of a row, is not a number.")
+    length = max(int(np.flatnonzero(~np.isnan(row)).max(initial=0)) + 1 for row in rows)
+    check_whole(text.source, 8 * len(rows) * length, size)
+    matrix = np.full((len(rows), length), np.nan, np.result_type(*{row.dtype for row in rows}))
+    for target, row in zip(matrix, rows, strict=True):
+        target[: len(row)] = row[:length]
+    table = ArrayColumns.of_matrix(text.source, Variable.of("", matrix), 1)
+    table.names = names if any(names) else []
+    return table
+
+
+def _is_wide(dialect: Dialect, cells: list[str], lines: float) -> bool:
+    return len(cells) > max(_WIDE, lines) and dialect.count(cells[: 2 * _WIDE]) > _WIDE // 2
+
+
+def read_text(
+    source: str, content: Path | bytes, notation: Notation, delimiter: str | None = None
+) -> Columns:
+    """Work out how the text is written, and return its table."""
+    # Arrow is slow to import, and other formats do without it.
+    from ._delimited import TextColumns
+
+    text = TextBytes(source, content)
+    first = next(text.blocks(), (b"", 1.0))[0]
+    sample, size = text.survey()
+    # Where the lines are longer than the survey's windows, it finds few or none of them.
+    if not sample.startswith(first[: first.find(b"\n") + 1]) or 4 * len(sample) < min(
+        len(first), SURVEY_BYTES
+    ):
+        sample = first
+    top = [decode(line) for line in first.split(b"\n", _TOP_LINES)[:-1]]
+    every = sample.split(b"\n")
+    picked = map(decode, every[:: max(1, len(every) // _SAMPLE_LINES) | 1])
+    lines = [line for line in picked if re.search(r"\d", line) and not is_comment(line)]
+    if not lines:
+        content = next((line for line in top if line.strip()), None)
+        raise InputError(
+            f"{text.source} has no rows of numbers. It starts with {quoted(content)}."
+            if content
+            else f"{text.source} is empty."
+        )
+    dialect = detect(text.source, lines, top[:50], notation.decimal, delimiter)
+    typical = dialect.cells(lines[len(lines) * 3 // 4])
+    if _is_wide(dialect, typical, len(every) * size / len(sample)):
+        table = _wide_table(text, dialect, size)
+    else:
+        check_count(text.source, len(typical), "columns")
+        shape = find_shape(text.source, dialect, top, lines, notation.vocabulary)
+        # A description longer than the survey's first window is cut short there.
+        above = b"".join(line + b"\n" for line in first.split(b"\n", shape.start)[: shape.start])
+        table = TextColumns(
+            text, dialect, shape, sample if sample.startswith(above) else first, size, notation.vocabulary
+        )
+        if shape.width > len(shape.numeric):
+            table.worded_rows = [line for line in lines if len(dialect.cells(line)) == shape.width]
+        if shape.start:
+            table.notes.append(f"data from line {shape.start + 1}")
+    if dialect.decimal == ",":
+        table.notes.append("decimal commas")
+    return table

@@ -1,0 +1,126 @@
+"""Which parts of a file are read: one rule for its arrays, its sheets and a table's columns."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TypeVar
+
+from ..._core import InputError, warn
+from ..contents import Columns, Contents, Variable, listed, natural, quoted
+from ._labels import phases_in
+from ._names import is_calibration, is_vacuum, role_of
+from ._options import Options
+from ._table import Table
+
+Part = TypeVar("Part")
+
+# More of a survey's rows than a title and a list of settings would account for.
+_LABELLED = 10
+
+
+def wanted(parts: Mapping[Part, str], options: Options) -> list[Part]:
+    """Return the parts whose names suit the record that is read: the signal, or its vacuum."""
+    vacuum = [part for part, name in parts.items() if options.vacuum and is_vacuum(name)]
+    return vacuum or [part for part, name in parts.items() if not is_calibration(name)] or list(parts)
+
+
+def _inside(dataset: str, names: Iterable[str]) -> list[str]:
+    """Return the names that --dataset means: itself, or those in its group. Exact letter case comes first."""
+    prefix = dataset.strip("/") + "/"
+    exact = [name for name in names if f"{name}/".startswith(prefix)]
+    return exact or [name for name in names if f"{name}/".casefold().startswith(prefix.casefold())]
+
+
+def shapes(variables: Sequence[Variable]) -> str:
+    return listed(f"{quoted(variable.name)} {list(variable.shape)}" for variable in variables)
+
+
+def role_of_array(variable: Variable) -> str | None:
+    claim = role_of(variable.title)
+    return claim[0] if claim else None
+
+
+def chosen_arrays(file: Contents, options: Options) -> list[Variable]:
+    """Return the group or array that the user asks for, or else the signal's, in the order of their names."""
+    found = sorted((variable for variable in file.arrays if variable.size), key=lambda v: natural(v.name))
+    if max((variable.size for variable in found), default=0) < 2:
+        raise InputError(f"{file.source} is empty, or has no array of numbers.")
+    arrays = {v: v.name for v in found if v.size > 1 and role_of_array(v) != "phase"}
+    suitable = wanted(arrays, options)
+    if options.vacuum and suitable and is_vacuum(suitable[0].name):
+        return suitable
+    if options.dataset is not None:
+        names = _inside(options.dataset, [variable.name for variable in found])
+        if not names:
+            raise InputError(
+                f"{file.source} has nothing named {quoted(options.dataset)}. It has {shapes(found)}."
+            )
+        return [variable for variable in found if variable.name in names]
+    if options.columns or not suitable or is_calibration(suitable[0].name):
+        return found
+    return [variable for variable in found if not is_calibration(variable.name)]
+
+
+def _table(columns: Columns, label: str) -> Table:
+    labelled = sum(map(is_calibration, columns.worded_rows))
+    if _LABELLED <= labelled <= len(columns.worded_rows) - _LABELLED:
+        warn(
+            f"{columns.source} labels some rows as vacuum or dark noise, but all rows are read alike. "
+            "Save those apart, and give a shot-noise trace with --vacuum."
+        )
+    return Table(columns, label)
+
+
+def _titles(file: Contents, options: Options) -> list[str]:
+    titles = wanted({title: title for title in file.tables}, options)
+    if options.dataset is None or (options.vacuum and titles and is_vacuum(titles[0])):
+        return titles
+    if titles == [""]:
+        raise InputError(
+            f"{file.source} has no sheets, groups or arrays for --dataset to choose. Use --columns."
+        )
+    if not (titles := _inside(options.dataset, file.tables)):
+        raise InputError(
+            f"{file.source} has no sheet {quoted(options.dataset)}. "
+            f"It has {listed(map(quoted, file.tables))}."
+        )
+    return titles
+
+
+def chosen_tables(file: Contents, options: Options) -> list[Table]:
+    """Return the table that holds the data, or one table for each phase."""
+    tables: list[Table] = []
+    refusals: list[InputError] = []
+    for title in _titles(file, options):
+        try:
+            if columns := file.tables[title]():
+                tables.append(_table(columns, title))
+        except InputError as refusal:
+            # Among several sheets, one without a table is taken for notes.
+            refusals.append(refusal)
+    if not tables and len(refusals) == 1:
+        raise refusals[0]
+    if not tables:
+        raise InputError(
+            f"{file.source} has no sheet with rows of numbers. If it has several, name one with --dataset."
+        )
+    labels = [table.label for table in tables]
+    if not refusals and (len(tables) == 1 or phases_in(labels, "") or options.phases_for(len(tables))):
+        return tables
+    longest = max(table.rows for table in tables)
+    # A sheet of settings is short and has no header that names a role.
+    tables = [t for t in tables if t.rows > min(longest / 10, 50) or any(map(role_of, t.names))]
+    if len(tables) > 1 and not phases_in([table.label for table in tables], ""):
+        raise InputError(
+            f"{file.source} has data on several sheets: {listed(quoted(table.label) for table in tables)}. "
+            "Choose one with --dataset NAME, or give each a phase with --phases."
+        )
+    return tables
+
+
+def arrays_named(file: Contents, options: Options, *titles: str) -> list[Variable] | None:
+    """Return the arrays of these names, if the file has each just once and the user chooses no others."""
+    if file.tables or options.columns:
+        return None
+    variables = chosen_arrays(file, options)
+    named = {variable.title.lower(): variable for variable in variables}
+    complete = len(named) == len(variables) and named.keys() >= set(titles)
+    return [named[title] for title in titles] if complete else None

@@ -1,0 +1,205 @@
+"""Plans for all the tables together: a phase for each trace, and one unit for the phases that state none."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...._core import InputError, warn
+from ...contents import SURVEY_VALUES, Variable, listed, natural, quoted
+from .._evidence import infer_unit, placeholder_fence
+from .._labels import phases_in
+from .._names import RADIANS, UNIT_WORDS, has_other_unit, is_calibration, names_phase, role_of, unit_of
+from .._options import Options
+from .._table import Phases, Table
+from ._lookalikes import require_quadratures
+from ._plan import Plan, match_voltages
+from ._roles import plan_for
+
+
+def _caption(table: Table) -> str:
+    """Return the line above a lone column if it speaks of the phase, as "LO phase: 30 deg" does."""
+    return table.name(0) if table.width == 1 and names_phase(table.name(0)) else ""
+
+
+def _from_names(tables: list[Table]) -> Phases | None:
+    """Return the phases in the names of the tables, of their files or of their folders, or above the data."""
+    folders = zip(*(table.folders for table in tables), strict=False)
+    found = [
+        phases_in([table.label for table in tables], "their names"),
+        phases_in([table.stem for table in tables], "the file names"),
+        *(phases_in(names, "the folder names") for names in folders if len(set(names)) > 1),
+        phases_in([_caption(table) for table in tables], "the headers"),
+    ]
+    return next((phases for phases in found if phases and np.ptp(phases.values)), found[0] or found[1])
+
+
+def _check_order(tables: list[Table], given: Phases) -> None:
+    """Warn where a shell's alphabetical order may have paired the files with the wrong phases."""
+    stems, named = [table.stem for table in tables], _from_names(tables)
+    if named is not None and np.array_equal(np.argsort(named.values), np.argsort(given.values)):
+        return
+    mixed_up = named is not None and np.allclose(np.sort(named.values), np.sort(given.values))
+    rising = bool((np.diff(given.values) > 0).all())
+    if mixed_up or (rising and stems != sorted(stems, key=natural)):
+        pairs = listed(
+            f"{quoted(stem)} at {value:g}" for stem, value in zip(stems, given.values, strict=True)
+        )
+        warn(f"--phases goes with the files in the order given, which is not that of their names: {pairs}.")
+
+
+def _join_phases(plan: Plan, phases: Phases) -> None:
+    """Put a phase for every sample, as from a second file, in a column beside the samples."""
+    table, x = plan.table, plan.table.whole(plan.columns)[0]
+    if len(x) != len(phases.values):
+        raise InputError(
+            f"The lengths do not match: --phases has {len(phases.values)} phases for the {len(x)} samples in "
+            f"{table.source}. Give one phase for each sample, or one file for each phase."
+        )
+    arrays = {"x": Variable.of("x", x), "phase": Variable.of("--phases", phases.values, phases.unit or "")}
+    plan.table = Table.of_roles(table.source, arrays)
+    plan.columns = [0]
+    plan.phase_column = 1
+
+
+def _require_numbers(table: Table) -> None:
+    """Name the cause where a column that is called the phase, I or Q is not among those with numbers."""
+    for column, name in enumerate(table.names):
+        if column not in table.numeric and (claim := role_of(name)) and claim[0] in ("phase", "i", "q"):
+            raise InputError(
+                f"In {table.source}, {table.describe(column)} is mostly empty or text. It needs a plain "
+                "number in every row, with any unit in the header."
+            )
+
+
+def _joined(tables: list[Table]) -> Table | None:
+    """Return one table for two files that are named as its columns, such as theta.npy and x.npy."""
+    if len(tables) != 2 or any(len(table.numeric) != 1 for table in tables):
+        return None
+    roles = [claim[0] for table in tables if (claim := role_of(table.stem))]
+    if set(roles) not in ({"phase", "x"}, {"i", "q"}) or phases_in([table.stem for table in tables], ""):
+        return None
+    source = " and ".join(table.source for table in tables)
+    columns = [
+        Variable.of(t.stem, t.whole(t.numeric)[0], unit_of(t.name(t.numeric[0])) or "") for t in tables
+    ]
+    if columns[0].size != columns[1].size:
+        raise InputError(
+            f"The lengths do not match: {source} have {columns[0].size} and {columns[1].size} values. "
+            "There must be one phase for each sample, or one Q for each I."
+        )
+    return Table.of_roles(source, dict(zip(roles, columns, strict=True)))
+
+
+def _give_phases(traces: list[Plan], options: Options) -> None:
+    """Give a phase to each table that holds the samples of only one."""
+    tables = [plan.table for plan in traces]
+    if options.phases:
+        phases = options.phases_for(len(traces))
+        if phases is None and len(traces) == 1 and not traces[0].is_matrix:
+            _join_phases(traces[0], options.phases)
+            return
+        if phases is None:
+            raise InputError(
+                f"--phases has {len(options.phases.values)} phases, but there are {len(traces)} files or "
+                "arrays of samples. Give one phase for each, in their order."
+            )
+        _check_order(tables, phases)
+    elif all(table.phases and len(table.phases.values) == 1 for table in tables):
+        for plan in traces:
+            plan.phases = plan.table.phases
+        return
+    elif (phases := _from_names(tables)) is None:
+        _require_numbers(tables[0])
+        raise InputError(
+            f"There are samples but no phases in {listed(table.source for table in tables)}. Give one file "
+            "for each phase, with the phase in its name as in x_30deg or x_22.5deg, or list them with "
+            "--phases, or save a column of phases beside the samples."
+        )
+    for plan, value in zip(traces, phases.values, strict=True):
+        plan.phases = replace(phases, values=np.array([value]))
+
+
+def _stated_unit(plan: Plan, options: Options) -> str | None:
+    name = "" if plan.phase_column is None else plan.table.name(plan.phase_column)
+    stated = plan.phases.unit if plan.phases else unit_of(name)
+    if has_other_unit(name) and not options.phase_unit:
+        raise InputError(
+            f"The phase in {plan.table.source} is {quoted(name)}, which is not in a unit of angle. "
+            "Convert it to one, or give --phase-unit if it already is."
+        )
+    if stated and options.phase_unit not in (None, stated):
+        warn(f"The phases are marked as {UNIT_WORDS[stated]}, but --phase-unit overrides that.")
+    return options.phase_unit or stated
+
+
+def _give_units(plans: list[Plan], options: Options) -> None:
+    columns = [plan for plan in plans if plan.phase_column is not None]
+    if columns:
+        fence = placeholder_fence(np.concatenate([plan.table.survey[plan.phase_column] for plan in columns]))
+        for plan in columns:
+            plan.fence = fence
+    for plan in plans:
+        plan.unit = _stated_unit(plan, options)
+    if unstated := [plan for plan in plans if plan.unit is None]:
+        surveys = [plan.surveyed() for plan in unstated]
+        stride = 1 + sum(len(x) for x, _ in surveys) // SURVEY_VALUES
+        x, phases = (
+            np.concatenate([part[::stride] for part in parts]) for parts in zip(*surveys, strict=True)
+        )
+        source = unstated[0].table.source + (" and the other files" if len(unstated) > 1 else "")
+        unit = infer_unit(source, phases, x, named=not any(plan.guessed for plan in unstated))
+        for plan in unstated:
+            plan.unit = unit
+
+
+def make_plans(tables: list[Table], options: Options) -> list[Plan]:
+    """Return how to read each table."""
+    vacuum = [table for table in tables if is_calibration(table.stem)]
+    if 0 < len(vacuum) < len(tables):
+        raise InputError(
+            f"{vacuum[0].source} is named like a vacuum or dark record, and the other files are not. "
+            "Leave it out of the list, and give a shot-noise trace with --vacuum."
+        )
+    if not (options.phases or options.columns) and (joined := _joined(tables)):
+        tables = [joined]
+    each = options.phases_for(len(tables)) if options.phases else _from_names(tables)
+    known = each is not None and bool(np.ptp(each.values))
+    plans = [plan_for(table, options, known, len(tables) == 1) for table in tables]
+    if len({plan.heterodyne for plan in plans}) > 1:
+        kinds = {plan.heterodyne: plan.table.source for plan in plans}
+        raise InputError(
+            f"{kinds[True]} holds heterodyne data and {kinds[False]} homodyne data. Read them apart."
+        )
+    if plans[0].heterodyne and options.phases:
+        raise InputError(f"{plans[0].table.source} holds heterodyne data, which has no use for --phases.")
+    if plans[0].heterodyne and known and not (options.columns or options.vacuum):
+        raise InputError(
+            f"{tables[0].source} holds heterodyne data, but the names give a phase to each file or array. "
+            "Give --columns x=NUMBER to read one column as homodyne data, or --columns i=NUMBER,q=NUMBER "
+            "(alpha=1 for a complex array) to pool the outcomes as they are."
+        )
+    match_voltages(plans)
+    if not plans[0].heterodyne and "x" not in options.columns:
+        for plan in plans:
+            require_quadratures(plan)
+    if options.vacuum:
+        for plan in plans:
+            plan.phase_column = None
+    elif not plans[0].heterodyne:
+        if traces := [plan for plan in plans if plan.phase_column is None and plan.phases is None]:
+            _give_phases(traces, options)
+        _give_units(plans, options)
+        for doubt in {plan.phases.doubt for plan in plans if plan.phases} - {""}:
+            warn(doubt)
+    return plans
+
+
+def describe_plans(plans: list[Plan]) -> str:
+    """Say what was inferred, once for all the tables that are alike."""
+    parts = list(dict.fromkeys(plan.describe() for plan in plans))
+    for origin in dict.fromkeys(plan.phases.origin for plan in plans if plan.phases):
+        values = np.concatenate([p.phases.values for p in plans if p.phases and p.phases.origin == origin])
+        parts.append(f"phases {listed(f'{value:.6g}' for value in values)} from {origin}")
+    if units := [UNIT_WORDS[unit] for unit in RADIANS if any(plan.unit == unit for plan in plans)]:
+        parts.append(f"phases in {' and '.join(units)}")
+    return "; ".join(parts if len(parts) <= 6 else [*parts[:3], "...", *parts[-2:]])

@@ -1,0 +1,212 @@
+"""How one table becomes samples, and the count of what is left out on the way."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...._core import InputError, warn
+from ...contents import Array, Block, listed
+from .._names import VOLTS, voltage_unit
+from .._table import Phases, Table
+
+# Beyond this share of unreadable rows, the file is in a notation that is not understood, and the rest of it
+# may be a biased selection, such as the positive values only.
+_UNREADABLE_SHARE = 0.1
+_UNREADABLE_ROWS = 5
+
+
+@dataclass
+class _Fault:
+    """The rows left out for one kind of reason."""
+
+    line: int
+    reason: str
+    count: int = 0
+
+
+@dataclass
+class Plan:
+    """Which columns of a table hold the samples, and where their phases come from."""
+
+    table: Table
+    # One column of samples, several of a matrix, or I and Q where `paired`.
+    columns: list[int]
+    heterodyne: bool = False
+    paired: bool = False
+    phase_column: int | None = None
+    # One phase for all the columns, or one for each.
+    phases: Phases | None = None
+    # Whether the first row holds the phases, and so no samples.
+    headed: bool = False
+    # Whether only its values made the phase column one.
+    guessed: bool = False
+    unit: str | None = None
+    # Phases of this size or more are placeholders.
+    fence: float = math.inf
+    # The unit of voltage that the samples are converted to, where the columns or files state different ones.
+    voltage: str | None = None
+
+    @property
+    def stated_voltages(self) -> list[str | None]:
+        return [voltage_unit(self.table.name(column)) for column in self.columns]
+
+    @property
+    def size(self) -> int:
+        """About how many samples there are."""
+        return self.table.rows * (1 if self.paired else len(self.columns))
+
+    @property
+    def is_matrix(self) -> bool:
+        return len(self.columns) > 1 and not self.paired
+
+    @property
+    def _read(self) -> list[int]:
+        return self.columns if self.phase_column is None else [*self.columns, self.phase_column]
+
+    def describe(self) -> str:
+        """Say where the samples are."""
+        table, first = self.table, self.table.describe(self.columns[0])
+        if self.paired:
+            parts = [f"I in {first}", f"Q in {table.describe(self.columns[1])}"]
+        else:
+            where = (
+                f" in {len(self.columns)} {'rows' if table.flipped else 'columns'}" if self.is_matrix else ""
+            )
+            where = where or (f" in {first}" if table.width > 1 else "")
+            parts = [("complex outcomes" if self.heterodyne else "quadratures") + where]
+        if self.phase_column is not None:
+            parts.insert(0, f"phase in {table.describe(self.phase_column)}")
+        if self.voltage:
+            parts.append(f"converted to {self.voltage}")
+        return ", ".join([*parts, *table.notes])
+
+    def _split(self, values: Array) -> tuple[Array, Array]:
+        """Return `samples[column, row]` and phases that broadcast to them."""
+        if self.voltage:
+            gains = [VOLTS[unit or self.voltage] / VOLTS[self.voltage] for unit in self.stated_voltages]
+            values = values * np.array(gains + [1.0] * (len(values) - len(gains)))[:, None]
+        if self.paired:
+            samples = np.empty((1, values.shape[1]), np.complex128)
+            samples.real, samples.imag = values[0].real, values[1].real
+        else:
+            samples = values[: len(self.columns)]
+            samples = samples.astype(np.complex128, copy=False) if self.heterodyne else _real(samples)
+        if self.phase_column is not None:
+            return samples, _real(values[-1:])
+        return samples, np.zeros((1, 1)) if self.phases is None else self.phases.values[:, None]
+
+    def surveyed(self) -> tuple[Array, Array]:
+        """Return the usable samples of the table's survey, and their phases as written."""
+        samples, phases = np.broadcast_arrays(*self._split(self.table.survey[self._read, self.headed :]))
+        usable = np.isfinite(samples) & (np.abs(phases) < self.fence)
+        return samples[usable], phases[usable]
+
+    def _refuse_phases_as_samples(self, last: Array) -> None:
+        """A matrix may end with its phases, in either unit, which would pass for one more sample of each."""
+        if self.phases is None or len(given := self.phases.values) != len(last):
+            return
+        if any(np.allclose(last, given * unit, atol=1e-3) for unit in (1, math.pi / 180, 180 / math.pi)):
+            line = "column" if self.table.flipped else "row"
+            raise InputError(
+                f"The last {line} of {self.table.source} holds the phases, not samples. "
+                f"Remove it, or make it the first {line}."
+            )
+
+    def batches(self) -> Iterator[tuple[Array, Array, float]]:
+        """Yield samples, their phases as written, and the share read; then report what was left out."""
+        tally, skip = _Tally(self), int(self.headed)
+        for block in self.table.blocks(self._read):
+            if skip and len(block.lines):
+                faults = {row - 1: reason for row, reason in block.faults.items() if row}
+                block, skip = Block(block.values[:, 1:], block.lines[1:], block.share, faults), 0
+            samples, phases = self._split(block.values)
+            if len(self.columns) > 2 and samples.size:
+                self._refuse_phases_as_samples(samples[:, -1])
+            usable = tally.usable(block, samples, phases)
+            phases = np.broadcast_to(phases, samples.shape)
+            if usable is None:
+                yield samples.reshape(-1), phases.reshape(-1), block.share
+            else:
+                yield samples[usable], phases[usable], block.share
+        tally.report()
+
+
+def match_voltages(plans: list[Plan]) -> None:
+    """Convert to the first stated unit, since an oscilloscope switches between V and mV with its range."""
+    first = next((unit for plan in plans for unit in plan.stated_voltages if unit), None)
+    for plan in plans:
+        plan.voltage = first if set(plan.stated_voltages) - {None, first} else None
+
+
+def _real(values: Array) -> Array:
+    """A complex value among real ones is no sample."""
+    return np.where(values.imag == 0, values.real, np.nan) if values.dtype.kind == "c" else values
+
+
+class _Tally:
+    """Counts what a plan leaves out."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+        self.faults: dict[str, _Fault] = {}
+        self.rows = self.kept = 0
+        # For each column of a matrix: its gaps so far, and the row and line of the first.
+        self.gaps, self.first_row, self.first_line = np.zeros((3, len(plan.columns)), dtype=int)
+
+    def _count(self, kind: str, where: Array, block: Block, reason: str) -> None:
+        if where.any():
+            line = int(block.lines[where.any(0).argmax()])
+            self.faults.setdefault(kind, _Fault(line, reason)).count += int(where.sum())
+
+    def usable(self, block: Block, samples: Array, phases: Array) -> Array | None:
+        """Return which samples to keep, or None for all."""
+        usable = np.isfinite(samples) & (np.abs(phases) < self.plan.fence)
+        before, kept = self.rows, int(np.count_nonzero(usable))
+        self.rows, self.kept = before + samples.shape[1], self.kept + kept
+        if kept == usable.size:
+            return None
+        finite = np.isfinite(samples) & np.isfinite(phases)
+        unreadable = np.zeros(samples.shape[1], dtype=bool)
+        unreadable[list(block.faults)] = True
+        self._count("text", ~finite & unreadable, block, next(iter(block.faults.values()), ""))
+        gaps, far = ~finite & ~unreadable, finite & ~usable
+        if far.any():
+            value = np.broadcast_to(phases, far.shape)[far][0]
+            reason = (
+                f"the phase {value:.10g} is far outside the range of the others, so it is taken as unknown"
+            )
+            self._count("placeholder", far, block, reason)
+        if self.plan.is_matrix:
+            new = (self.gaps == 0) & gaps.any(1)
+            rows = gaps.argmax(1)[new]
+            self.first_row[new], self.first_line[new] = before + rows, block.lines[rows]
+            self.gaps += gaps.sum(1)
+        else:
+            self._count("gap", gaps, block, "a value is missing, NaN or infinite")
+        return usable
+
+    def report(self) -> None:
+        table = self.plan.table
+        # Gaps that run to the end of a column only pad it to the length of the longest.
+        holed = (self.gaps > 0) & (self.first_row + self.gaps < self.rows)
+        if holed.any():
+            line, count = int(self.first_line[holed].min()), int(self.gaps[holed].sum())
+            self.faults["gap"] = _Fault(line, "a value is missing, NaN or infinite", count)
+        total = self.kept + sum(fault.count for fault in self.faults.values())
+        things = "values" if self.plan.is_matrix or table.flipped else "rows"
+        reports = {
+            kind: f"{fault.count} of {total} {things}, the first at {table.row_word} {fault.line}: "
+            + fault.reason
+            for kind, fault in self.faults.items()
+        }
+        if not self.kept:
+            raise InputError(f"{table.source} has no usable samples. {listed(reports.values())}".strip())
+        if "text" in reports and self.faults["text"].count > max(_UNREADABLE_ROWS, _UNREADABLE_SHARE * total):
+            raise InputError(
+                f"{table.source} is unreadable in {reports['text']}. That is too many to leave out. "
+                "Save plain numbers, in the same columns on every line."
+            )
+        for report in reports.values():
+            warn(f"{table.source}: left out {report}.")

@@ -1,0 +1,189 @@
+"""From a file's named arrays to tables of samples."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...._core import MAX_AXIS_POINTS, InputError
+from ...contents import ArrayColumns, Contents, Variable, listed, natural, quoted
+from .._evidence import is_ramp
+from .._labels import is_phase_grid, phases_in
+from .._names import is_clock, is_vacuum, may_be_phase, named_roles, names_phase, plain, position_of, unit_of
+from .._options import Options
+from .._parts import chosen_arrays, chosen_tables, role_of_array, shapes
+from .._table import Phases, Table, read_whole
+
+# Settings that a file may record, and that take effect only as flags.
+_SETTINGS = {"efficiency", "eta", "vacuum_variance"}
+
+
+def _as_phases(source: str, variable: Variable) -> Phases:
+    return Phases(
+        read_whole(source, variable).real.reshape(-1), unit_of(variable.title), quoted(variable.name)
+    )
+
+
+def _attached_phases(variable: Variable) -> Phases | None:
+    """Return the phase, or phases, in an attribute of the array or of its group."""
+    for key, values in variable.attributes.items():
+        if names_phase(key):
+            return Phases(values, unit_of(key), f"the attribute {quoted(key)}")
+    return None
+
+
+def _is_plot_axis(variable: Variable) -> bool:
+    """Whether an array that is named like the quadrature is an evenly spaced axis, left in a workspace."""
+    short = len(variable.shape) == 1 and variable.size <= MAX_AXIS_POINTS
+    return short and role_of_array(variable) == "x" and is_ramp(variable.read())
+
+
+def _matrix_and_phases(arrays: list[Variable]) -> dict[str, Variable]:
+    """Return the roles of a matrix and a vector whose values show that it lists the phases."""
+    if sorted(len(array.shape) for array in arrays) != [1, 2]:
+        return {}
+    vector, matrix = sorted(arrays, key=lambda array: len(array.shape))
+    fits = vector.size == min(matrix.shape) and may_be_phase(vector.title)
+    return {"phase": vector, "x": matrix} if fits and is_phase_grid(vector.read().real) else {}
+
+
+def _table(source: str, variable: Variable) -> Table:
+    if len(variable.shape) > 2 and variable.read(0, 0, 1).dtype.kind != "c":
+        raise InputError(
+            f"{source} holds an array of shape {list(variable.shape)}. Real samples must have one or two "
+            "axes; reduce each pulse or trace to one quadrature first."
+        )
+    table = Table.of_array(source, variable)
+    table.phases = _attached_phases(variable)
+    return table
+
+
+def _series(source: str, variables: list[Variable], options: Options) -> list[Table] | None:
+    """Return a table for each array if each holds the samples of one phase."""
+    arrays = [v for v in variables if v.size > 1 and not is_clock(v.title)]
+    # In "phase_30" the word belongs to the number, but "phases" is the list of them.
+    lists = [v for v in arrays if role_of_array(v) == "phase" and not re.search(r"\d", v.title)]
+    traces = [v for v in arrays if v not in lists]
+    if wanted := options.columns.get("x"):
+        traces = [v for v in traces if plain(v.place[-1]) == plain(wanted)]
+    elif len({v.group for v in traces}) == sum(role_of_array(v) == "x" for v in traces) > 1:
+        traces = [v for v in traces if role_of_array(v) == "x"]
+    if len(traces) < 2 or any(len(trace.shape) > 1 for trace in traces):
+        return None
+    tables = [_table(source, trace) for trace in traces]
+    scalars = {v.group: v for v in variables if v.size == 1 and role_of_array(v) == "phase"}
+    if len({trace.group for trace in traces}) == len(traces):
+        for table, trace in zip(tables, traces, strict=True):
+            if trace.group in scalars:
+                table.phases = _as_phases(source, scalars[trace.group])
+    labelled = phases_in([trace.name for trace in traces], "") is not None
+    if len(lists) == 1 and lists[0].size == len(traces) and not labelled:
+        phases = _as_phases(source, lists[0])
+        for table, value in zip(tables, phases.values, strict=True):
+            table.phases = Phases(np.array([value]), phases.unit, phases.origin)
+    stored = {float(t.phases.values[0]) for t in tables if t.phases and len(t.phases.values) == 1}
+    if len(stored) > 1 and all(table.phases for table in tables):
+        return tables
+    for table in tables:
+        table.phases = None
+    return tables if labelled or (options.phases_for(len(tables)) and not lists) else None
+
+
+def _paired(source: str, roles: dict[str, Variable]) -> Table:
+    """Return the table for arrays whose roles are known."""
+    if len({variable.shape for variable in roles.values()}) == 1 and len(roles) > 1:
+        return Table.of_roles(source, roles)
+    samples, phase = roles.get("x") or roles.get("alpha"), roles.get("phase")
+    if samples is None or (
+        phase and phase.size > 1 and (len(samples.shape) != 2 or phase.size not in samples.shape)
+    ):
+        raise InputError(
+            f"The lengths in {source} do not match: {shapes(list(roles.values()))}. There must be one "
+            "phase for each sample, row or column, or one Q for each I. Other arrays can be chosen with "
+            "--columns."
+        )
+    single = _table(source, samples)
+    single.phases, single.roles = _as_phases(source, phase) if phase else single.phases, {}
+    return single
+
+
+def _with_named(
+    source: str, variables: list[Variable], chosen: dict[str, Variable], options: Options
+) -> dict[str, Variable]:
+    """Add to the user's choice the roles that the names in the same group give."""
+    if chosen.keys() - {"phase", "x"} or len(chosen) == 2:
+        return chosen
+    near = [v for v in variables if all(v.group == other.group for other in chosen.values())]
+    groups = {v.group for v in near if role_of_array(v) in ("x", "i", "alpha") and v.size > 1}
+    if len(groups) > 1:
+        raise InputError(
+            f"{source} has data in several groups: {listed(map(quoted, sorted(groups)))}. "
+            "Choose one with --dataset NAME."
+        )
+    free = [v for v in near if v not in chosen.values() and (v.size > 1 or role_of_array(v) == "phase")]
+    titles = [variable.title for variable in free]
+    named = {role: free[i] for role, i in named_roles(source, titles, range(len(free))).items()}
+    if not chosen and "i" in named:
+        homodyne_too = "x" in named or ("phase" in named and named["phase"].size > 1)
+        return {} if homodyne_too else {role: named[role] for role in "iq"}
+    if not chosen and "alpha" in named and "x" not in named:
+        return {"alpha": named["alpha"]}
+    wanted = ("x",) if options.phases else ("phase", "x")
+    return {role: named[role] for role in wanted if role in named} | chosen
+
+
+def _by_role(source: str, variables: list[Variable], options: Options) -> Table:
+    """Return the one table that the arrays make."""
+    arrays = [variable for variable in variables if variable.size > 1 and not is_clock(variable.title)]
+    asked = {role: name for role, name in options.columns.items() if name != "all"}
+    if len(arrays) == 1 and asked and all(name.isdecimal() for name in asked.values()):
+        return _table(source, arrays[0])
+    names = [variable.name for variable in variables]
+    chosen = {role: variables[position_of(source, names, len(names), name)] for role, name in asked.items()}
+    if len(arrays) > 2:
+        axes = [variable for variable in arrays if _is_plot_axis(variable)]
+        variables, arrays = ([v for v in among if v not in axes] for among in (variables, arrays))
+    roles = _with_named(source, variables, chosen, options)
+    if not (roles or options.phases):
+        roles = _matrix_and_phases(arrays)
+    rest = [
+        v for v in arrays if v not in roles.values() and not (options.phases and role_of_array(v) == "phase")
+    ]
+    if roles.keys() <= {"phase"} and len(rest) == 1:
+        roles["x"] = rest[0]
+    settled = len(roles) == 2 or "alpha" in roles or asked or (roles and options.phases)
+    if not settled and len(arrays) > 1 and {variable.shape for variable in arrays} == {(arrays[0].size,)}:
+        # Vectors of one length are a table, whose values may show what the names do not.
+        return Table(ArrayColumns.of_columns(source, arrays))
+    if roles.keys() <= {"phase"}:
+        raise InputError(
+            f"{source} has {shapes(variables)}, and the names do not show which to read. Choose with "
+            "--columns phase=NAME,x=NAME or --columns i=NAME,q=NAME, or one matrix with --dataset NAME."
+        )
+    return _paired(source, roles)
+
+
+def _arranged(file: Contents, options: Options) -> list[Table]:
+    variables = chosen_arrays(file, options)
+    tables = _series(file.source, variables, options) or [_by_role(file.source, variables, options)]
+    unused = [
+        v.name
+        for v in file.arrays
+        if v.size and (v.title.lower() in _SETTINGS or (is_vacuum(v.name) and v not in variables))
+    ]
+    if unused and not options.vacuum:
+        tables[0].notes.append(
+            f"{listed(map(quoted, sorted(unused, key=natural)))} not applied without a flag"
+        )
+    return tables
+
+
+def tables_in(files: Sequence[Contents], options: Options) -> list[Table]:
+    """Return the tables of samples in the files, each with the names of its file and folders."""
+    tables = []
+    for file in files:
+        for table in chosen_tables(file, options) if file.tables else _arranged(file, options):
+            table.stem = file.stem
+            table.folders = file.folders
+            tables.append(table)
+    return tables
