@@ -6,10 +6,8 @@ from dataclasses import KW_ONLY, dataclass
 import torch
 
 from kqse_torch._core import InputError, warn
-from kqse_torch._measurement import measurement_model
 from kqse_torch._numerics import checks
-from kqse_torch.data import Data
-from kqse_torch.diagnostics._screening import checked_histogram
+from kqse_torch.data import Data, measurement_model
 from kqse_torch.states import FEWEST_DRAWS, Posterior
 
 from ._chains import Chains
@@ -67,10 +65,10 @@ class Bayesian:
     @torch.no_grad()
     def fit(self, data: Data) -> Posterior:
         """Estimate the state, before the detector's loss, from any kind of data."""
-        model = measurement_model(checked_histogram(data), self.dim)
-        rng = checks.generator(self.seed, model.counts.device)
+        model = measurement_model(data, self.dim)
+        rng = checks.generator(self.seed, model.observed.device)
         # The posterior's width goes as 1 / sqrt(samples); the burn-in tunes the step from this start.
-        chains = Chains(model.log_likelihood, self.chains, self.dim, 0.1 / math.sqrt(model.total), rng)
+        chains = Chains(model.log_likelihood, self.chains, self.dim, 0.1 / math.sqrt(model.noise.total), rng)
         thinning = min(_FIRST_THINNING, self.max_thinning)
         while (posterior := self._round(chains, thinning)).r_hat > _AGREED and thinning < self.max_thinning:
             thinning = min(2 * thinning, self.max_thinning)

@@ -9,10 +9,8 @@ from typing import TYPE_CHECKING
 import torch
 
 from kqse_torch._core import InputError, PathLike, warn
-from kqse_torch._measurement import measurement_model
 from kqse_torch._numerics import checks
-from kqse_torch.data import Data
-from kqse_torch.diagnostics._screening import checked_histogram
+from kqse_torch.data import Data, screened
 from kqse_torch.states import MatrixState
 
 from ._checkpoints import load_checkpoint, run_identity, save_checkpoint
@@ -93,9 +91,9 @@ class CGAN:
 
     def fit(self, data: Data) -> TrainedState:
         """Estimate the state, before the detector's loss, from any kind of data."""
-        histogram = checked_histogram(data)
-        training = Training(measurement_model(histogram, self.dim), self.seed)
-        identity = run_identity(histogram, self.dim, self.seed)
+        record = screened(data)
+        training = Training(record.model(self.dim), self.seed)
+        identity = run_identity(record, self.dim, self.seed)
         path = None if self.checkpoint is None else Path(self.checkpoint)
         if path and path.exists():
             self._resume(path, training, identity)

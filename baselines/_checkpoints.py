@@ -1,13 +1,12 @@
 """CGAN checkpoints: an .npz archive with a format version and no pickle, written atomically."""
 
-import hashlib
 import zipfile
 from pathlib import Path
 
 import numpy as np
 
 from kqse_torch._core import InputError, atomic_write, printable
-from kqse_torch.data._histograms import Histogram, PlaneHistogram
+from kqse_torch.data import Record
 from kqse_torch.states import Arrays
 
 from ._training import LOSSES, Training
@@ -16,21 +15,10 @@ FORMAT_VERSION = 1
 _KIND = "cgan-checkpoint"
 
 
-def run_identity(histogram: Histogram, dim: int, seed: int | None) -> dict[str, str]:
+def run_identity(record: Record, dim: int, seed: int | None) -> dict[str, str]:
     """Return what a run must share with a checkpoint to continue it."""
-    settings = {"data": _digest(histogram), "efficiency": histogram.efficiency, "dim": dim, "seed": seed}
+    settings = {"data": record.digest(), "efficiency": record.efficiency, "dim": dim, "seed": seed}
     return {name: str(value) for name, value in settings.items()}
-
-
-def _digest(histogram: Histogram) -> str:
-    axes = (histogram.q, histogram.p) if isinstance(histogram, PlaneHistogram) else (histogram.phases,)
-    digest = hashlib.sha256()
-    for part in (histogram.counts, *axes):
-        # Rounded, since the last digits of a mean phase depend on the order of the samples.
-        digest.update((part.cpu().numpy().round(6) + 0.0).tobytes())
-    if isinstance(histogram, PlaneHistogram) and histogram.reference is not None:
-        digest.update(_digest(histogram.reference).encode())
-    return digest.hexdigest()
 
 
 def save_checkpoint(path: Path, training: Training, identity: dict[str, str]) -> None:

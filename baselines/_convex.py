@@ -6,14 +6,11 @@ from importlib import import_module
 
 import numpy as np
 import torch
-from torch import Tensor
 
 from kqse_torch._core import InputError, warn
-from kqse_torch._measurement import MeasurementModel, measurement_model
 from kqse_torch._numerics import checks
-from kqse_torch.data import Data
-from kqse_torch.diagnostics._screening import checked_histogram
-from kqse_torch.estimators._projection import onto_simplex
+from kqse_torch.data import Data, MeasurementModel, hermitian, measurement_model
+from kqse_torch.estimators import onto_simplex
 from kqse_torch.states import MatrixState, State
 
 from ._fock import warn_at_cutoff
@@ -56,7 +53,7 @@ class Convex:
     @torch.no_grad()
     def fit(self, data: Data) -> State:
         """Estimate the state, before the detector's loss, from any kind of data."""
-        model = measurement_model(checked_histogram(data), self.dim)
+        model = measurement_model(data, self.dim)
         solution, converged = self._solve(*_normal_equations(model))
         if not converged:
             warn(
@@ -64,7 +61,7 @@ class Convex:
                 "Raise max_iterations or tolerance, or lower dim."
             )
         # The solver meets the constraints only to its tolerance.
-        weights, vectors = torch.linalg.eigh(_hermitian(torch.from_numpy(solution).to(model.counts)))
+        weights, vectors = torch.linalg.eigh(hermitian(torch.from_numpy(solution).to(model.observed)))
         rho = (vectors * onto_simplex(weights)) @ vectors.mH
         warn_at_cutoff("Convex", rho)
         return MatrixState(rho)
@@ -92,22 +89,17 @@ class Convex:
         return packed.value, problem.status == cvxpy.OPTIMAL
 
 
-def _hermitian(packed: Tensor) -> Tensor:
-    """Return the Hermitian matrices whose real and imaginary parts add up to `packed[..., dim, dim]`."""
-    return torch.complex(packed + packed.mT, packed - packed.mT) / 2
-
-
 def _normal_equations(model: MeasurementModel) -> tuple[np.ndarray, np.ndarray]:
     """With predictions A x and frequencies f, return A^T A and A^T f, scaled so that the first is near 1.
 
     They define the same minimum as |A x - f|, and their size does not depend on the number of cells.
     """
-    dim, frequencies = model.dim, model.counts / model.total
+    dim, frequencies = model.dim, model.observed
     rows, target = [], []
     for basis in torch.eye(dim * dim).to(frequencies).split(_BATCH):
         with torch.enable_grad():
             basis = basis.clone().requires_grad_()
-            columns = model.probabilities(_hermitian(basis.reshape(-1, dim, dim)))
+            columns = model.predicted(hermitian(basis.reshape(-1, dim, dim)))
             rows.append(torch.autograd.grad(columns, basis, columns)[0])
         target.append(columns @ frequencies)
     gram = torch.cat(rows)

@@ -1,6 +1,5 @@
 """The paper's GMM-3: a Gaussian mixture in place of the kernel estimate, on the same grid."""
 
-import math
 import warnings
 from dataclasses import KW_ONLY, dataclass
 from importlib import import_module
@@ -11,22 +10,9 @@ import torch
 from torch import Tensor
 
 from kqse_torch._core import InputError, warn
-from kqse_torch._measurement import Plane
 from kqse_torch._numerics import checks, cis
-from kqse_torch.data import Data
-from kqse_torch.data._histograms import PlaneHistogram
-from kqse_torch.diagnostics._screening import checked_histogram
-from kqse_torch.estimators._paper import PaperKQSE
-from kqse_torch.estimators._paper_grid import (
-    DEFAULT_POINTS,
-    DEFAULT_RADIUS,
-    Grid,
-    Groups,
-    group_samples,
-    loss_gain,
-    plane_gain,
-    within_noise,
-)
+from kqse_torch.data import DEFAULT_POINTS, DEFAULT_RADIUS, Data, Grid, prepared, screened, within_noise
+from kqse_torch.estimators import PaperKQSE
 from kqse_torch.states import State
 
 # The paper's settings for scikit-learn's GaussianMixture.
@@ -88,31 +74,17 @@ class GMM:
     @torch.no_grad()
     def fit(self, data: Data) -> State:
         """Estimate the state, before the detector's loss, from any kind of data."""
-        histogram = checked_histogram(data)
-        if isinstance(histogram, PlaneHistogram):
-            return self._heterodyne(Plane(histogram))
-        groups = group_samples(data, histogram, self._grid(), self.phase_bins)
-        return self._homodyne(groups, histogram.efficiency)
-
-    def _homodyne(self, groups: Groups, efficiency: float) -> State:
+        data = prepared(data)
+        screened(data)
+        samples = data._on_grid(self._grid(), self.phase_bins)
         # The node at the origin reads no samples: phi is 1 there.
-        away = groups.t.abs() > 1e-9 * groups.t.abs().max()
-        used, group = groups.group[away].unique(return_inverse=True)
-        mixtures = self._mixtures([_unpacked(groups.values[k, :, None], groups.weights[k]) for k in used])
-        t = groups.t[away]
-        gain = loss_gain(t, efficiency)
-        gain = gain * within_noise(gain, groups.weights.sum(1)[used][group])
-        phi = torch.ones_like(groups.t, dtype=torch.complex128)
-        phi[away] = mixtures.characteristic(group, t[:, None] / math.sqrt(efficiency)) * gain
-        return groups.grid.state(phi)
-
-    def _heterodyne(self, plane: Plane) -> State:
-        grid, outcomes = self._grid(), torch.cartesian_prod(plane.p, plane.q).flip(1)
-        mixture = self._mixtures([_unpacked(outcomes, plane.counts.reshape(-1))])
-        mu, nu = grid.nodes(outcomes.device)
-        gain = plane_gain(plane, mu, nu)
-        measured = mixture.characteristic(torch.zeros_like(mu).long(), torch.stack([mu, nu], 1))
-        return grid.state(measured * gain * within_noise(gain.abs(), plane.total))
+        away = samples.radii > 1e-9 * samples.radii.max()
+        used, group = samples.group[away].unique(return_inverse=True)
+        mixtures = self._mixtures([_unpacked(*samples.samples(k)) for k in used.tolist()])
+        gain = samples.gain * within_noise(samples.gain.abs(), samples.sizes)
+        phi = torch.ones_like(gain, dtype=torch.complex128)
+        phi[away] = mixtures.characteristic(group, samples.waves[away]) * gain[away]
+        return samples.grid.state(phi)
 
     def _mixtures(self, samples: list[Tensor]) -> _Mixtures:
         from joblib import Parallel, delayed

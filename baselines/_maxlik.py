@@ -7,10 +7,8 @@ import torch
 from torch import Tensor
 
 from kqse_torch._core import warn
-from kqse_torch._measurement import MeasurementModel, measurement_model
 from kqse_torch._numerics import checks
-from kqse_torch.data import Data
-from kqse_torch.diagnostics._screening import checked_histogram
+from kqse_torch.data import Data, MeasurementModel, screened
 from kqse_torch.states import MatrixState, State
 
 from ._fock import density, warn_at_cutoff
@@ -54,7 +52,7 @@ class MaxLik:
     def fit(self, data: Data) -> State:
         """Estimate the state, before the detector's loss, from any kind of data."""
         coarseness = min(1.0, self.dim / _CHEAP_DIMENSION)
-        model = measurement_model(checked_histogram(data), self.dim, coarseness=coarseness)
+        model = screened(data).model(self.dim, coarseness=coarseness)
         factor, gap = maximise(model, self.max_iterations, self.tolerance)
         if self.tolerance and gap > self.tolerance:
             warn(
@@ -90,7 +88,7 @@ def maximise(model: MeasurementModel, iterations: int, tolerance: float) -> tupl
         factor = factor / torch.linalg.norm(factor)
         return _Point(factor, *model.score(factor @ factor.mH))
 
-    point = evaluate(torch.eye(model.dim, dtype=torch.complex128, device=model.counts.device))
+    point = evaluate(torch.eye(model.dim, dtype=torch.complex128, device=model.observed.device))
     previous, run, step = point.factor, 0, 1.0
     for iteration in range(1, iterations + 1):
         ahead = torch.lerp(point.factor, point.operator @ point.factor, step)
@@ -101,6 +99,6 @@ def maximise(model: MeasurementModel, iterations: int, tolerance: float) -> tupl
             step, run = (step / 2 if run == 0 else step), 0
         if tolerance and step < _SMALLEST_STEP:
             return point.factor, 0.0
-        if tolerance and iteration % _CHECK_EVERY == 0 and point.gap(model.total) <= tolerance:
+        if tolerance and iteration % _CHECK_EVERY == 0 and point.gap(model.noise.total) <= tolerance:
             break
-    return point.factor, point.gap(model.total)
+    return point.factor, point.gap(model.noise.total)

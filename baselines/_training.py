@@ -5,8 +5,8 @@ from torch import Tensor
 from torch.nn.functional import softplus
 
 from kqse_torch._core import InputError
-from kqse_torch._measurement import MeasurementModel
 from kqse_torch._numerics import checks
+from kqse_torch.data import MeasurementModel
 
 from ._networks import Discriminator, Generator
 
@@ -27,7 +27,7 @@ class Training:
     """Both networks and their optimisers on one histogram. After the start, nothing is random."""
 
     def __init__(self, model: MeasurementModel, seed: int | None) -> None:
-        cells, device = len(model.counts), model.counts.device
+        cells, device = len(model.observed), model.observed.device
         if cells * model.dim**2 // 2 > _MAX_WEIGHTS:
             raise InputError(
                 f"dim = {model.dim} with {cells} histogram cells needs a generator of more than 2 GB. "
@@ -35,8 +35,8 @@ class Training:
             )
         self.model = model
         # Frequencies are scaled to a peak of 1, so that the error's weight does not fall with the cells.
-        self._scale = model.total / float(model.counts.max())
-        self._measured = (model.counts / model.counts.max()).float()[None]
+        self._scale = 1 / float(model.observed.max())
+        self._measured = (model.observed * self._scale).float()[None]
         first, second = torch.randint(2**31, (2,), generator=checks.generator(seed), device="cpu").tolist()
         self.generator = Generator(cells, model.dim, seed=first).to(device)
         self.discriminator = Discriminator(cells, seed=second).to(device)
@@ -49,7 +49,7 @@ class Training:
         self.stalled = 0
 
     def _predicted(self, rho: Tensor) -> Tensor:
-        return (self.model.probabilities(rho) * self._scale).float()
+        return (self.model.predicted(rho) * self._scale).float()
 
     @torch.enable_grad()
     def step(self) -> None:

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
         HomodyneAccumulator,
         HomodyneData,
         SymplecticData,
+        measurement_model,
     )
     from .diagnostics import diagnose
     from .estimators import KQSE, PaperKQSE
@@ -34,6 +35,7 @@ _HOMES = {
     "HomodyneAccumulator": ".data",
     "HomodyneData": ".data",
     "SymplecticData": ".data",
+    "measurement_model": ".data",
     "load": "._reading",
     "KQSE": ".estimators",
     "PaperKQSE": ".estimators",
@@ -63,6 +65,7 @@ __all__ = [
     "error_analysis",
     "load",
     "load_state",
+    "measurement_model",
     "metrics",
     "plots",
     "simulate",

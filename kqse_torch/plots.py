@@ -9,11 +9,10 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 
-from ._core import InputError, figure_text
-from ._marginals import marginal_curves
+from ._core import figure_text
 from ._numerics import ArrayLike, checks
 from ._summaries import band_axis, populated_levels, wigner_window
-from .data import Data
+from .data import Data, record_of
 from .states import State, require_state
 
 if TYPE_CHECKING:
@@ -136,27 +135,10 @@ def marginals(state: State, data: Data, *, ax: Axes | None = None, phases: int =
     Homodyne data gives at most `phases` groups of nearby phases, stacked upwards; heterodyne data
     gives q and p. The prediction includes the detector's loss and noise.
     """
-    if not isinstance(data, Data):
-        raise InputError(f"data must be homodyne, heterodyne or symplectic data, not {type(data).__name__}.")
-    curves = marginal_curves(require_state("state", state), data, checks.integer("phases", phases, 1, 90))
+    record = record_of(data)
+    require_state("state", state)
+    groups = checks.integer("phases", phases, 1, 90)
     ax = _axes(ax)
-    spacing = 0.9 * max(max(curve.measured.max(), curve.predicted.max()) for curve in curves)
-    for k, curve in enumerate(curves):
-        colour, base = colormaps["viridis"](0.8 * k / len(curves)), k * spacing
-        labels = ("data", "fit") if k == 0 else (None, None)
-        ax.stairs(
-            base + curve.measured,
-            curve.edges,
-            baseline=base,
-            fill=True,
-            color=colour,
-            alpha=0.35,
-            label=labels[0],
-        )
-        ax.plot(curve.x, base + curve.predicted, color=colour, linewidth=1.4, label=labels[1])
-    ax.set_yticks(spacing * np.arange(len(curves)), [curve.label for curve in curves])
-    extent = min(curve.edges[0] for curve in curves), max(curve.edges[-1] for curve in curves)
-    ax.set(xlabel="quadrature $x$", ylabel="density, stacked by phase", xlim=extent)
-    ax.set_ylim(-0.05 * spacing, (1.08 * len(curves) + 0.15) * spacing)
-    ax.legend(frameon=False, fontsize="small", ncols=2, loc="upper right")
+    with torch.no_grad():
+        record.draw(state, ax, groups)
     return ax

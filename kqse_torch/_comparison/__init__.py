@@ -1,7 +1,7 @@
 """Several methods on one data set, judged by a reference state or by held-out samples."""
 
 from ._dimension import suggested_dimension
-from ._run import compare
+from ._run import checked_methods, compare
 from ._table import Comparison, Row
 
-__all__ = ["Comparison", "Row", "compare", "suggested_dimension"]
+__all__ = ["Comparison", "Row", "checked_methods", "compare", "suggested_dimension"]

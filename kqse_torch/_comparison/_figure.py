@@ -2,35 +2,24 @@
 
 import io
 import math
-from typing import TYPE_CHECKING
 
 from matplotlib.figure import Figure
 
 from .. import plots
 from .._core import figure_text
 from .._summaries import wigner_window
-from ..states import vacuum
-
-if TYPE_CHECKING:
-    from ._table import Comparison, Row
+from ..states import State, vacuum
 
 # A panel's side in inches, and the most panels in a line.
 _PANEL, _COLUMNS = 2.7, 5
 
 
-def _score(row: "Row") -> str:
-    if row.ise is not None:
-        return f"ISE {row.ise:.2e}"
-    if row.log_likelihood is not None:
-        return f"log-likelihood {row.log_likelihood:.4f}"
-    return "failed" if row.state is None else "no likelihood"
+# A title, the score under it, and the state, if there is one.
+Panel = tuple[str, str, State | None]
 
 
-def draw(comparison: "Comparison", figure: Figure) -> Figure:
-    """Fill `figure` with the reference and then the methods by rank, in the first one's window."""
-    panels = [(row.method, _score(row), row.state) for row in comparison.rows]
-    if comparison.reference is not None:
-        panels.insert(0, ("reference", "", comparison.reference))
+def draw(panels: list[Panel], figure: Figure) -> Figure:
+    """Fill `figure` with the panels, all in the first one's window."""
     states = [state for _, _, state in panels if state is not None]
     q, p = wigner_window(states[0] if states else vacuum())
     # No physical state passes 1 / pi, and one wild estimate must not wash out the others.
@@ -57,8 +46,8 @@ def draw(comparison: "Comparison", figure: Figure) -> Figure:
     return figure
 
 
-def png(comparison: "Comparison") -> bytes:
+def png(panels: list[Panel]) -> bytes:
     """Return the figure's file, without going through pyplot and its global state."""
     content = io.BytesIO()
-    draw(comparison, Figure(layout="constrained")).savefig(content, format="png", dpi=130)
+    draw(panels, Figure(layout="constrained")).savefig(content, format="png", dpi=130)
     return content.getvalue()

@@ -9,8 +9,7 @@ from contextlib import contextmanager, suppress
 from .._core import InputError, KQSEWarning, printable, warn
 from .._methods import Method, create_method, method_names, require_registered, takes
 from .._numerics import checks
-from ..data import Data
-from ..diagnostics._screening import checked_histogram
+from ..data import Data, prepared, record_of, screened
 from ..states import State, require_state
 from ._dimension import suggested_dimension
 from ._held_out import hold_out
@@ -51,14 +50,16 @@ def compare(
     named = checked_methods(methods)
     reference = None if reference is None else require_state("reference", reference)
     dim = None if dim is None else checks.dimension(dim)
+    data = prepared(data)
     with _recorded_warnings() as doubts:
-        rng = checks.generator(seed, checked_histogram(data).counts.device)
+        rng = checks.generator(seed, screened(data).device)
     for doubt in doubts:
         warn(doubt)
     fitted, held_out = hold_out(data, rng) if reference is None else (data, None)
+    fitted = prepared(fitted)
     # Every method repeats the screening of the data, and those warnings are none of its own.
     with _recorded_warnings() as repeated:
-        checked_histogram(fitted)
+        screened(fitted)
 
     if not any(map(takes_dimension, named.values())):
         if dim is not None:
@@ -114,6 +115,8 @@ def takes_dimension(method: Method | str) -> bool:
 def _attempt(name: str, method: Method | str, data: Data, judge: Judge, **options: object) -> Row:
     try:
         made = create_method(method, **options) if isinstance(method, str) else method
+        # The binning is shared, but a method's time includes all that it works out from the record.
+        record_of(data).forget()
         start = time.perf_counter()
         state = made.fit(data)
         row = Row(name, seconds=time.perf_counter() - start, state=require_state("What fit returns", state))

@@ -9,9 +9,8 @@ from torch import Tensor
 from .. import metrics
 from .._core import InputError
 from .._summaries import wigner_minimum
-from ..data._histograms import Histogram
+from ..data import Record
 from ..states import State
-from ._held_out import log_densities, mean_and_error
 from ._table import Row
 
 # Distances from a physical state under this are rounding errors, or a solver's tolerance.
@@ -21,7 +20,7 @@ _PHYSICAL = 1e-6
 class Judge:
     """Scores states against `reference` if there is one, and otherwise on the `held_out` samples."""
 
-    def __init__(self, reference: State | None, held_out: Histogram | None) -> None:
+    def __init__(self, reference: State | None, held_out: Record | None) -> None:
         self._reference, self._held_out = reference, held_out
         self._log_densities: dict[str, Tensor] = {}
 
@@ -39,8 +38,8 @@ class Judge:
         elif unphysical:
             row.notes.append(f"Unphysical ({unphysical}), so it has no likelihood and no rank.")
         elif self._held_out is not None:
-            self._log_densities[row.method] = log_densities(state, self._held_out)
-            row.log_likelihood, _ = mean_and_error(self._log_densities[row.method], self._held_out)
+            self._log_densities[row.method] = self._held_out.log_densities(state)
+            row.log_likelihood, _ = self._held_out.mean_and_error(self._log_densities[row.method])
 
     def ranked(self, rows: list[Row]) -> list[Row]:
         """Return the rows from best to worst, then those with no score, then those that failed."""
@@ -52,7 +51,7 @@ class Judge:
             if self._held_out is not None:
                 # The same samples score both, so most of their scatter cancels in the difference.
                 difference = self._log_densities[row.method] - self._log_densities[rows[0].method]
-                _, row.log_likelihood_error = mean_and_error(difference, self._held_out)
+                _, row.log_likelihood_error = self._held_out.mean_and_error(difference)
         return rows
 
 

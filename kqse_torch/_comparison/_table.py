@@ -54,6 +54,13 @@ class Row:
     notes: list[str] = field(default_factory=list)
     state: State | None = None
 
+    def _score(self) -> str:
+        if self.ise is not None:
+            return f"ISE {self.ise:.2e}"
+        if self.log_likelihood is not None:
+            return f"log-likelihood {self.log_likelihood:.4f}"
+        return "failed" if self.state is None else "no likelihood"
+
     def _record(self) -> dict[str, Any]:
         return {column.name: getattr(self, column.name) for column in fields(self) if column.name != "state"}
 
@@ -141,17 +148,26 @@ class Comparison:
             writer.writerow(csv_text(value) if isinstance(value, str) else value for value in record.values())
         return content.getvalue()
 
+    def _panels(self) -> list[tuple[str, str, State | None]]:
+        """Return the reference and then the methods by rank, for the figure."""
+        panels = [(row.method, row._score(), row.state) for row in self.rows]
+        return panels if self.reference is None else [("reference", "", self.reference), *panels]
+
     def plot(self) -> "Figure":
         """Draw the Wigner functions side by side, on the same axes and one colour scale."""
         import matplotlib.pyplot as plt
 
         from ._figure import draw
 
-        return draw(self, plt.figure(layout="constrained"))
+        return draw(self._panels(), plt.figure(layout="constrained"))
 
     def save(self, folder: PathLike) -> None:
         """Write comparison.csv, comparison.json and comparison.png, all of them or none."""
         from ._figure import png
 
-        contents = {"csv": self.to_csv().encode(), "json": f"{self.to_json()}\n".encode(), "png": png(self)}
+        contents = {
+            "csv": self.to_csv().encode(),
+            "json": f"{self.to_json()}\n".encode(),
+            "png": png(self._panels()),
+        }
         write_files({Path(folder) / f"comparison.{kind}": content for kind, content in contents.items()})

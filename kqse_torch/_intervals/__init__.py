@@ -1,6 +1,6 @@
 """Confidence intervals from the linear estimator. docs/error-bars.md gives the method."""
 
+from ..data import NoIntervalError
 from ._confidence import Confidence, confidence
-from ._window import NoIntervalError
 
 __all__ = ["Confidence", "NoIntervalError", "confidence"]

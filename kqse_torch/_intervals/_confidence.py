@@ -4,24 +4,17 @@ import math
 from functools import cached_property
 from typing import NamedTuple
 
-import numpy as np
 import torch
 from scipy.special import ndtri
 from torch import Tensor
 
 from .._core import MAX_DIMENSION, InputError, warn
-from .._measurement import Plane
 from .._numerics import ArrayLike, checks
-from ..data._histograms import Data, Histogram, PlaneHistogram
-from ..diagnostics._phases import highest_harmonic, phase_coverage
-from ..diagnostics._record import histogram_findings
-from ..diagnostics._screening import screened, uncertainty
-from ..estimators._fock_table import FockTable
-from ..estimators._kernel_estimate import best_spectrum
+from ..data import Data, NoIntervalError, Record, screened, uncertainty
+from ..estimators import FockTable, best_spectrum, coverage_finding
 from ..states import GaussianSum, State, require_state
-from ._bootstrap import linear_estimate
 from ._wigner_kernel import wigner_blocks
-from ._window import BEYOND, NoIntervalError, flat_window
+from ._window import BEYOND, flat_window
 
 # Draws of the noise: enough for 3% on a deviation, and for this many to fall outside the band.
 _DRAWS, _DRAWS_OUTSIDE, _MOST_DRAWS = 500, 20, 2000
@@ -42,27 +35,11 @@ class _OnGrid(NamedTuple):
     extremes: Tensor
 
 
-def _require_usable(histogram: Histogram) -> None:
-    efficiency, remedy = histogram.efficiency, "Give efficiency 1 for intervals on the state as detected."
-    if isinstance(histogram, PlaneHistogram):
-        plane = Plane(histogram)
-        if not plane.gaussian_noise:
-            raise NoIntervalError(
-                "No honest interval exists: the reference's noise is not Gaussian, so its tails are unknown. "
-                "Leave the reference out for intervals on the state with that noise."
-            )
-        if histogram.reference is not None:
-            efficiency = 1 / float(np.linalg.eigvalsh(plane.vacuum_covariance)[1])
-            remedy = "Leave out the reference and the efficiency for intervals on the state as detected."
-    if efficiency <= 0.5:
+def _require_usable(record: Record) -> None:
+    record.require_bounded_noise()
+    if record.total < _FEWEST_SAMPLES:
         raise NoIntervalError(
-            f"No honest interval exists at efficiency {efficiency:.3g}: at or below 1/2, undoing the loss "
-            f"has unbounded variance. {remedy}"
-        )
-    if histogram.total < _FEWEST_SAMPLES:
-        raise NoIntervalError(
-            f"No honest interval exists for {histogram.total:.0f} samples. "
-            f"Measure at least {_FEWEST_SAMPLES}."
+            f"No honest interval exists for {record.total:.0f} samples. Measure at least {_FEWEST_SAMPLES}."
         )
 
 
@@ -77,34 +54,34 @@ class Confidence:
         self.level = checks.scalar("level", level).item()
         if not 0 < self.level < 1:
             raise InputError(f"level must be between 0 and 1, such as 0.95, but it is {self.level:g}.")
-        histogram, moments = screened(data)
-        _require_usable(histogram)
-        if uncertainty(moments):
+        record = screened(data)
+        _require_usable(record)
+        if uncertainty(record.moments):
             raise NoIntervalError(
                 "No honest interval exists: the data breaks the uncertainty relation, so no state gives it. "
                 "Give its scale with --vacuum or --vacuum-variance."
             )
-        spectrum = best_spectrum(histogram, moments)
-        if finding := phase_coverage(histogram, spectrum):
+        spectrum = best_spectrum(record)
+        if finding := coverage_finding(record):
             raise NoIntervalError(f"No honest interval exists. {finding}")
         window = flat_window(spectrum)
-        if window.orders <= highest_harmonic(spectrum):
+        if window.orders <= spectrum.highest_harmonic():
             raise NoIntervalError(
                 "No honest interval exists: the phases are too uneven. Space them more evenly."
             )
-        for finding in histogram_findings(histogram):
+        for finding in record.faults:
             warn(str(finding))
         draws = min(max(_DRAWS, math.ceil(_DRAWS_OUTSIDE / (1 - self.level))), _MOST_DRAWS)
-        device, self._frame = histogram.counts.device, spectrum.pilot.frame
-        self._polar, self._harmonics, self._draws = linear_estimate(
-            histogram, spectrum.pilot, window, draws, checks.generator(seed, device)
+        device, self._frame = record.device, spectrum.pilot.frame
+        self._polar, self._harmonics, self._draws = record.linear_estimate(
+            self._frame, window, spectrum.pilot.characteristic, draws, checks.generator(seed, device)
         )
         covariance = self._frame.matrix @ spectrum.pilot.covariance @ self._frame.matrix.T
         mean = torch.tensor([self._frame.q0, self._frame.p0], dtype=torch.float64, device=device)
         self._pilot = GaussianSum.gaussian(mean, torch.tensor(covariance, device=device))
         self._quantile = _BIAS_ALLOWANCE * float(ndtri((1 + self.level) / 2))
         # A part of the state this small can leave no sample at all, and then no trace in the draws.
-        self._unseen = -math.log(1 - self.level) / histogram.total
+        self._unseen = -math.log(1 - self.level) / record.total
         self._last: _OnGrid | None = None
 
     def __repr__(self) -> str:

@@ -12,7 +12,7 @@ import torch
 from torch import Tensor
 
 from .._numerics import cis
-from ..estimators._polar import Polar
+from ..data import Polar
 from ..states import Frame
 
 # Across a ring the fastest wave turns by this many radians, which this many Chebyshev nodes follow to 1e-6.

@@ -5,11 +5,8 @@ import math
 import torch
 from torch import Tensor
 
-from .._core import InputError
-from ..estimators._filter import Spectrum
-from ..estimators._harmonics import Design
-from ..estimators._kernel_estimate import KernelEstimate
-from ..estimators._polar import RayPolar, Window
+from ..data import NoIntervalError, Window
+from ..estimators import KernelEstimate, Spectrum
 
 # The signal ends where its smoothed power last stands this far above the noise's.
 _SEEN = 8.0
@@ -25,14 +22,8 @@ _ORDER_MARGIN = 1.5
 _BLIND = 0.1
 # At the spectrum's last radius noise swamps any signal. Fringes this many times further out leave no bounds.
 _HOPELESS = 2.0
-# Uneven phases may raise the noise of the worst-measured combination of harmonics by this factor.
-_CONDITION = 200.0
 # W is evaluated this far beyond the samples' extent; further out it is the same 0.
 BEYOND = 8.0
-
-
-class NoIntervalError(InputError):
-    """The data admits no honest interval."""
 
 
 def _last(r: Tensor, marked: Tensor) -> float:
@@ -88,17 +79,7 @@ def _orders(spectrum: Spectrum, radius: float) -> int:
     if radius > _last(polar.r, polar.attenuation >= _BLIND):
         # What the detector hides may lie in any harmonic.
         wanted = max(wanted, polar.orders)
-    if not isinstance(polar, RayPolar):
-        return min(wanted, polar.orders)
-    polar = RayPolar(polar.rays, Window(1.0, 1.0, wanted))
-    m, precision = Design.unweighted(polar).system(0)
-    for orders in range(min(wanted, len(polar.gaps)), 1, -1):
-        # Even and odd orders have the same Toeplitz matrix, and the larger of the two has `orders` rows.
-        size = min(orders, len(m))
-        values = torch.linalg.eigvalsh(precision[0, :size, :size])
-        if values[0] * _CONDITION > precision[0, 0, 0].real:
-            return orders
-    return 1
+    return polar.resolvable(wanted)
 
 
 def flat_window(spectrum: Spectrum) -> Window:

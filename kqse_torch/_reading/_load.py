@@ -11,9 +11,7 @@ import numpy as np
 
 from .._core import InputError, PathLike, warn
 from .._numerics import ArrayLike, checks
-from ..data import Data
-from ..data._samples import unit_scale
-from ..diagnostics._screening import checked_histogram
+from ..data import Data, screened, unit_scale
 from .contents import Contents
 from .formats import expand, open_file
 from .layouts import (
@@ -139,5 +137,5 @@ def load(
             notes.append(f"reference {source}")
         data, binned = signal.build(replace(request, efficiency=efficiency, reference=noise))
     _LOG.info("Read %s samples from %s: %s.", f"{len(data):,}", named(files), "; ".join(notes))
-    checked_histogram(binned)
+    screened(binned)
     return data

@@ -41,20 +41,21 @@ def compare(
     ] = False,
 ) -> None:
     """Run several methods on the same data, and rank them by error or by held-out likelihood."""
-    from .._comparison import _run
+    from .._comparison import checked_methods, compare as run_methods
+    from ..data import prepared
 
     # What a plug-in prints must not end up in the table or the JSON.
     with collected_warnings() as messages, redirect_stdout(sys.stderr):
         names = [name.strip() for name in (methods or "").split(",") if name.strip()]
         if methods is not None:
-            _run.checked_methods(names)
+            checked_methods(names)
         reference = None if target is None else parse_state(target)
-        data = source.load()
+        data = prepared(source.load())
         if out is not None:
             # A folder that cannot be made should stop the command before the fits, not after them.
             out.mkdir(parents=True, exist_ok=True)
         with _notes():
-            comparison = _run.compare(
+            comparison = run_methods(
                 names or _default_methods(data, dim), data, reference, dim=dim, seed=seed
             )
     comparison.warnings[:] = messages

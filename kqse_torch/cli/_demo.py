@@ -15,12 +15,14 @@ def demo(
     import numpy as np
 
     from .. import KQSE, simulate, states
+    from ..data import prepared
     from ._report import analyse, publish, require_folder
 
     require_folder(out)
     truth = states.cat(3 + 0.5j, legs=3)
     with collected_warnings() as messages:
-        data = simulate.homodyne(truth, np.linspace(0, 2 * np.pi, 72, endpoint=False), n=2000, seed=0)
+        samples = simulate.homodyne(truth, np.linspace(0, 2 * np.pi, 72, endpoint=False), n=2000, seed=0)
+        data = prepared(samples)
         report = analyse(KQSE().fit(data), data, "kqse", truth, level=0.95, seed=0)
     report.summary.update(dim=None, subtracted_offset=None, warnings=messages)
     publish(report, "Simulated three-legged cat, alpha = 3 + 0.5i", out, as_json=False)

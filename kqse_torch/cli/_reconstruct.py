@@ -47,7 +47,7 @@ def reconstruct(
     from .. import diagnostics
     from .._methods import create_method, takes
     from .._numerics import checks
-    from ..data import HeterodyneAccumulator, HeterodyneData
+    from ..data import prepared, record_of
     from ..states import require_state
     from ._report import analyse, publish, require_folder
 
@@ -61,9 +61,10 @@ def reconstruct(
     reference = None if target is None else parse_state(target)
     # What a plug-in prints must not end up in the summary or the JSON.
     with collected_warnings() as messages, redirect_stdout(sys.stderr):
-        data, offset = source.load(), None
+        data, offset = prepared(source.load()), None
         if subtract_offset:
             data, offset = diagnostics.subtract_offset(data)
+            data = prepared(data)
             tell(f"Subtracted an offset of {offset:.4g}.")
         if needs_dim and dim is None:
             from .._comparison import suggested_dimension
@@ -72,7 +73,8 @@ def reconstruct(
             tell(f"No --dim was given, so the Fock cutoff is {dim}, chosen from the data.")
         elif dim is not None and not needs_dim:
             tell(f"The method {method} has no Fock cutoff, so --dim does not apply.")
-        noisy = data.efficiency < 1 or isinstance(data, HeterodyneData | HeterodyneAccumulator)
+        record = record_of(data)
+        noisy = data.efficiency < 1 or record.outcome_moments.shape[0] > record.moments.shape[0]
         if method == "kqse" and noisy:
             tell("This detector hides fine fringes. --method kqse-refined restores them far better.")
         state = require_state(f"The result of {method}", create_method(method, dim=dim, seed=seed).fit(data))

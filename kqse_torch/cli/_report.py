@@ -11,9 +11,9 @@ from torch import Tensor
 
 from .. import __version__
 from .._core import MAX_DIMENSION, InputError, printable, warn, write_files
-from .._intervals import Confidence, NoIntervalError, confidence
+from .._intervals import Confidence, confidence
 from .._summaries import band_axis, populated_levels, wigner_minimum, wigner_window
-from ..data import Data
+from ..data import Data, NoIntervalError
 from ..diagnostics import diagnose
 from ..metrics import ise
 from ..states import State, state_bytes

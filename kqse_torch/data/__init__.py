@@ -1,8 +1,37 @@
-"""The kinds of measurement, and accumulators for samples that arrive in batches."""
+"""The kinds of measurement, each in a folder behind the interface of `Data` and `Record`.
 
-from ._accumulators import HeterodyneAccumulator, HomodyneAccumulator
-from ._histograms import Data
-from ._samples import HeterodyneData, HomodyneData, SymplecticData
+`__all__` is the public part. The other names are for the packages above this one.
+"""
+
+from ._finding import Finding as Finding, found as found
+from ._grid import (
+    DEFAULT_POINTS as DEFAULT_POINTS,
+    DEFAULT_RADIUS as DEFAULT_RADIUS,
+    Grid as Grid,
+    GridSamples as GridSamples,
+    within_noise as within_noise,
+)
+from ._heterodyne import HeterodyneAccumulator, HeterodyneData, heterodyne as heterodyne
+from ._homodyne import (
+    HomodyneAccumulator,
+    HomodyneData,
+    SymplecticData,
+    homodyne as homodyne,
+    symplectic as symplectic,
+    unit_scale as unit_scale,
+)
+from ._interface import (
+    Data,
+    Record as Record,
+    measurement_model,
+    prepared as prepared,
+    record_of as record_of,
+    screened as screened,
+)
+from ._linear import NoIntervalError as NoIntervalError
+from ._model import MeasurementModel as MeasurementModel, hermitian as hermitian
+from ._moments import Moments as Moments, covariance_of as covariance_of, uncertainty as uncertainty
+from ._polar import Polar as Polar, Window as Window
 
 __all__ = [
     "Data",
@@ -11,4 +40,5 @@ __all__ = [
     "HomodyneAccumulator",
     "HomodyneData",
     "SymplecticData",
+    "measurement_model",
 ]

@@ -1,7 +1,7 @@
-"""Checks on measured data. Each lives here once; methods warn through the same ones."""
+"""All checks on measured data in one call. Each check lives with its kind of data, or with the fit."""
 
+from ..data import Finding
 from ._diagnose import diagnose
-from ._finding import Finding
-from ._record import subtract_offset
+from ._offset import subtract_offset
 
 __all__ = ["Finding", "diagnose", "subtract_offset"]

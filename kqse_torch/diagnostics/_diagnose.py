@@ -2,13 +2,8 @@
 
 import torch
 
-from ..data._histograms import Data, QuadratureHistogram, histogram_of
-from ..data._moments import detected_moments
-from ._drift import drift
-from ._finding import Finding
-from ._phases import phase_coverage
-from ._record import histogram_findings
-from ._screening import screen
+from ..data import Data, Finding, found, record_of
+from ..estimators import coverage_finding
 
 
 @torch.no_grad()
@@ -23,12 +18,10 @@ def diagnose(data: Data) -> list[Finding]:
     >>> [finding.kind for finding in kq.diagnose(kq.HomodyneData(data.x + 0.2, data.theta))]
     ['offset']
     """
-    # The estimators import this package for their own screening.
-    from ..estimators._kernel_estimate import best_spectrum
-
-    histogram = histogram_of(data)
-    moments = detected_moments(histogram)
-    findings = [*screen(histogram, moments), *histogram_findings(histogram), drift(data, histogram)]
-    if isinstance(histogram, QuadratureHistogram):
-        findings.append(phase_coverage(histogram, best_spectrum(histogram, moments)))
-    return [finding for finding in findings if finding]
+    record = record_of(data)
+    return [
+        *record.doubts,
+        *record.faults,
+        *record.once(data._sample_findings),
+        *found(coverage_finding(record)),
+    ]

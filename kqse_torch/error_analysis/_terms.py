@@ -8,8 +8,8 @@ from torch import Tensor
 
 from .._core import MAX_DIMENSION, InputError
 from .._numerics import ArrayLike, checks
-from ..estimators import PaperKQSE, _bandwidth
-from ..estimators._paper_grid import DEFAULT_POINTS, DEFAULT_RADIUS
+from ..data import DEFAULT_POINTS, DEFAULT_RADIUS
+from ..estimators import PaperKQSE, fixed_kernel, oracle_kernel
 from ..states import State, paper_axis, require_state
 from . import _bounds
 from ._integrand import Integrand, outside
@@ -130,7 +130,7 @@ def _sampling(
     """Return the bias and variance on the grid [p, q], and Lemmas 4.4 and 4.5. No `h` is the oracle."""
     phi, kernel = g.state._characteristic_grid(axis, axis), g.kernel(axis, axis) * step**2
     r = axis.hypot(axis[:, None])
-    gain = _bandwidth.oracle(phi, r.new_tensor(n)) if h is None else _bandwidth.fixed(h, r)
+    gain = oracle_kernel(phi, r.new_tensor(n)) if h is None else fixed_kernel(h, r)
     spread = (1 - phi.abs().square()).clamp(min=0)
     # Nodes are independent, and the estimate is the real part of their sum. For one sample,
     # 2 Var cos(X - a) = 1 - |phi|^2 + Re[(phi(2 mu, 2 nu) - phi^2) exp(-2 i a)].

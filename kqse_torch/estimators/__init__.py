@@ -1,6 +1,15 @@
 """The paper's estimator and the adaptive one."""
 
 from ._adaptive import KQSE
+from ._bandwidth import fixed_kernel as fixed_kernel, oracle_kernel as oracle_kernel
+from ._filter import Spectrum as Spectrum
+from ._fock_table import FockTable as FockTable
+from ._kernel_estimate import (
+    KernelEstimate as KernelEstimate,
+    best_spectrum as best_spectrum,
+    coverage_finding as coverage_finding,
+)
 from ._paper import PaperKQSE
+from ._projection import onto_simplex as onto_simplex
 
 __all__ = ["KQSE", "PaperKQSE"]

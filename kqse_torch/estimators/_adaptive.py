@@ -5,11 +5,9 @@ from dataclasses import dataclass
 import torch
 
 from .._core import InputError, warn
-from ..data import Data
-from ..diagnostics._phases import phase_coverage
-from ..diagnostics._screening import screened
+from ..data import Data, screened
 from ..states import MatrixState, State
-from ._kernel_estimate import KernelEstimate, best_spectrum
+from ._kernel_estimate import KernelEstimate, best_spectrum, coverage_finding
 
 
 @dataclass(frozen=True)
@@ -39,18 +37,17 @@ class KQSE:
     @torch.no_grad()
     def fit(self, data: Data) -> State:
         """Estimate the state, before the detector's loss, from any kind of data."""
-        histogram, moments = screened(data)
-        spectrum = best_spectrum(histogram, moments)
-        if finding := phase_coverage(histogram, spectrum):
+        record = screened(data)
+        if finding := coverage_finding(record):
             warn(str(finding))
-        estimate = KernelEstimate(spectrum)
+        estimate = KernelEstimate(best_spectrum(record))
         if not self.physical:
             return MatrixState(estimate.linear(), estimate.frame)
         if self.refine:
             # SciPy's optimisers take a second to import.
             from ._refinement import refined
 
-            factor = refined(estimate, histogram)
+            factor = refined(estimate, record)
         else:
             factor = estimate.physical()
         return MatrixState(factor @ factor.mH, estimate.frame)

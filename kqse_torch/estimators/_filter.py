@@ -1,13 +1,13 @@
 """The Wiener filter on the harmonics of phi, with the signal's power estimated from the data."""
 
 import math
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
+from ..data import Polar
 from ._frames import Pilot
-from ._harmonics import Design, harmonics_on_circle
-from ._polar import PlanePolar, RayPolar
 
 # Power is smoothed over this many 1 / sd(x) in r, about the distance over which its noise is correlated.
 _SMOOTHING = 1.2
@@ -31,92 +31,114 @@ def _power(values: Tensor) -> Tensor:
     return values.real**2 + values.imag**2
 
 
+class Signal(NamedTuple):
+    """How much of the harmonics [m, r] is signal.
+
+    Attributes:
+        power: The estimated |signal|^2, which is 0 outside the window.
+        ratio: The smoothed power over the noise's.
+        certain: For each harmonic, whether it holds signal beyond doubt.
+        symmetry: The signal lies in multiples of this order; 0 if it does not depend on the phase.
+    """
+
+    power: Tensor
+    ratio: Tensor
+    certain: Tensor
+    symmetry: int
+
+
+def _smoothing_kernel(polar: Polar, deviation: float) -> Tensor:
+    """Return [r, r'], which takes values along r to their local averages."""
+    r = polar.r
+    kernel = (-(((r[:, None] - r) * deviation / _SMOOTHING) ** 2) / 2).clamp(min=-50).exp()
+    kernel = kernel * (polar.weights / r)[:, None]
+    return kernel / kernel.sum(0)
+
+
+def _stretch_peaks(values: Tensor, above: Tensor) -> Tensor:
+    """Return [m, r]: the largest of `values` on the unbroken stretch of `above` that each place lies in."""
+    stretch = (~above).cumsum(1)
+    peaks = values.new_zeros(len(values), values.shape[1] + 1)
+    return peaks.scatter_reduce(1, stretch, values * above, "amax").gather(1, stretch)
+
+
+def _pooled_excess(ratio: Tensor) -> Tensor:
+    """Return the signal over the noise that the average over neighbouring rows of `ratio[m, r]` shows."""
+    index = torch.arange(len(ratio)).to(ratio)
+    kernel = (-(((index[:, None] - index) / _NEIGHBOURS) ** 2) / 2).clamp(min=-50).exp()
+    pool = kernel @ ratio.clamp(max=_POOL_CAP) / kernel.sum(1, True)
+    return (pool - 1) * (pool > _POOLED)
+
+
 class Spectrum:
     """The harmonics [m, r] of phi minus the pilot's phi, and how much of them is signal.
 
     Attributes:
         raw, noise: The unbiased estimate and its variance.
-        power: The estimated |signal|^2, which is 0 outside the window.
-        symmetry: The signal lies in multiples of this order; 0 if it does not depend on the phase.
-        ratio: The smoothed power over the noise's.
-        certain: For each harmonic, whether it holds signal beyond doubt.
+        power, ratio, certain, symmetry: As in `Signal`.
         area: The weights of `Polar.area`.
+        correlation_length: A harmonic has one independent value in each stretch of r of this length.
     """
 
-    def __init__(self, polar: RayPolar | PlanePolar, pilot: Pilot) -> None:
-        self.polar, self.pilot = polar, pilot
-        r, m = polar.r, torch.arange(polar.orders, device=polar.r.device)[:, None]
+    def __init__(self, polar: Polar, pilot: Pilot) -> None:
+        self.polar = polar
+        self.pilot = pilot
         self.area = polar.area
-        self.deviation = math.sqrt(pilot.covariance.trace() / 2)
-        # A harmonic has one independent value in each stretch of r of this length.
-        self.correlation_length = math.sqrt(math.tau) / self.deviation
-        kernel = (-(((r[:, None] - r) * self.deviation / _SMOOTHING) ** 2) / 2).clamp(min=-50).exp()
-        kernel = kernel * (polar.weights / r)[:, None]
-        self._kernel = kernel / kernel.sum(0)
-        # A point at distance z adds J_m(r z) to harmonic m, which is negligible until r z nears m.
-        self._possible = m <= r * polar.extent + 2
+        deviation = math.sqrt(pilot.covariance.trace() / 2)
+        self.correlation_length = math.sqrt(math.tau) / deviation
+        self._kernel = _smoothing_kernel(polar, deviation)
+        self._harmonics = polar.harmonics(pilot.characteristic)
+        self.raw, self.noise = self._unmixed()
+        self.power, self.ratio, self.certain, self.symmetry = self._signal(self.raw, self.noise)
 
-        phi = polar.characteristic()
-        residual = phi - pilot.characteristic(r, polar.angles)
-        self._mixed: tuple[Design, Tensor] | None = None
-        if isinstance(polar, PlanePolar):
-            self.raw = harmonics_on_circle(polar, residual)
-            self.noise = polar.variances(harmonics_on_circle(polar, phi))
-        else:
-            design = Design(polar, polar.sample_variances(phi))
-            projected = design.project(residual)
-            self.raw, self.noise = design.orthogonal_solution(projected)
-            if design.nearly_orthogonal and not design.orthogonal:
-                self.raw = design.least_squares(projected[None])[0]
-            elif not design.orthogonal:
-                self._mixed = design, projected
-                self._unmix()
-        self._find_power()
-
-    def _unmix(self) -> None:
+    def _unmixed(self) -> tuple[Tensor, Tensor]:
         """Uneven phases mix the harmonics. Start from a broad guess of their power, and sharpen it."""
-        power = _power(self.raw)
-        self.power = power + 0.1 * power.flip(0).cummax(0).values.flip(0)
+        raw, noise, unmix = self._harmonics
+        if unmix is None:
+            return raw, noise
+        power = _power(raw)
+        power = power + 0.1 * power.flip(0).cummax(0).values.flip(0)
         for _ in range(_ROUNDS):
-            self.raw, self.noise = self._estimates(self.power)
-            self._find_power()
-        self.raw, self.noise = self._estimates(self.power)
-
-    def _estimates(self, power: Tensor) -> tuple[Tensor, Tensor]:
-        if self._mixed is None:
-            return self.raw, self.noise
-        design, projected = self._mixed
-        return design.solution(projected, power)
+            power = self._signal(*unmix(power)).power
+        return unmix(power)
 
     def smoothed(self, values: Tensor) -> Tensor:
         """Return the local average of [m, r] along r."""
         return values @ self._kernel
 
-    def _find_power(self) -> None:
-        possible = self._possible & (self.noise * self.polar.r * self.correlation_length < _BLINDED)
-        ratio = self.smoothed(_power(self.raw) / self.noise * possible)
-        above = (ratio > 1) & possible
-        # A chance peak is likelier the more places are searched, and does more harm where noise is amplified.
+    def _possible(self, noise: Tensor) -> Tensor:
+        """Mark the places [m, r] at which a state within the samples' extent could show any signal."""
+        r = self.polar.r
+        m = torch.arange(self.polar.orders, device=r.device)[:, None]
+        # A point at distance z adds J_m(r z) to harmonic m, which is negligible until r z nears m.
+        return (m <= r * self.polar.extent + 2) & (noise * r * self.correlation_length < _BLINDED)
+
+    def _evidence(self, ratio: Tensor, possible: Tensor) -> Tensor:
+        """Discount the ratio for the number of places searched, and where the noise is amplified."""
         places = float((possible * self.polar.weights / self.polar.r).sum()) / self.correlation_length
         amplified = (1 / (HIDDEN * self.polar.attenuation)).clamp(min=1)
-        evidence = ratio - _DOUBT * (max(places / _PLACES, 1) * amplified).log()
-        stretch = (~above).cumsum(1)
-        peaks = ratio.new_zeros(len(ratio), ratio.shape[1] + 1)
-        peaks = peaks.scatter_reduce(1, stretch, evidence * above, "amax").gather(1, stretch)
-        own, detected = (ratio - 1) * above, above & (peaks > _DETECTED)
-        self.ratio, self.certain = ratio, evidence.amax(1) > _CERTAIN
-        self.symmetry = math.gcd(*self.certain.nonzero()[:, 0].tolist())
-        excess = own * detected
-        if self.symmetry:
-            step = self.symmetry
-            index = torch.arange(len(ratio[::step])).to(ratio)
-            kernel = (-(((index[:, None] - index) / _NEIGHBOURS) ** 2) / 2).clamp(min=-50).exp()
-            pool = kernel @ ratio[::step].clamp(max=_POOL_CAP) / kernel.sum(1, True)
-            shared = (pool - 1) * (pool > _POOLED) * possible[::step]
-            excess[::step] = torch.maximum(excess[::step], torch.minimum(shared, (shared + own[::step]) / 2))
+        return ratio - _DOUBT * (max(places / _PLACES, 1) * amplified).log()
+
+    def _signal(self, raw: Tensor, noise: Tensor) -> Signal:
+        """Estimate the power as (S - 1) noise, where the smoothed ratio S = |raw|^2 / noise stands out."""
+        possible = self._possible(noise)
+        ratio = self.smoothed(_power(raw) / noise * possible)
+        evidence = self._evidence(ratio, possible)
+        certain = evidence.amax(1) > _CERTAIN
+        symmetry = math.gcd(*certain.nonzero()[:, 0].tolist())
+        above = (ratio > 1) & possible
+        own = (ratio - 1) * above
+        excess = own * (_stretch_peaks(evidence, above) > _DETECTED)
+        if symmetry:
+            allowed = slice(None, None, symmetry)
+            shared = _pooled_excess(ratio[allowed]) * possible[allowed]
+            excess[allowed] = torch.maximum(
+                excess[allowed], torch.minimum(shared, (shared + own[allowed]) / 2)
+            )
         # Where the noise grows steeply with r, the smoothed ratio speaks of the quieter side.
         attenuation = self.polar.attenuation
-        self.power = excess * self.noise * (attenuation / self.smoothed(attenuation)).clamp(max=1)
+        power = excess * noise * (attenuation / self.smoothed(attenuation)).clamp(max=1)
+        return Signal(power, ratio, certain, symmetry)
 
     def filtered(self) -> Tensor:
         """Return the Wiener estimate for the power that was found."""
@@ -124,9 +146,16 @@ class Spectrum:
 
     def refiltered(self, power: Tensor, fallback: Tensor) -> Tensor:
         """Return the Wiener estimate for another `power`, shrunk towards `fallback` in place of 0."""
-        raw, noise = self._estimates(power)
+        unmix = self._harmonics.unmix
+        raw, noise = (self.raw, self.noise) if unmix is None else unmix(power)
         return (raw * power + fallback * noise) / (power + noise)
 
     def risk(self) -> float:
         """Return the filter's own forecast of its squared Hilbert-Schmidt error."""
         return float((self.area * self.noise * self.power / (self.power + self.noise)).sum())
+
+    def highest_harmonic(self) -> int:
+        """Return the highest order whose loss would add visibly to the estimate's error."""
+        energy = (self.area * self.power).sum(1)
+        strong = (self.certain & (energy > 0.5 * self.risk())).nonzero()
+        return int(strong.max()) if len(strong) else 0

@@ -4,16 +4,19 @@ import torch
 from torch import Tensor
 
 from .._numerics import diagonal_table, powers_of_i
-from ._polar import Polar
+from ..data import Polar
 
 
 class FockTable:
     """rho[n, n+m] = i^-m times the integral of phi_m(r) l_n^m(r) r dr, for the harmonics in `orders`."""
 
     def __init__(self, polar: Polar, dim: int, orders: Tensor) -> None:
-        self.dim, self._orders, self._count = dim, orders, polar.orders
+        self.dim = dim
+        self._orders = orders
+        self._count = polar.orders
         self._laguerre, self._index, self._inside = diagonal_table(polar.r, orders, dim)
-        self._phases, self._weights = powers_of_i(orders)[:, None], polar.weights
+        self._phases = powers_of_i(orders)[:, None]
+        self._weights = polar.weights
 
     def matrix(self, harmonics: Tensor) -> Tensor:
         radial = harmonics[self._orders] * self._phases.conj() * self._weights

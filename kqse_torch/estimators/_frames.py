@@ -7,8 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..data._histograms import Histogram, PlaneHistogram
-from ..data._moments import Moments, covariance_of, measured_moments
+from ..data import Record, covariance_of
 from ..states import LABORATORY, Frame, GaussianSum
 
 # Chi-squared with two degrees of freedom passes this once in 20,000 tries. A frame fitted to noise does harm.
@@ -58,11 +57,15 @@ def _significant(values: np.ndarray, error: np.ndarray) -> bool:
     return bool(values @ np.linalg.pinv(error, hermitian=True) @ values > _SIGNIFICANT)
 
 
-def candidate_pilots(histogram: Histogram, moments: Moments) -> list[Pilot]:
+def candidate_pilots(record: Record) -> list[Pilot]:
     """Return the laboratory's frame, then a displaced and a squeezed one where the moments call for them."""
-    eta = histogram.efficiency
-    mean, shape = moments.mean / math.sqrt(eta), (moments.shape - [(1 - eta) / 2, 0, 0]) / eta
+    eta = record.efficiency
+    moments = record.moments
+    mean = moments.mean / math.sqrt(eta)
+    shape = (moments.shape - [(1 - eta) / 2, 0, 0]) / eta
     pilots = [Pilot(LABORATORY, max(shape[0] + mean @ mean / 2, 0.5) * np.eye(2))]
+    if not record.any_frame:
+        return pilots
     if _significant(moments.mean, moments.mean_error):
         displaced = Pilot(Frame(*mean.tolist()), max(shape[0], 0.5) * np.eye(2))
         # A state that lies wholly to one side of the origin is never sparse in the laboratory's frame.
@@ -71,8 +74,7 @@ def candidate_pilots(histogram: Histogram, moments: Moments) -> list[Pilot]:
         mean = np.zeros(2)
     if _significant(moments.shape[1:], moments.shape_error[1:, 1:]):
         # The frame makes the outcomes round, noise included, so that no direction's noise swamps the others.
-        outcomes = measured_moments(histogram) if isinstance(histogram, PlaneHistogram) else moments
-        frame = Frame.of_moments(mean, _physical(outcomes.shape))
+        frame = Frame.of_moments(mean, _physical(record.outcome_moments.shape))
         inverse = np.linalg.inv(frame.matrix)
         pilots.append(Pilot(frame, inverse @ _physical(shape) @ inverse.T))
     return pilots

@@ -5,12 +5,10 @@ import math
 from torch import Tensor
 
 from .._core import MAX_DIMENSION
-from ..data._histograms import Histogram
-from ..data._moments import Moments
+from ..data import Finding, Record
 from ._filter import HIDDEN, Spectrum
 from ._fock_table import FockTable
 from ._frames import candidate_pilots
-from ._polar import polar_view
 from ._projection import project
 
 # The forecast error misses signal too weak to detect, so each less plain frame must win by this factor.
@@ -19,19 +17,31 @@ _FRAME_MARGIN = 1.5
 POWER_MARGIN = 2.5
 
 
-def best_spectrum(histogram: Histogram, moments: Moments) -> Spectrum:
+def _sparsest(record: Record) -> Spectrum:
     """Return the spectrum in the frame where the state is sparsest, judged by the forecast error."""
-    pilots = candidate_pilots(histogram, moments)
-    spectra = [Spectrum(polar_view(histogram, pilot.frame), pilot) for pilot in pilots]
+    spectra = [Spectrum(record.polar(pilot.frame), pilot) for pilot in candidate_pilots(record)]
     scores = [spectrum.risk() * _FRAME_MARGIN**rank for rank, spectrum in enumerate(spectra)]
     return spectra[scores.index(min(scores))]
+
+
+def best_spectrum(record: Record) -> Spectrum:
+    """Return the record's spectrum, which the fit, the checks and the intervals share."""
+    return record.once(_sparsest)
+
+
+def coverage_finding(record: Record) -> Finding | None:
+    """Say whether the record's settings are too few for the state that its spectrum shows."""
+    spectrum = best_spectrum(record)
+    return record.coverage(spectrum.polar, spectrum.highest_harmonic(), spectrum.symmetry)
 
 
 class KernelEstimate:
     """Fock matrices in the spectrum's frame, with as many levels as the samples reach."""
 
     def __init__(self, spectrum: Spectrum) -> None:
-        self.spectrum, polar, pilot = spectrum, spectrum.polar, spectrum.pilot
+        polar = spectrum.polar
+        pilot = spectrum.pilot
+        self.spectrum = spectrum
         self.frame = pilot.frame
         self.dim = polar.dim if pilot.round else max(polar.dim, min(pilot.levels(), MAX_DIMENSION // 8))
         used = spectrum.power.any(1)
@@ -50,7 +60,8 @@ class KernelEstimate:
         A projected estimate knows the signal's power far better than smoothing does, so it sets the filter
         once more. Where the detector hides phi, positivity is all that is known, and its values stand in.
         """
-        spectrum, error = self.spectrum, math.sqrt(self.spectrum.risk())
+        spectrum = self.spectrum
+        error = math.sqrt(self.spectrum.risk())
         factor = project(self.pilot + self.table.matrix(spectrum.filtered()), error)
         first = self.table.harmonics(factor @ factor.mH - self.pilot)
         hidden = 1 / (1 + HIDDEN * spectrum.polar.attenuation)

@@ -1,45 +1,29 @@
 """Kernel quantum state estimation exactly as in Orlov and Markovich."""
 
-import math
 from dataclasses import KW_ONLY, dataclass
-from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
 from .._core import InputError
-from .._measurement import Plane
 from .._numerics import checks
-from ..data import Data
-from ..data._histograms import Histogram, PlaneHistogram
-from ..data._moments import Moments, detected_moments, measured_moments
-from ..diagnostics._screening import screened
-from ..states import State
-from . import _bandwidth
-from ._paper_grid import (
+from ..data import (
     DEFAULT_POINTS,
     DEFAULT_RADIUS,
+    Data,
     Grid,
-    Groups,
-    group_samples,
-    loss_gain,
-    plane_gain,
+    GridSamples,
+    Moments,
+    Record,
+    prepared,
+    screened,
     within_noise,
 )
+from ..states import State
+from ._bandwidth import fixed_kernel, oracle_kernel, plug_in_kernel
 
 # A million nodes, each reading thousands of samples.
 MAX_POINTS = 1025
-
-
-class _Measured(NamedTuple):
-    """At each node: phi = `empirical * gain`, from `n` samples with this deviation, read at radius `r`."""
-
-    grid: Grid
-    empirical: Tensor
-    gain: Tensor
-    r: Tensor
-    n: Tensor
-    deviation: Tensor
 
 
 @dataclass(frozen=True)
@@ -92,48 +76,31 @@ class PaperKQSE:
     @torch.no_grad()
     def fit(self, data: Data) -> State:
         """Estimate the state from homodyne, symplectic or heterodyne data."""
-        histogram, _ = screened(data, self._moments_before_noise)
-        if isinstance(histogram, PlaneHistogram):
-            measured = self._heterodyne(histogram)
-        else:
-            groups = group_samples(data, histogram, self._grid(), self.phase_bins)
-            measured = self._homodyne(groups, histogram.efficiency)
-        gain = measured.gain * (((1 - self.kappa) * measured.r) ** 2 / 2).clamp(max=300).exp()
-        return measured.grid.state(measured.empirical * self._kernel(measured, gain) * gain)
+        data = prepared(data)
+        screened(data, self._moments_before_noise)
+        samples = data._on_grid(self._grid(), self.phase_bins)
+        empirical = samples.empirical(self.kappa)
+        r = samples.radii / self.kappa
+        gain = samples.gain * (((1 - self.kappa) * r) ** 2 / 2).clamp(max=300).exp()
+        return samples.grid.state(empirical * self._kernel(samples, empirical, r, gain) * gain)
 
-    def _moments_before_noise(self, histogram: Histogram) -> Moments:
+    def _moments_before_noise(self, record: Record) -> Moments:
         """Return the moments of X: those of Z can lie below the vacuum's with nothing wrong in the units."""
-        moments, kappa = detected_moments(histogram), float(self.kappa)
+        moments = record.moments
+        kappa = float(self.kappa)
         if kappa == 1:
             return moments
-        noisy = measured_moments(histogram).shape
+        noisy = record.outcome_moments.shape
         shape = moments.shape - noisy + (noisy - [(1 - kappa) ** 2, 0, 0]) / kappa**2
         return moments._replace(shape=shape, shape_error=moments.shape_error / kappa**4)
 
-    def _homodyne(self, groups: Groups, efficiency: float) -> _Measured:
-        t = groups.t / (self.kappa * math.sqrt(efficiency))
-        n, deviation = groups.weights.sum(1)[groups.group], groups.deviations()[groups.group]
-        return _Measured(
-            groups.grid, groups.empirical(t), loss_gain(groups.t, efficiency), t.abs(), n, deviation
-        )
-
-    def _heterodyne(self, histogram: PlaneHistogram) -> _Measured:
-        plane, grid = Plane(histogram), self._grid()
-        mu, nu = grid.nodes(plane.q.device)
-        a, b, c = measured_moments(histogram).shape.tolist()
-        angle = 2 * torch.atan2(nu, mu)
-        deviation = (a + b * angle.cos() + c * angle.sin()).clamp(min=0).sqrt()
-        r = torch.hypot(mu, nu) / (self.kappa * math.sqrt(histogram.efficiency))
-        gain = plane_gain(plane, mu, nu)
-        empirical = plane.empirical(mu / self.kappa, nu / self.kappa)
-        return _Measured(grid, empirical, gain, r, torch.full_like(r, plane.total), deviation)
-
-    def _kernel(self, measured: _Measured, gain: Tensor) -> Tensor:
-        grid, empirical, detector_gain, r, n, deviation = measured
+    def _kernel(self, samples: GridSamples, empirical: Tensor, r: Tensor, gain: Tensor) -> Tensor:
+        """Return the kernel's factor at each node, where phi = `empirical * gain` was read at radius `r`."""
+        n = samples.sizes
         if isinstance(self.bandwidth, State):
-            true = self.bandwidth.characteristic(*grid.nodes(r.device))
-            return _bandwidth.oracle(true.abs() / gain.abs().clamp(min=1e-100), n)
+            true = self.bandwidth.characteristic(*samples.grid.nodes(r.device))
+            return oracle_kernel(true.abs() / gain.abs().clamp(min=1e-100), n)
         if self.bandwidth == "plug-in":
-            factor = _bandwidth.plug_in(empirical, r, n, deviation, self.pilot_floor)
-            return factor * within_noise(detector_gain.abs(), n)
-        return _bandwidth.fixed(0.0 if self.bandwidth in (None, "none") else float(self.bandwidth or 0), r)
+            factor = plug_in_kernel(empirical, r, n, samples.deviations(), self.pilot_floor)
+            return factor * within_noise(samples.gain.abs(), n)
+        return fixed_kernel(0.0 if self.bandwidth in (None, "none") else float(self.bandwidth or 0), r)

@@ -14,8 +14,7 @@ from threadpoolctl import ThreadpoolController
 from torch import Tensor
 
 from .._core import warn
-from .._measurement import measurement_model
-from ..data._histograms import Histogram
+from ..data import Record
 from ._fock_table import FockTable
 from ._kernel_estimate import POWER_MARGIN, KernelEstimate
 
@@ -40,9 +39,10 @@ class _Fit(NamedTuple):
 class _Posterior:
     """Minus the log-posterior, in nats."""
 
-    def __init__(self, estimate: KernelEstimate, histogram: Histogram) -> None:
-        self._estimate, polar = estimate, estimate.spectrum.polar
-        self.model = measurement_model(histogram, estimate.dim, estimate.frame)
+    def __init__(self, estimate: KernelEstimate, record: Record) -> None:
+        self._estimate = estimate
+        polar = estimate.spectrum.polar
+        self.model = record.model(estimate.dim, estimate.frame)
         self._table = FockTable(polar, estimate.dim, torch.arange(polar.orders, device=polar.r.device))
 
     def expect(self, factor: Tensor | None) -> None:
@@ -65,7 +65,7 @@ class _Posterior:
 
     def minimise(self, start: Tensor) -> _Fit:
         # In these units a step of 1 changes the cost by about 1.
-        scale = math.sqrt(4 * self.model.total)
+        scale = math.sqrt(4 * self.model.noise.total)
         start = start / start.norm()
         first = self._cost(start @ start.mH).item()
 
@@ -111,7 +111,7 @@ def _with_rank_raised(posterior: _Posterior, start: Tensor) -> Tensor:
     """Akaike's rule: a further column must gain a nat for each populated level."""
     posterior.expect(start)
     best = posterior.minimise(start)
-    price = _populated(best.factor, posterior.model.total)
+    price = _populated(best.factor, posterior.model.noise.total)
     while best.factor.shape[1] < len(start):
         higher = posterior.minimise(posterior.widened(best.factor))
         if higher.cost > best.cost - price:
@@ -128,11 +128,11 @@ def _unless_outdone(posterior: _Posterior, factor: Tensor) -> Tensor:
     posterior.expect(None)
     free = posterior.minimise(factor[:, :rank])
     gain = -free.cost - posterior.model.log_likelihood(factor @ factor.mH).item()
-    parameters = rank * (2 * _populated(free.factor, posterior.model.total) - rank) - 1
+    parameters = rank * (2 * _populated(free.factor, posterior.model.noise.total) - rank) - 1
     return free.factor if gain > parameters else factor
 
 
-def refined(estimate: KernelEstimate, histogram: Histogram) -> Tensor:
+def refined(estimate: KernelEstimate, record: Record) -> Tensor:
     """Return the factor A of the refined density matrix."""
     start = estimate.physical()
     # With no certain signal beyond a broad Gaussian pilot, the likelihood could only add noise.
@@ -144,7 +144,7 @@ def refined(estimate: KernelEstimate, histogram: Histogram) -> Tensor:
             "handles, so this is the kernel estimate. Leave refinement off for such states."
         )
         return start
-    posterior = _Posterior(estimate, histogram)
+    posterior = _Posterior(estimate, record)
     factor = _unless_outdone(posterior, _with_rank_raised(posterior, start))
     # Loss and heterodyne noise hide the outer part of phi from the filter, but not from the likelihood.
     posterior.expect(factor)

@@ -1,7 +1,7 @@
 """Quantum states: the `State` interface and the reference states."""
 
 from ._gaussian_sum import GaussianSum as GaussianSum
-from ._geometry import LABORATORY as LABORATORY, Frame as Frame
+from ._geometry import LABORATORY as LABORATORY, Frame as Frame, Support as Support
 from ._grid import GridState as GridState, paper_axis as paper_axis
 from ._hermite_series import (
     FockSeries as FockSeries,

@@ -10,7 +10,6 @@ from numpy.testing import assert_allclose
 import baselines
 import kqse_torch as kq
 from baselines._training import Training
-from kqse_torch._measurement import measurement_model
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*piles up")
 
@@ -35,11 +34,13 @@ def test_the_generator_gives_density_matrices_at_any_dimension(dim, inputs, seed
 
 
 def test_a_step_follows_the_two_losses():
-    model = measurement_model(DATA._histogram(), 4)
+    model = DATA._record().model(4)
     training, twin = Training(model, 0), Training(model, 0)
     training.step()
-    measured = (model.counts / model.counts.max()).float()[None]
-    predicted = (model.probabilities(twin.generator(measured)) * model.total / model.counts.max()).float()
+    measured = (model.noise.counts / model.noise.counts.max()).float()[None]
+    predicted = (
+        model.predicted(twin.generator(measured)) * model.noise.total / model.noise.counts.max()
+    ).float()
     real, fake = twin.discriminator(measured, measured), twin.discriminator(measured, predicted)
     entropy, yes = torch.nn.BCEWithLogitsLoss(), torch.ones(1, 64)
     losses = {
@@ -59,9 +60,9 @@ def test_early_stopping_and_the_history():
     error = state.history["error"]
     assert 20 < len(error) < 2000
     assert error[-20:].min() > 0.999 * error[:-20].min()
-    model = measurement_model(DATA._histogram(), 4)
-    misfit = (model.probabilities(state.density_matrix(4)) * model.total - model.counts).abs().mean()
-    assert_allclose(misfit / model.counts.max(), error.min(), rtol=1e-5)
+    model = DATA._record().model(4)
+    misfit = (model.predicted(state.density_matrix(4)) * model.noise.total - model.noise.counts).abs().mean()
+    assert_allclose(misfit / model.noise.counts.max(), error.min(), rtol=1e-5)
     lines = state.plot_history(ax=Figure().subplots()).lines
     assert_allclose([line.get_ydata() for line in lines], torch.stack(list(state.history.values())))
 

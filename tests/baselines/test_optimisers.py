@@ -11,7 +11,8 @@ from scipy.optimize import minimize
 import baselines
 import kqse_torch as kq
 from baselines._maxlik import maximise
-from kqse_torch._measurement import MeasurementModel, measurement_model
+from kqse_torch.data._model import MeasurementModel
+from kqse_torch.data._noise import Multinomial
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*piles up")
 DIM = 3
@@ -41,7 +42,7 @@ def least(loss):
 @settings(max_examples=6)
 @given(records(), st.sampled_from([10.0, 0.01]))
 def test_maxlik_stops_within_its_tolerance_of_the_maximum(data, tolerance):
-    model = measurement_model(data._histogram(), DIM)
+    model = data._record().model(DIM)
     factor, gap = maximise(model, 20_000, tolerance)
     shortfall = -least(lambda rho: -model.log_likelihood(rho)) - model.log_likelihood(factor @ factor.mH)
     assert -1e-3 < shortfall <= gap + 1e-6 <= tolerance
@@ -50,10 +51,10 @@ def test_maxlik_stops_within_its_tolerance_of_the_maximum(data, tolerance):
 @settings(max_examples=6)
 @given(records())
 def test_convex_finds_the_least_squares(data):
-    model = measurement_model(data._histogram(), DIM)
+    model = data._record().model(DIM)
 
     def misfit(rho):
-        return (model.probabilities(rho) * model.total - model.counts).square().sum()
+        return (model.predicted(rho) * model.noise.total - model.noise.counts).square().sum()
 
     assert_allclose(misfit(baselines.Convex(DIM).fit(data).density_matrix(DIM)), least(misfit), rtol=1e-5)
 
@@ -63,18 +64,18 @@ class Counting(MeasurementModel):
 
     calls = 0
 
-    def probabilities(self, rho):
+    def _predicted(self, rho):
         self.calls += 1
         return rho.diagonal(dim1=-2, dim2=-1).real
 
 
 def test_dilution_ends_a_cycle():
-    factor, _ = maximise(Counting(torch.tensor([900.0, 90, 10]).double(), 3), 500, 1e-3)
+    factor, _ = maximise(Counting(Multinomial(torch.tensor([900.0, 90, 10]).double()), (3,), 3), 500, 1e-3)
     assert_allclose((factor @ factor.mH).diagonal(), [0.9, 0.09, 0.01], atol=1e-5)
 
 
 def test_no_tolerance_means_exactly_the_iterations_asked_for():
-    model = Counting(torch.tensor([900.0, 90, 10]).double(), 3)
+    model = Counting(Multinomial(torch.tensor([900.0, 90, 10]).double()), (3,), 3)
     maximise(model, 150, 0)
     assert model.calls == 1 + 150
 

@@ -10,7 +10,7 @@ from scipy.special import dawsn
 
 import kqse_torch as kq
 from kqse_torch._intervals._wigner_kernel import wigner_blocks
-from kqse_torch.estimators._polar import Window, polar_view
+from kqse_torch.data._polar import Window
 from kqse_torch.states._geometry import Frame
 
 PHOTON = kq.states.fock(1).with_loss(0.62)
@@ -109,7 +109,7 @@ def test_shapes_nesting_and_seeds(bounds):
 @given(st.floats(-1, 1), st.floats(0.7, 1.4), st.floats(-0.5, 0.5))
 def test_the_batched_transform_gives_the_wigner_function(shift, stretch, shear):
     state, frame = kq.states.cat(0.8 + 0.5j, 3), Frame(shift, -shift / 2, stretch, shear)
-    polar = polar_view(kq.simulate.homodyne(state, 64, 5, seed=0)._histogram(), frame, Window(16, 24, 60))
+    polar = kq.simulate.homodyne(state, 64, 5, seed=0)._record().polar(frame, Window(16, 24, 60))
     angles = torch.arange(256).double()[:, None] * (2 * np.pi / 256)
     mu, nu = frame.laboratory(polar.r * angles.cos(), polar.r * angles.sin())
     phi = state.characteristic(mu, nu) * (-1j * frame.offset(mu, nu)).exp()

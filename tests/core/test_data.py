@@ -9,8 +9,7 @@ from hypothesis import given, strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import kqse_torch as kq
-from kqse_torch.data._binning import CHUNK
-from kqse_torch.data._moments import detected_moments
+from kqse_torch.data._table import CHUNK
 
 X, THETA = np.linspace(-1, 1, 6), np.linspace(0, 3, 6)
 CAT = kq.states.cat(1 + 0.5j, 3)
@@ -64,7 +63,7 @@ def test_the_histogram_is_numpys(seed, dtype, vacuum_variance):
     row = rng.integers(0, 7, 3000)
     x, theta = rng.normal(0.5, 2, 3000).astype(dtype), phases[row] + 2 * np.pi * rng.integers(-3, 3, 3000)
     before = x.copy(), theta.copy()
-    histogram = kq.HomodyneData(x, theta, vacuum_variance=vacuum_variance)._histogram()
+    histogram = kq.HomodyneData(x, theta, vacuum_variance=vacuum_variance)._record()
     half = histogram.counts.shape[1] // 2
     edges = np.arange(-half, half + 1) * histogram.width
     scaled = x.astype(float) * np.sqrt(0.5 / vacuum_variance)
@@ -87,15 +86,15 @@ def test_batches_and_merges_give_a_single_pass(cuts, heterodyne):
     pair = kind(), kind()
     for k, batch in enumerate(zip(*(np.split(column, sorted(cuts)) for column in columns), strict=True)):
         pair[k % 2].add(*batch)
-    merged = pair[0].merge(pickle.loads(pickle.dumps(pair[1])))._histogram()
-    single = whole(*columns)._histogram()
+    merged = pair[0].merge(pickle.loads(pickle.dumps(pair[1])))._record()
+    single = whole(*columns)._record()
     assert_array_equal(merged.counts, single.counts)
     assert_allclose(*((h.q if heterodyne else h.phases) for h in (merged, single)), atol=1e-12)
 
 
 def test_a_record_of_several_chunks_is_counted_whole():
     x = np.random.default_rng(0).normal(size=2 * CHUNK + 5)
-    histogram = kq.HomodyneData(x, np.arange(len(x)) // CHUNK)._histogram()
+    histogram = kq.HomodyneData(x, np.arange(len(x)) // CHUNK)._record()
     assert histogram.counts.sum(1).tolist() == [CHUNK, CHUNK, 5]
 
 
@@ -105,7 +104,7 @@ def test_a_wild_outlier_is_reported_and_changes_nothing(wild):
     data = kq.HomodyneData(np.append(clean.x, wild), np.append(clean.theta, 0.123))
     with pytest.warns(kq.KQSEWarning, match="1 outlier"):
         state = kq.KQSE().fit(data)
-    assert data._histogram().counts.shape == clean._histogram().counts.shape
+    assert data._record().counts.shape == clean._record().counts.shape
     assert_allclose(state.density_matrix(10), kq.KQSE().fit(clean).density_matrix(10), atol=1e-10)
 
 
@@ -124,7 +123,7 @@ def test_moments_of_a_tilted_gaussian(heterodyne):
     theta = rng.uniform(0, 2.5, n)
     x = points[:, 0] * np.cos(theta) + points[:, 1] * np.sin(theta)
     data = kq.HeterodyneData(points @ [1, 1j] / np.sqrt(2)) if heterodyne else kq.HomodyneData(x, theta)
-    moments = detected_moments(data._histogram())
+    moments = data._record().moments
     assert np.all(np.abs(moments.mean - mean) < 4 * np.sqrt(moments.mean_error.diagonal()))
     assert_allclose(moments.covariance, covariance, atol=0.02)
 

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import norm
 
 import kqse_torch as kq
-from kqse_torch._comparison._held_out import hold_out, log_densities
+from kqse_torch._comparison._held_out import hold_out
 
 STATE = kq.states.cat(1 + 0.5j, 3)
 GAUSSIANS = given(st.complex_numbers(max_magnitude=5), st.floats(0.3, 1))
@@ -23,19 +23,19 @@ def in_bins(centres, width, mean, variance):
 @GAUSSIANS
 def test_homodyne_densities(alpha, eta):
     state = kq.states.coherent(alpha)
-    cells = kq.simulate.homodyne(state, [0.3, 2.0, 4.4], 100, eta, seed=0)._histogram()
+    cells = kq.simulate.homodyne(state, [0.3, 2.0, 4.4], 100, eta, seed=0)._record()
     mean = np.sqrt(2 * eta) * (alpha * np.exp(-1j * cells.phases.numpy())).real[:, None]
     expected = in_bins(cells.centres.numpy(), cells.width, mean, 0.5)
-    assert_allclose(log_densities(state, cells).exp(), expected, atol=1e-9)
+    assert_allclose(cells.log_densities(state).exp(), expected, atol=1e-9)
 
 
 @settings(max_examples=8)
 @GAUSSIANS
 def test_heterodyne_densities(alpha, eta):
     state, mean = kq.states.coherent(alpha), np.sqrt(2 * eta) * alpha
-    cells = kq.simulate.heterodyne(state, 300, eta, seed=0)._histogram()
+    cells = kq.simulate.heterodyne(state, 300, eta, seed=0)._record()
     q, p = (in_bins(cells.q.numpy(), cells.widths[0], centre, 1) for centre in (mean.real, mean.imag))
-    assert_allclose(log_densities(state, cells).exp(), np.outer(p, q), atol=1e-9)
+    assert_allclose(cells.log_densities(state).exp(), np.outer(p, q), atol=1e-9)
 
 
 def accumulated():
@@ -66,7 +66,7 @@ def test_every_sample_lands_in_exactly_one_part(make):
 
     data = make()
     fitted, scored = hold_out(data, torch.Generator().manual_seed(0))
-    assert_allclose(sums(fitted._histogram()) + sums(scored), sums(data._histogram()), atol=1e-9)
+    assert_allclose(sums(fitted._record()) + sums(scored), sums(data._record()), atol=1e-9)
     assert len(data) == 1000
     assert 160 < len(scored) < 240
     assert fitted.efficiency == scored.efficiency == 0.8

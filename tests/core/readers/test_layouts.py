@@ -226,14 +226,14 @@ def test_a_single_phase_is_refused(lab, table):
 def test_histograms_keep_their_orientation(table, write, tmp_path, shape):
     im, re = -4 + 0.25 * np.arange(shape[0]), -3.5 + 0.25 * np.arange(shape[1])
     counts = np.round(1e4 * np.exp(-(np.abs(re + 1j * im[:, None] - 0.6 + 0.3j) ** 2) / 1.2))
-    wanted = kq.HeterodyneData.from_histogram(counts, re, im)._histogram()
+    wanted = kq.HeterodyneData.from_histogram(counts, re, im)._record()
     np.savez(tmp_path / "named.npz", counts=counts, re=re, im=im)
     loaded = [kq.load(tmp_path / "named.npz")]
     for path in (table(*counts.T.astype(int), delimiter=" "), write("a.npy", counts)):
         with pytest.raises(kq.InputError, match="--axes"):
             kq.load(path)
         loaded.append(kq.load(path, axes="-3.5:0.25,-4:0.25"))
-    for histogram in (data._histogram() for data in loaded):
+    for histogram in (data._record() for data in loaded):
         np.testing.assert_array_equal(histogram.counts, counts)
         np.testing.assert_allclose(histogram.q, wanted.q, atol=1e-12)
         np.testing.assert_allclose(histogram.p, wanted.p, atol=1e-12)

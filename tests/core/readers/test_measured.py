@@ -28,6 +28,6 @@ def test_the_amplifier_histogram(measured):
     (path,) = (measured / "amplifier-noise").iterdir()
     with pytest.raises(kq.InputError, match="--axes"):
         kq.load(path)
-    histogram = kq.load(path, axes="-22.156:0.312056", samples=400_000_000)._histogram()
+    histogram = kq.load(path, axes="-22.156:0.312056", samples=400_000_000)._record()
     intensity = (histogram.counts * (histogram.q**2 + histogram.p[:, None] ** 2)).sum() / histogram.total / 2
     assert intensity - 1 == pytest.approx(34.8, abs=0.1)

@@ -19,7 +19,7 @@ ROWS = 300_000
 
 
 def assert_same_histogram(first, second):
-    first, second = first._histogram(), second._histogram()
+    first, second = first._record(), second._record()
     assert torch.equal(first.counts, second.counts) and first.outliers == second.outliers
     if hasattr(first, "phases"):
         torch.testing.assert_close(first.phases, second.phases, rtol=0, atol=1e-9)
@@ -78,8 +78,8 @@ def test_a_streamed_matrix_is_never_held_whole(lab, write):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 0.8 * matrix.nbytes
-    once = kq.HomodyneData(lab.matrix, lab.grid)._histogram().counts
-    assert torch.equal(streamed._histogram().counts, 6000 * once)
+    once = kq.HomodyneData(lab.matrix, lab.grid)._record().counts
+    assert torch.equal(streamed._record().counts, 6000 * once)
 
 
 @given(cuts=st.lists(st.integers(0, 400), max_size=6), owners=st.randoms())
@@ -114,7 +114,7 @@ def test_accumulators_filled_in_other_processes_merge(lab):
 
 def test_an_accumulator_can_be_read_between_batches_and_survives_a_bad_one(lab):
     live = kq.HomodyneAccumulator().add(lab.x[:200], lab.theta[:200])
-    early = live._histogram()
+    early = live._record()
     with pytest.raises(kq.InputError, match="NaN"):
         live.add([0.1, np.nan], 0.0)
     live.add(lab.x[200:], lab.theta[200:])

@@ -126,15 +126,15 @@ def test_heterodyne_vacuum_and_reference_share_the_calibration(lab, write, shot_
     signal, vacuum, reference = (write(f"{name}.npy", 50 * alpha + 7 - 3j) for name, alpha in raw.items())
     data = kq.load(signal, vacuum=vacuum, reference=reference)
     np.testing.assert_allclose(data.alpha, lab.alpha, atol=1e-12)
-    wanted = kq.HeterodyneData(1.02 * noise)._histogram().counts
-    np.testing.assert_array_equal(data._histogram().reference.counts, wanted)
+    wanted = kq.HeterodyneData(1.02 * noise)._record().counts
+    np.testing.assert_array_equal(data._record().reference.counts, wanted)
 
 
 def test_a_vacuum_histogram_calibrates_the_axes(write):
     axis = -10 + 0.5 * np.arange(41)
     counts = np.round(1e7 * np.exp(-(np.abs(axis + 1j * axis[:, None] - 1) ** 2) / 9))
     path = write("a.npy", counts)
-    histogram = kq.load(path, axes="-10:0.5", vacuum=path)._histogram()
+    histogram = kq.load(path, axes="-10:0.5", vacuum=path)._record()
     np.testing.assert_allclose(histogram.q, np.sqrt(2) * (axis - 1) / 3, rtol=5e-3, atol=1e-3)
 
 

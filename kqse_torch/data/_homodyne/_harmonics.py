@@ -1,12 +1,10 @@
 """Unbiased estimates of the harmonics phi_m(r), with their noise, for evenly or unevenly spaced angles."""
 
-from typing import Self
-
 import torch
 from torch import Tensor
 
-from .._numerics import cis
-from ._polar import PlanePolar, RayPolar
+from ..._numerics import cis
+from ._phases import phase_gaps
 
 # Least squares raises the noise by the share of power that leaks between harmonics; this much is harmless.
 _LEAK = 2e-3
@@ -22,25 +20,28 @@ class Design:
     """The weighted least-squares problem that takes rows at any angles to harmonics.
 
     Even harmonics make the real part of phi and odd ones the imaginary part, so there are two problems.
+
+    Args:
+        angles: Those of the rows.
+        weights: [row, r], each row's samples times the power that the detector passes.
+        orders: The number of harmonics.
+        variances: [2, r], those of one sample's cos(r x) and sin(r x).
     """
 
-    def __init__(self, polar: RayPolar, variances: Tensor) -> None:
-        self.orders, self._variances = polar.orders, variances
-        self._weights = polar.sizes[:, None] * polar.transfer**2
+    def __init__(self, angles: Tensor, weights: Tensor, orders: int, variances: Tensor) -> None:
+        self.orders = orders
+        self._variances = variances
+        self._weights = weights
         m = torch.arange(self.orders, device=variances.device)
-        self._waves, self._odd = cis(-m[:, None] * polar.angles), m % 2
-        self.moments = cis(2 * m[:, None] * polar.angles) @ self._weights.to(self._waves)
+        self._waves = cis(-m[:, None] * angles)
+        self._odd = m % 2
+        self.moments = cis(2 * m[:, None] * angles) @ self._weights.to(self._waves)
         # With K evenly spaced phases, harmonics K and -K are one measurement, and all others are orthogonal.
-        nyquist = len(polar.gaps)
+        nyquist = len(phase_gaps(angles))
         self.orthogonal = bool((self.moments[1:nyquist].abs() <= 1e-3 * self.moments[0].real).all())
         leak = 2 * (self.moments[1:].abs() / self.moments[0].real).square().sum(0).max()
         self.nearly_orthogonal = self.orders < nyquist and bool(leak < _LEAK)
         self._share = torch.where(m == nyquist, 0.5, 1.0)[:, None]
-
-    @classmethod
-    def unweighted(cls, polar: RayPolar) -> Self:
-        """Return the problem with unit variances, for fits that need no estimate of the noise."""
-        return cls(polar, torch.ones(2, len(polar.r)).to(polar.r))
 
     def project(self, phi: Tensor) -> Tensor:
         """Return the right-hand side [..., m, r], in units of precision."""
@@ -74,7 +75,8 @@ class Design:
 
     def solution(self, projected: Tensor, power: Tensor) -> tuple[Tensor, Tensor]:
         """Return each harmonic's unbiased estimate and noise, with the others as unknowns of this `power`."""
-        raw, noise = torch.zeros_like(projected), torch.ones_like(power)
+        raw = torch.zeros_like(projected)
+        noise = torch.ones_like(power)
         for parity in range(min(2, self.orders)):
             m, precision = self.system(parity)
             right = _both_signs(projected, m).T
@@ -88,8 +90,3 @@ class Design:
             least = 1 / precision[:, :1, 0].real
             noise[m[m >= 0]] = torch.maximum(1 / information - prior, least).T[m >= 0]
         return raw, noise
-
-
-def harmonics_on_circle(polar: PlanePolar, phi: Tensor) -> Tensor:
-    """Return the harmonics [..., m, r] of values at evenly spaced angles on [0, pi)."""
-    return torch.fft.fft(torch.cat([phi, phi.conj()], -2), dim=-2, norm="forward")[..., : polar.orders, :]

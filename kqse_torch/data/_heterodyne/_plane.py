@@ -6,26 +6,15 @@ from dataclasses import replace
 import numpy as np
 import torch
 from torch import Tensor
-from torch.nn.functional import pad
 
-from .._core import InputError
-from .._numerics import cis, real_matmul
-from ..data._histograms import PlaneHistogram
-from ..data._moments import measured_moments
-from ..states import in_blocks
+from ..._core import InputError
+from ..._numerics import cis, real_matmul
+from ...states import GAUSSIAN_REACH, Support, in_blocks
+from .._fourier import fourier_axis
+from ._histogram import PlaneHistogram
 
 # A reference's characteristic function counts as seen where its power is this many times the sampling noise.
 _RESOLVED = 12.0
-
-
-def pool_plane(histogram: PlaneHistogram, width: float) -> PlaneHistogram:
-    """Add up neighbouring bins as far as they stay within `width`."""
-    counts, axes = histogram.counts, []
-    for axis, step in zip((histogram.q, histogram.p), histogram.widths, strict=True):
-        factor = max(1, min(int(width / step), len(axis) // 2))
-        counts = pad(counts, (0, -len(axis) % factor)).unflatten(1, (-1, factor)).sum(2).T
-        axes.append(axis[0] + step * (factor * torch.arange(len(counts)).to(axis) + (factor - 1) / 2))
-    return replace(histogram, counts=counts, q=axes[0], p=axes[1])
 
 
 class Plane:
@@ -37,16 +26,19 @@ class Plane:
 
     def __init__(self, histogram: PlaneHistogram) -> None:
         eta = histogram.efficiency
-        self.counts, self.total = histogram.counts, histogram.total
+        self.counts = histogram.counts
+        self.total = histogram.total
         self.q, self.p = histogram.q / math.sqrt(eta), histogram.p / math.sqrt(eta)
         self.widths = tuple(width / math.sqrt(eta) for width in histogram.widths)
         # The moments that the outcomes have with vacuum in.
-        self.vacuum_mean, self.vacuum_covariance = np.zeros(2), np.eye(2) / eta
+        self.vacuum_mean = np.zeros(2)
+        self.vacuum_covariance = np.eye(2) / eta
         self._reference: Plane | None = None
         self._resolved = 0.0
         if histogram.reference is not None:
-            moments = measured_moments(histogram.reference)
-            self.vacuum_mean, self.vacuum_covariance = moments.mean / math.sqrt(eta), moments.covariance / eta
+            moments = histogram.reference.outcome_moments
+            self.vacuum_mean = moments.mean / math.sqrt(eta)
+            self.vacuum_covariance = moments.covariance / eta
             if np.linalg.eigvalsh(self.vacuum_covariance)[0] <= 0.55:
                 raise InputError(
                     f"The vacuum reference has a mean |alpha|^2 of {moments.shape[0]:.3g} about its centre, "
@@ -76,7 +68,8 @@ class Plane:
         seen = reference.empirical(mu, nu) / reference.bin_blur(mu, nu)
         if ((seen - self._gaussian(mu, nu)).abs().square().mean(1) * reference.total).max() > _RESOLVED:
             strong = seen.abs().square().mean(1) * reference.total > _RESOLVED / 3
-            self._reference, self._resolved = reference, float(radii[strong.cumprod(0).sum() - 1])
+            self._reference = reference
+            self._resolved = float(radii[strong.cumprod(0).sum() - 1])
 
     def bin_blur(self, mu: Tensor, nu: Tensor) -> Tensor:
         return torch.sinc(mu * self.widths[0] / math.tau) * torch.sinc(nu * self.widths[1] / math.tau)
@@ -97,9 +90,22 @@ class Plane:
         if self._reference is not None:
             distance = self._distance(mu, nu).sqrt()
             near = distance < self._resolved + 0.5
-            mu_near, nu_near = mu[near], nu[near]
+            mu_near = mu[near]
+            nu_near = nu[near]
             seen = self._reference.empirical(mu_near, nu_near) / self._reference.bin_blur(mu_near, nu_near)
             # Fade to the Gaussian over one unit, since a sharp edge would ring in the predicted counts.
             weight = (math.pi / 2 * (distance[near] - self._resolved + 0.5).clamp(min=0)).cos() ** 2
             blur[near] += weight * (seen * growth[near].exp() - blur[near])
         return blur * self.bin_blur(mu, nu)
+
+    def fourier_axes(self, support: Support) -> list[tuple[Tensor, float]]:
+        """Return the nodes in mu and in nu, each with its spacing, for a state within `support`."""
+        noise = self.vacuum_covariance - np.eye(2) / 2
+        passed = GAUSSIAN_REACH * np.sqrt(np.linalg.inv(noise).diagonal())
+        axes = []
+        for i, outcomes in enumerate((self.q, self.p)):
+            span = float((outcomes - support.centre[i] - self.vacuum_mean[i]).abs().max()) + support.reach[i]
+            axes.append(
+                fourier_axis(min(support.band[i], passed[i]), span, noise[i, i], self.widths[i], outcomes)
+            )
+        return axes

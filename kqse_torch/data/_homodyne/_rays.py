@@ -8,8 +8,9 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from ..data._histograms import QuadratureHistogram, bin_centres
-from ..states import LABORATORY, Frame
+from ...states import LABORATORY, Frame
+from .._fourier import fourier_axis
+from ._histogram import QuadratureHistogram, bin_centres
 
 
 @dataclass(frozen=True)
@@ -29,13 +30,16 @@ class Rays:
 
     @classmethod
     def of(cls, histogram: QuadratureHistogram, frame: Frame = LABORATORY) -> Self:
-        eta, phases = histogram.efficiency, histogram.phases
-        noise, box = (1 - eta) / (2 * eta), histogram.width / math.sqrt(eta)
+        eta = histogram.efficiency
+        phases = histogram.phases
+        noise = (1 - eta) / (2 * eta)
+        box = histogram.width / math.sqrt(eta)
         if frame == LABORATORY:
             one = phases.new_ones(1)
             return cls(histogram.counts, phases, box, noise * one, box * one, resampled=False)
         cos, sin = frame.own(phases.cos(), phases.sin())
-        scale, width = torch.hypot(cos, sin), histogram.width
+        scale = torch.hypot(cos, sin)
+        width = histogram.width
         rows, bins = histogram.counts.nonzero().T
         centres = histogram.centres[bins] / math.sqrt(eta) - frame.offset(phases.cos(), phases.sin())[rows]
         counts = _deposit(histogram.counts[rows, bins], rows, centres / (scale[rows] * width), len(phases))
@@ -49,6 +53,11 @@ class Rays:
         """Return [row, r], or [1, r] where all rows share it."""
         blur = (-self.noise[:, None] * r**2 / 2).exp() * torch.sinc(self.box[:, None] * r / math.tau)
         return blur * torch.sinc(self.width * r / math.tau) ** 3 if self.resampled else blur
+
+    def radii(self, band: float, extent: float, width: float) -> tuple[Tensor, float]:
+        """Return the Fourier nodes, and their spacing, for a state within `extent` and bins of `width`."""
+        span = extent + float(self.x[-1]) + width
+        return fourier_axis(band, span, float(self.noise.max()), width, self.counts)
 
     def pooled(self, rows: int, factor: int) -> "Pooled":
         """Fold the angles to [0, pi), and add up counts within `rows` angle bins and `factor` x bins."""

@@ -1,6 +1,12 @@
-"""What a check reports."""
+"""What a check reports, and how sure it must be."""
 
 from dataclasses import dataclass, field
+
+# Standard errors that make a finding: sound data passes this by chance in 1 of 30,000 tries.
+SIGNIFICANT = 4.0
+
+# A chi-squared test fires under this chance; there are few, so sound data rarely trips any.
+CHANCE = 2e-4
 
 
 @dataclass(frozen=True)
@@ -21,3 +27,8 @@ class Finding:
 
     def __str__(self) -> str:
         return f"{self.evidence} {self.remedy}"
+
+
+def found(*findings: Finding | None) -> list[Finding]:
+    """Return the results of those checks that found something."""
+    return [finding for finding in findings if finding]

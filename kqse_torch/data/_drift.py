@@ -1,0 +1,44 @@
+"""Whether features of the samples, whose mean should be 0 throughout, change over the record."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import torch
+from scipy.special import chdtrc
+from torch import Tensor
+
+from ._finding import CHANCE, Finding
+
+# The record is compared in this many equal parts: few see a slow drift best, and many a brief one.
+_PARTS = (2, 8, 64)
+# A part needs this many samples for its mean to be normal.
+_PART_SAMPLES = 400
+
+
+def drift(names: tuple[str, ...], residuals: Iterator[Tensor], samples: int, like: Tensor) -> Finding | None:
+    """Test `residuals`, which come in blocks [feature, sample] in the order measured."""
+    finest = max(_PARTS)
+    start = 0
+    sums = like.new_zeros(2, len(names), finest)
+    for features in residuals:
+        part = torch.arange(start, start + features.shape[1], device=sums.device) * finest // samples
+        sums.index_add_(2, part, torch.stack([features, features**2]))
+        start += features.shape[1]
+    tests = []
+    for parts in (n for n in _PARTS if samples >= n * _PART_SAMPLES):
+        total, squares = sums.unflatten(2, (parts, -1)).sum(3).cpu().numpy()
+        for name, chi2, values in zip(
+            names, (total**2 / np.maximum(squares, 1e-30)).sum(1), total, strict=True
+        ):
+            tests.append((chdtrc(parts, chi2), -chi2 / parts, name, parts, np.ptp(values) * parts / samples))
+    if not tests or min(tests)[0] >= CHANCE:
+        return None
+    _, ratio, name, parts, change = min(tests)
+    return Finding(
+        "drift",
+        f"The {name} drifts over the record: it differs by {change:.2g} between {parts} equal parts, "
+        f"beyond what the phase explains (chi-squared {-ratio * parts:.0f} for {parts} parts).",
+        "Use a steady stretch of the record, or interleave the phases and recalibrate as you measure. "
+        "If the phases were measured in turn, a wrong phase calibration can look the same.",
+        {"change": float(change), "chi_squared": float(-ratio * parts), "parts": parts},
+    )

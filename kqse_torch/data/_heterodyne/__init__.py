@@ -1,0 +1,7 @@
+"""Heterodyne samples: both quadratures at once, with the vacuum's noise or an amplifier's."""
+
+from ._accumulator import HeterodyneAccumulator
+from ._sampler import heterodyne
+from ._samples import HeterodyneData
+
+__all__ = ["HeterodyneAccumulator", "HeterodyneData", "heterodyne"]

@@ -1,0 +1,58 @@
+"""From complex outcomes to counts."""
+
+import math
+
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from .._table import CountTable, chunks
+from ._histogram import PlaneHistogram
+from ._record import HeterodyneRecord
+
+# Heterodyne outcomes have no feature narrower than a standard deviation of 1/sqrt(2).
+PLANE_WIDTH = 1 / 8
+
+
+class PlaneTable(CountTable):
+    """Counts by (p, q)."""
+
+    width = PLANE_WIDTH
+
+    def _widen(self, half: int) -> None:
+        if half > self.half:
+            self.counts = pad(self.counts, (half - self.half,) * 4)
+            self.half = half
+
+    def add(self, alpha: Tensor) -> None:
+        """Count the outcomes."""
+        self.counts = self.counts.to(alpha.device)
+        for (part,) in chunks(alpha.detach()):
+            cells = torch.stack([part.real, part.imag]).double()
+            cells.mul_(math.sqrt(2) / self.width).floor_()
+            inside = self._admit(cells)
+            q, p = (cells if inside is None else cells[:, inside]).long() + self.half
+            self.counts.view(-1).scatter_add_(0, p * (2 * self.half) + q, cells.new_ones(1).expand(len(q)))
+
+    def merge(self, other: "PlaneTable") -> None:
+        self._widen(other.half)
+        self.counts = self.counts.to(other.counts) + pad(other.counts, (self.half - other.half,) * 4)
+        self.samples += other.samples
+        self.beyond_limit += other.beyond_limit
+
+    def record(self, efficiency: float, reference: PlaneHistogram | None) -> HeterodyneRecord:
+        centres = torch.arange(-self.half, self.half).to(self.counts) + 0.5
+        size = centres.abs().long()
+        by_size = torch.maximum(size, size[:, None]).reshape(-1).bincount(self.counts.reshape(-1))
+        kept, outliers, fence = self._kept_half(by_size)
+        keep = slice(self.half - kept, self.half + kept)
+        axis = centres[keep] * self.width
+        return HeterodyneRecord(
+            counts=self.counts[keep, keep].clone(),
+            q=axis,
+            p=axis,
+            reference=reference,
+            efficiency=efficiency,
+            outliers=outliers,
+            fence=fence,
+        )

@@ -1,0 +1,71 @@
+"""Counts of outcomes in the plane, and their moments."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from .._counts import Histogram
+from .._moments import Moments, covariance_of
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class PlaneHistogram(Histogram):
+    """`counts[p, q]` of heterodyne outcomes q + ip = sqrt(2) alpha, with evenly spaced bin centres."""
+
+    q: Tensor
+    p: Tensor
+    reference: "PlaneHistogram | None" = None
+
+    @property
+    def widths(self) -> tuple[float, float]:
+        return float(self.q.diff().mean()), float(self.p.diff().mean())
+
+    @cached_property
+    def outcome_moments(self) -> Moments:
+        return _plane_moments(self)
+
+    @cached_property
+    def moments(self) -> Moments:
+        """Variances add, so the noise of the detection, or that of the reference, is subtracted."""
+        mean, mean_error, shape, shape_error = self.outcome_moments
+        vacuum = np.array([0.5, 0, 0])
+        if self.reference is None:
+            return Moments(mean, mean_error, shape - vacuum, shape_error)
+        noise = self.reference.outcome_moments
+        return Moments(
+            mean - noise.mean,
+            mean_error + noise.mean_error,
+            shape - noise.shape + vacuum,
+            shape_error + noise.shape_error,
+        )
+
+
+def _plane_moments(histogram: PlaneHistogram) -> Moments:
+    """Return the moments of the outcomes themselves, corrected for the bins' width only."""
+    total = histogram.total
+    mass, q, p = (part.cpu().numpy() for part in (histogram.counts / total, histogram.q, histogram.p))
+    mean = np.array([mass.sum(0) @ q, mass.sum(1) @ p])
+    # central[i, j] is the mean of q^i p^j.
+    central = np.vander(q - mean[0], 5, True).T @ mass.T @ np.vander(p - mean[1], 5, True)
+    second = np.array([central[2 - j, j] for j in range(3)])
+    fourth = np.array([[central[4 - j - k, j + k] for k in range(3)] for j in range(3)])
+    to_shape = np.array([[0.5, 0, 0.5], [0.5, 0, -0.5], [0, 1, 0]])
+    width_q, width_p = histogram.widths
+    shape = to_shape @ (second - np.array([width_q**2, 0, width_p**2]) / 12)
+    shape_error = to_shape @ (fourth - np.outer(second, second)) @ to_shape.T / total
+    return Moments(mean, covariance_of(shape) / total, shape, shape_error)
+
+
+def pool_plane(histogram: PlaneHistogram, width: float) -> PlaneHistogram:
+    """Add up neighbouring bins as far as they stay within `width`."""
+    counts = histogram.counts
+    axes = []
+    for axis, step in zip((histogram.q, histogram.p), histogram.widths, strict=True):
+        factor = max(1, min(int(width / step), len(axis) // 2))
+        counts = pad(counts, (0, -len(axis) % factor)).unflatten(1, (-1, factor)).sum(2).T
+        axes.append(axis[0] + step * (factor * torch.arange(len(counts)).to(axis) + (factor - 1) / 2))
+    return replace(histogram, counts=counts, q=axes[0], p=axes[1])

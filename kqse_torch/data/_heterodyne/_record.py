@@ -1,0 +1,73 @@
+"""The record of heterodyne samples, which joins this folder's parts to the interface."""
+
+import math
+from functools import cached_property
+from typing import TYPE_CHECKING, cast
+
+import torch
+from torch import Tensor
+
+from ...states import LABORATORY, Frame, State
+from .._counts import clipping, digest_of
+from .._finding import Finding, found
+from .._grid import Grid
+from .._interface import Data, record_of
+from .._linear import LinearEstimate
+from .._marginals import draw_marginals
+from .._moments import Moments
+from .._noise import above_zero
+from .._polar import KnownPart, Window
+from ._bootstrap import plane_estimate, require_known_tails
+from ._checks import reference_findings
+from ._grid import PlaneSamples
+from ._histogram import PlaneHistogram
+from ._model import HeterodyneModel
+from ._plane import Plane
+from ._polar import PlanePolar
+from ._predictions import plane_marginals, plane_probabilities
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class HeterodyneRecord(PlaneHistogram):
+    def digest(self) -> str:
+        reference = "" if self.reference is None else self.reference.digest()
+        return digest_of(self.counts, self.q, self.p, reference=reference)
+
+    def screen(self, moments: Moments) -> list[Finding]:
+        return super().screen(moments) + (
+            [] if self.reference is None else reference_findings(self.reference)
+        )
+
+    @cached_property
+    def faults(self) -> list[Finding]:
+        return found(clipping(self, (self.counts.sum(0), self.q), (self.counts.sum(1), self.p)))
+
+    def polar(self, frame: Frame, window: Window | None = None) -> PlanePolar:
+        return PlanePolar(self, frame, window)
+
+    def linear_estimate(
+        self, frame: Frame, window: Window, known: KnownPart, draws: int, rng: torch.Generator
+    ) -> LinearEstimate:
+        return plane_estimate(self, self.polar(frame, window), known, draws, rng)
+
+    def require_bounded_noise(self) -> None:
+        require_known_tails(self)
+
+    def model(self, dim: int, frame: Frame = LABORATORY, coarseness: float = 1.0) -> HeterodyneModel:
+        return HeterodyneModel(self, dim, frame, coarseness)
+
+    def log_densities(self, state: State) -> Tensor:
+        return (above_zero(plane_probabilities(state, Plane(self))) / math.prod(self.widths)).log()
+
+    def draw(self, state: State, ax: "Axes", groups: int) -> None:
+        draw_marginals(ax, plane_marginals(state, self))
+
+    def _on_grid(self, grid: Grid, phase_bins: int | None) -> PlaneSamples:
+        return PlaneSamples(self, grid)
+
+
+def heterodyne_record(data: Data) -> HeterodyneRecord:
+    """Return the record of data from this folder."""
+    return cast(HeterodyneRecord, record_of(data))

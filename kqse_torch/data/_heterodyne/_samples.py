@@ -1,0 +1,157 @@
+"""Heterodyne outcomes held in memory, or given as a histogram.
+
+The arrays are not copied, so that the largest records fit; do not change them while the data is in use.
+"""
+
+import math
+from dataclasses import replace
+from typing import Self
+
+import torch
+from torch import Tensor
+
+from ..._core import MAX_QUADRATURE, InputError, warn
+from ..._numerics import ArrayLike, checks
+from .._counts import deal, require_samples
+from .._finding import Finding, found
+from .._interface import Data, Record, record_of
+from ._binning import PlaneTable
+from ._checks import heterodyne_drift
+from ._record import HeterodyneRecord, heterodyne_record
+
+
+def heterodyne_column(name: str, alpha: ArrayLike) -> Tensor:
+    """Check that the outcomes are finite complex numbers."""
+    alpha = checks.finite(name, checks.as_tensor(name, alpha))
+    if alpha.numel() and not alpha.is_complex():
+        raise InputError(f"{name} must be complex, but it holds {alpha.dtype} values. Pass I + 1j * Q.")
+    return alpha.detach().reshape(-1)
+
+
+def reference_histogram(reference: "Data | ArrayLike | None") -> HeterodyneRecord | None:
+    """Bin a vacuum reference given as outcomes or as heterodyne data."""
+    if reference is None:
+        return None
+    if not isinstance(reference, Data):
+        outcomes = heterodyne_column("reference", reference)
+        require_samples("reference", outcomes)
+        reference = HeterodyneData(outcomes)
+    histogram = record_of(reference)
+    if not isinstance(histogram, HeterodyneRecord):
+        raise InputError(f"reference must be heterodyne data or outcomes, but it is {reference!r}.")
+    return histogram
+
+
+class HeterodyneData(Data):
+    """Complex outcomes alpha = (q + ip) / sqrt(2), whose density is the Husimi function.
+
+    Args:
+        alpha: The outcomes, scaled so that an ideal detector gives a mean |alpha|^2 of 1 for vacuum.
+        efficiency: The detector's efficiency. Methods estimate the state before this loss.
+        reference: Outcomes, or `HeterodyneData`, from the same detector with vacuum in.
+            Methods then take the amplifier's noise and offset out.
+    """
+
+    def __init__(
+        self, alpha: ArrayLike, efficiency: float = 1.0, reference: "Data | ArrayLike | None" = None
+    ) -> None:
+        self._source: Tensor | HeterodyneRecord = heterodyne_column("alpha", alpha)
+        require_samples("alpha", self._source)
+        self.efficiency = checks.efficiency(efficiency)
+        self._reference = reference_histogram(reference)
+
+    @classmethod
+    def from_histogram(
+        cls,
+        counts: ArrayLike,
+        re: ArrayLike,
+        im: ArrayLike,
+        efficiency: float = 1.0,
+        reference: "Data | ArrayLike | None" = None,
+        *,
+        samples: int | None = None,
+    ) -> Self:
+        """Wrap `counts[im, re]`, where `re` and `im` are evenly spaced bin centres of alpha.
+
+        The filter needs the number of samples. For a scaled or normalised histogram, give it as `samples`.
+        Without it, values that are not whole numbers get a warning, and the smallest is taken as one count.
+        """
+        counts = checks.real("counts", counts).detach()
+        re = checks.axis("re", re)
+        im = checks.axis("im", im)
+        if counts.shape != (len(im), len(re)):
+            raise InputError(
+                f"counts must have shape [len(im), len(re)] = {[len(im), len(re)]}, "
+                f"but it has {list(counts.shape)}."
+            )
+        if counts.min() < 0 or counts.max() == 0:
+            raise InputError("counts must not be negative or all zero.")
+        if re[0] > re[-1]:
+            counts = counts.flip(1)
+            re = re.flip(0)
+        if im[0] > im[-1]:
+            counts = counts.flip(0)
+            im = im.flip(0)
+        q, p = _even_axis("re", re.to(counts)), _even_axis("im", im.to(counts))
+        data = cls.__new__(cls)
+        data.efficiency = checks.efficiency(efficiency)
+        data._reference = reference_histogram(reference)
+        data._source = HeterodyneRecord(
+            counts=_as_counts(counts, samples), q=q, p=p, efficiency=data.efficiency
+        )
+        return data
+
+    @property
+    def alpha(self) -> Tensor:
+        """The outcomes. Data made from a histogram has none."""
+        if isinstance(self._source, HeterodyneRecord):
+            raise InputError("This HeterodyneData was made from a histogram, so it has no single outcomes.")
+        return self._source.to(torch.complex128)
+
+    def __len__(self) -> int:
+        return len(self._source)
+
+    def _record(self) -> HeterodyneRecord:
+        if isinstance(self._source, HeterodyneRecord):
+            return replace(self._source, efficiency=self.efficiency, reference=self._reference)
+        table = PlaneTable()
+        table.add(self._source)
+        return table.record(self.efficiency, self._reference)
+
+    def _hold_out(self, fraction: float, rng: torch.Generator) -> tuple[Data, Record]:
+        if not isinstance(self._source, Tensor):
+            return super()._hold_out(fraction, rng)
+        fitted, scored = (self._with(_source=self._source[part]) for part in deal(len(self), fraction, rng))
+        return fitted, record_of(scored)
+
+    def _sample_findings(self, record: Record) -> list[Finding]:
+        if not isinstance(self._source, Tensor):
+            return []
+        return found(heterodyne_drift(self._source, heterodyne_record(record)))
+
+
+def _even_axis(name: str, centres: Tensor) -> Tensor:
+    """Return bin centres of alpha as exactly even centres of a quadrature."""
+    step = checks.step(name, centres)
+    if math.sqrt(2) * centres.abs().max() > MAX_QUADRATURE:
+        raise InputError(
+            f"{name} reaches {float(centres.abs().max()):g}, beyond the limit of "
+            f"{MAX_QUADRATURE / math.sqrt(2):.0f}. Give the axes in units of alpha."
+        )
+    return math.sqrt(2) * (centres[0].detach() + step * torch.arange(len(centres)).to(centres))
+
+
+def _as_counts(values: Tensor, samples: int | None) -> Tensor:
+    if samples is not None:
+        return values * (checks.integer("samples", samples) / values.sum())
+    # Large counts may have been through single precision.
+    if torch.allclose(values, values.round(), rtol=1e-6, atol=1e-9):
+        return values.round()
+    # A computed density has tails far below any count; past 1e12 samples the noise is negligible anyway.
+    unit = max(float(values[values > 0].min()), 1e-12 * float(values.sum()))
+    warn(
+        f"The histogram's values are not whole numbers. Its smallest, {unit:.6g}, is taken as one count, "
+        f"which makes {float(values.sum()) / unit:.4g} samples. "
+        "Give the true number with samples= (--samples)."
+    )
+    return values / unit

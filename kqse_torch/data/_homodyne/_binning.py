@@ -1,0 +1,101 @@
+"""From quadratures and phases to counts."""
+
+import math
+
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from .._table import CHUNK, CountTable, chunks
+from ._phases import PHASE_BINS
+from ._record import HomodyneRecord
+
+# Under half the standard deviation of a state squeezed by 20 dB.
+QUADRATURE_WIDTH = 1 / 32
+
+
+class QuadratureTable(CountTable):
+    """Counts by (phase, x), with a row only for each phase bin that has been seen."""
+
+    width = QUADRATURE_WIDTH
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.rows = torch.full((PHASE_BINS,), -1)
+        # Sum of the samples' distances from their phase bin's centre, in bins.
+        self.drift = torch.zeros(PHASE_BINS, dtype=torch.float64)
+
+    def _widen(self, half: int) -> None:
+        if half > self.half:
+            self.counts = pad(self.counts, (half - self.half,) * 2)
+            self.half = half
+
+    def _open_rows(self, bins: Tensor) -> None:
+        """Give each of these phase bins a row, if it has none."""
+        wanted = torch.zeros_like(self.rows, dtype=torch.bool).scatter_(0, bins, True)
+        new = (wanted & (self.rows < 0)).nonzero()[:, 0]
+        self.rows[new] = len(self.counts) + torch.arange(len(new), device=new.device)
+        self.counts = pad(self.counts, (0, 0, 0, len(new)))
+
+    def _move_to(self, device: torch.device) -> None:
+        self.rows, self.counts, self.drift = (t.to(device) for t in (self.rows, self.counts, self.drift))
+
+    def add(self, x: Tensor, theta: Tensor, scale: float = 1.0) -> None:
+        """Count the quadratures `scale * x`."""
+        self._move_to(x.device)
+        # All chunks share these buffers: getting fresh memory takes longer than the arithmetic.
+        reals = self.drift.new_empty(3, min(len(x), CHUNK))
+        wholes = self.rows.new_empty(2, reals.shape[1])
+        for x_part, theta_part in chunks(x.detach(), theta.detach()):
+            cells, turns, _ = reals[:, : len(x_part)]
+            cells.copy_(x_part).mul_(scale / self.width).floor_()
+            turns.copy_(theta_part).mul_(PHASE_BINS / math.tau)
+            inside = self._admit(cells[None])
+            if inside is not None:
+                cells = cells[inside]
+                turns = turns[inside]
+            if len(cells):
+                self._count(cells, turns, reals[2, : len(cells)], *wholes[:, : len(cells)])
+
+    def _count(self, cells: Tensor, turns: Tensor, nearest: Tensor, bins: Tensor, index: Tensor) -> None:
+        """Count samples given in units of bins. All five arrays are overwritten."""
+        turns -= torch.round(turns, out=nearest)
+        low, high = torch.aminmax(nearest)
+        if low < 0 or high >= PHASE_BINS:
+            nearest.sub_((nearest / PHASE_BINS).floor_(), alpha=PHASE_BINS).clamp_(0, PHASE_BINS - 1)
+        self.drift.scatter_add_(0, bins.copy_(nearest), turns)
+        if torch.index_select(self.rows, 0, bins, out=index).min() < 0:
+            self._open_rows(bins)
+            torch.index_select(self.rows, 0, bins, out=index)
+        torch.add(bins.copy_(cells.add_(self.half)), index, alpha=2 * self.half, out=index)
+        self.counts.view(-1).scatter_add_(0, index, cells.new_ones(1).expand(len(index)))
+
+    def merge(self, other: "QuadratureTable") -> None:
+        self._move_to(other.counts.device)
+        self._widen(other.half)
+        seen = (other.rows >= 0).nonzero()[:, 0]
+        counts = pad(other.counts[other.rows[seen]], (self.half - other.half,) * 2)
+        self._open_rows(seen)
+        self.counts[self.rows[seen]] += counts
+        self.drift += other.drift
+        self.samples += other.samples
+        self.beyond_limit += other.beyond_limit
+
+    def record(self, efficiency: float) -> HomodyneRecord:
+        marginal = self.counts.sum(0)
+        kept, outliers, fence = self._kept_half(marginal[self.half :] + marginal[: self.half].flip(0))
+        seen = (self.rows >= 0).nonzero()[:, 0]
+        phases = (seen + self.drift[seen] / self.counts.sum(1)[self.rows[seen]]) * (math.tau / PHASE_BINS)
+        counts = self.counts[self.rows[seen], self.half - kept : self.half + kept]
+        if outliers:
+            used = counts.sum(1) > 0
+            counts = counts[used]
+            phases = phases[used]
+        return HomodyneRecord(
+            counts=counts,
+            phases=phases,
+            width=self.width,
+            efficiency=efficiency,
+            outliers=outliers,
+            fence=fence,
+        )

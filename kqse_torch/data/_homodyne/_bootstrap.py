@@ -1,0 +1,39 @@
+"""The linear estimate from quadratures, and draws of its error."""
+
+import torch
+from torch import Tensor
+
+from .._linear import DRAW_BLOCK, LinearEstimate, fluctuations
+from .._polar import KnownPart, Window
+from ._harmonics import Design
+from ._polar import RayPolar
+from ._rays import Rays
+
+
+def _fit(design: Design, phi: Tensor) -> Tensor:
+    return design.least_squares(design.project(phi))
+
+
+def _ray_draws(rays: Rays, window: Window, draws: int, rng: torch.Generator) -> Tensor:
+    """The noise's covariance is smooth, so coarser cells than the estimate's describe it."""
+    pooled = rays.pooled(max(4 * window.orders, 48), max(1, int(1 / (window.radius * rays.width))))
+    noise, box = (pooled.share @ part.expand(len(rays.angles)) for part in (rays.noise, rays.box))
+    polar = RayPolar(
+        Rays(pooled.counts, pooled.share @ pooled.angles, pooled.width, noise, box, False), window
+    )
+    if polar.orders < window.orders or len(polar.gaps) < min(2 * window.orders, len(rays.angles) // 2):
+        # Pooling has merged phases that the harmonics need, as it can where a squeezed frame crowds them.
+        polar = RayPolar(rays, window)
+    design = polar.design()
+    block = max(1, DRAW_BLOCK // polar.counts.numel())
+    sizes = [min(block, draws - start) for start in range(0, draws, block)]
+    return torch.cat([_fit(design, polar.characteristic(fluctuations(polar.counts, n, rng))) for n in sizes])
+
+
+def ray_estimate(
+    rays: Rays, window: Window, known: KnownPart, draws: int, rng: torch.Generator
+) -> LinearEstimate:
+    polar = RayPolar(rays, window)
+    residual = polar.characteristic() - known(polar.r, polar.angles)
+    harmonics = _fit(polar.design(), residual[None])[0]
+    return LinearEstimate(polar, harmonics, _ray_draws(rays, window, draws, rng))

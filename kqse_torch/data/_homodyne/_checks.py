@@ -1,0 +1,97 @@
+"""Faults of a homodyne recording: an offset, impossible moments, and drift."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import torch
+from scipy.special import chdtrc
+from torch import Tensor
+
+from ..._core import InputError
+from .._drift import drift
+from .._finding import CHANCE, SIGNIFICANT, Finding
+from .._table import chunks
+from ._histogram import QuadratureHistogram
+from ._moments import MeanFit, fit_mean, harmonic_columns, regress
+
+# Moments are compared in at most this many groups of phases, each with enough samples for a normal error.
+_GROUPS, _GROUP_SAMPLES = 48, 400
+
+_FEATURES = ("mean", "variance", "displacement or phase", "displacement or phase")
+
+
+def constant_offset(histogram: QuadratureHistogram, fit: MeanFit) -> Finding | None:
+    offset = float(fit.coefficients[0])
+    if abs(offset) <= SIGNIFICANT * fit.offset_error or histogram.total < _GROUP_SAMPLES / 4:
+        return None
+    return Finding(
+        "offset",
+        f"The quadratures have a constant offset of {offset:.3g} +/- {fit.offset_error:.2g}. No state gives "
+        "that: a state's mean is a sinusoid in the phase.",
+        "It looks like an electronic offset, or its drift. Remove it with --subtract-offset "
+        "(kq.diagnostics.subtract_offset), or take it from a shot-noise trace with --vacuum.",
+        {"offset": offset, "error": fit.offset_error},
+    )
+
+
+def impossible_moments(histogram: QuadratureHistogram, fit: MeanFit) -> Finding | None:
+    """Any state's mean has only harmonic 1 of the phase, and its variance only 0 and 2."""
+    phases = histogram.phases.cpu().numpy()
+    count = int(min(_GROUPS, histogram.total // (2 * _GROUP_SAMPLES)))
+    member = np.round(phases * count / math.tau) % max(count, 1) == np.arange(count)[:, None]
+    member = member[member @ fit.central[0] >= _GROUP_SAMPLES]
+    sums = fit.central @ member.T
+    for power, name, orders in ((1, "mean", (0, 1)), (2, "variance", (0, 2))):
+        mean = sums[power] / sums[0]
+        error = np.sqrt(np.maximum(sums[2 * power] / sums[0] - mean**2, histogram.width**4) / sums[0])
+        design = (member * fit.central[0]) @ harmonic_columns(phases, *orders) / sums[0][:, None]
+        if (freedom := len(mean) - 3) < 1:
+            return None
+        misfit = mean - design @ np.linalg.lstsq(design / error[:, None], mean / error)[0]
+        if chdtrc(freedom, chi2 := float(np.sum((misfit / error) ** 2))) < CHANCE:
+            return Finding(
+                "moments",
+                f"The {name} varies with the phase as no state's can: it misses the best sinusoid by up to "
+                f"{np.abs(misfit).max():.2g} (chi-squared {chi2:.0f} for {freedom} degrees of freedom).",
+                "Check the phase calibration and its unit, and look for drift of the gain or the state.",
+                {"chi_squared": chi2, "degrees_of_freedom": freedom},
+            )
+    return None
+
+
+def fitted_offset(histogram: QuadratureHistogram) -> float:
+    fit = fit_mean(histogram)
+    if math.isinf(fit.offset_error):
+        raise InputError(
+            "An offset cannot be told from a displacement with fewer than three phases. Add one."
+        )
+    return float(fit.coefficients[0])
+
+
+def _residuals(
+    samples: Tensor, phases: Tensor, scale: float, histogram: QuadratureHistogram
+) -> Iterator[Tensor]:
+    """Yield [feature, sample], each with mean 0 if one state and one detector hold throughout."""
+    fit = fit_mean(histogram)
+    design = harmonic_columns(histogram.phases.cpu().numpy(), 0, 2)
+    sums = fit.central
+    shape, _ = regress(design, sums[0], sums[2], sums[4], np.ones(len(design)))
+    # Again with weights, so that a squeezed quadrature is fitted to its own precision.
+    least = 0.01 * abs(shape[0]) + histogram.width**2
+    shape, _ = regress(design, sums[0], sums[2], sums[4], np.maximum(design @ shape, 5 * least) ** -2.0)
+    (offset, q, p) = fit.coefficients.tolist()
+    (a, b, c) = shape.tolist()
+    for x, theta in chunks(samples, phases):
+        x = x.double() * scale
+        theta = theta.double()
+        cos, sin = theta.cos(), theta.sin()
+        variance = a - histogram.width**2 / 12 + b * (cos**2 - sin**2) + 2 * c * cos * sin
+        residual = x - offset - q * cos - p * sin
+        # Residuals are not scaled by the local variance: the fit's error would swamp a squeezed quadrature's.
+        features = torch.stack([residual, residual**2 - variance, residual * cos, residual * sin])
+        yield torch.where(x.abs() < histogram.fence, features, 0)
+
+
+def homodyne_drift(x: Tensor, theta: Tensor, scale: float, histogram: QuadratureHistogram) -> Finding | None:
+    return drift(_FEATURES, _residuals(x, theta, scale, histogram), len(x), histogram.counts)

@@ -1,0 +1,107 @@
+"""Quadratures by setting or phase bin, as the paper's estimator reads them."""
+
+import math
+
+import torch
+from torch import Tensor
+
+from ..._core import InputError
+from ..._numerics import cis
+from ...states import in_blocks
+from .._grid import Grid, GridSamples
+from ._histogram import QuadratureHistogram
+
+# In bins: a phase that sits on a bin's lower edge belongs to that bin, however it was rounded.
+_EDGE = 1e-4
+# More distinct phases than this count as a scan.
+_MOST_FIXED_PHASES = 180
+
+
+class Groups(GridSamples):
+    """`values[group, i]` was seen `weights[group, i]` times. Node k reads its group at the radius `t[k]`.
+
+    Loss is undone by phi(t) = phi_measured(t / sqrt(eta)) exp((1 - eta) t^2 / (4 eta)).
+    """
+
+    def __init__(
+        self, grid: Grid, values: Tensor, weights: Tensor, group: Tensor, t: Tensor, efficiency: float
+    ) -> None:
+        self.grid = grid
+        self.group = group
+        self._values = values
+        self._weights = weights
+        self.waves = t[:, None] / math.sqrt(efficiency)
+        self.radii = self.waves[:, 0].abs()
+        self.gain = ((1 - efficiency) * t**2 / (4 * efficiency)).clamp(max=300).exp()
+        self.sizes = weights.sum(1)[group]
+
+    def samples(self, group: int) -> tuple[Tensor, Tensor]:
+        return self._values[group, :, None], self._weights[group]
+
+    def empirical(self, kappa: float) -> Tensor:
+        def block(group: Tensor, t: Tensor) -> Tensor:
+            return (cis(t[:, None] * self._values[group]) * self._weights[group]).sum(1)
+
+        return in_blocks(block, 4 * self._values.shape[1], self.group, self.waves[:, 0] / kappa) / self.sizes
+
+    def deviations(self) -> Tensor:
+        n = self._weights.sum(1)
+        centred = self._values - ((self._values * self._weights).sum(1) / n)[:, None]
+        return ((centred**2 * self._weights).sum(1) / (n - 1).clamp(min=1)).sqrt()[self.group]
+
+
+def own_grid(mu: Tensor, nu: Tensor) -> tuple[Grid, Tensor] | None:
+    """Return the centred square grid that the settings form, and the setting at each of its nodes."""
+    points = math.isqrt(len(mu))
+    if points < 2 or points**2 != len(mu) or mu.max() <= 0:
+        return None
+    grid = Grid(float(mu.max()) * points / (points - 1), points)
+    step = 2 * grid.radius / points
+    column, row = ((axis / step + (points - 1) / 2).round().long() for axis in (mu, nu))
+    order = (row * points + column).argsort()
+    mu_nodes, nu_nodes = grid.nodes(mu.device)
+    misfit = torch.hypot(mu[order] - mu_nodes, nu[order] - nu_nodes).max()
+    return (grid, order) if misfit < 1e-4 * step else None
+
+
+def _phase_bin(theta: Tensor, bins: int) -> tuple[Tensor, Tensor]:
+    """Return each phase's bin after folding to [0, pi), and the sign that folding gives the quadrature."""
+    index = (theta * (bins / math.pi) + _EDGE).floor().long() % (2 * bins)
+    return index % bins, 1 - 2 * (index // bins)
+
+
+def _default_bins(theta: Tensor, histogram: QuadratureHistogram) -> int:
+    """One bin for each fixed phase; for a scan, as many as give the paper's 20 for its 14,153 samples."""
+    bins = len(_phase_bin(histogram.phases + math.pi / 1440, 720)[0].unique())
+    if bins > _MOST_FIXED_PHASES:
+        bins = min(max(round(math.sqrt(histogram.total) / 6), 4), _MOST_FIXED_PHASES)
+    while bins > 1 and _phase_bin(theta, bins)[0].bincount(minlength=bins).min() == 0:
+        bins -= 1
+    return bins
+
+
+def by_phase(
+    x: Tensor,
+    weights: Tensor | None,
+    theta: Tensor,
+    histogram: QuadratureHistogram,
+    grid: Grid,
+    bins: int | None,
+) -> Groups:
+    """Cut quadratures, each seen `weights` times or once, into equal phase bins on [0, pi)."""
+    bins = bins or _default_bins(theta, histogram)
+    index, sign = _phase_bin(theta, bins)
+    sizes = index.bincount(minlength=bins)
+    if sizes.min() == 0:
+        raise InputError(
+            f"phase_bins = {bins} leaves {int((sizes == 0).sum())} bin(s) of [0, pi) without samples. "
+            "Use fewer bins, or leave phase_bins out."
+        )
+    index, order = index.sort(stable=True)
+    place = torch.arange(len(x), device=x.device) - (sizes.cumsum(0) - sizes)[index]
+    values, counts = x.new_zeros(2, bins, int(sizes.max()))
+    values[index, place] = (x * sign)[order]
+    counts[index, place] = 1.0 if weights is None else weights[order]
+    mu, nu = grid.nodes(x.device)
+    group, direction = _phase_bin(torch.atan2(nu, mu), bins)
+    return Groups(grid, values, counts, group, direction * torch.hypot(mu, nu), histogram.efficiency)

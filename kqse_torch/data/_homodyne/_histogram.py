@@ -1,0 +1,30 @@
+"""Counts by phase and quadrature."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import torch
+from torch import Tensor
+
+from .._counts import Histogram
+
+
+def bin_centres(counts: Tensor, width: float) -> Tensor:
+    """Return the centres of the bins along the last axis, which lie symmetrically about 0."""
+    return (torch.arange(counts.shape[-1]).to(counts) - (counts.shape[-1] - 1) / 2) * width
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class QuadratureHistogram(Histogram):
+    """`counts[phase, x]`: no row is empty, and the bins are symmetric about x = 0."""
+
+    phases: Tensor
+    width: float
+
+    @property
+    def centres(self) -> Tensor:
+        return bin_centres(self.counts, self.width)
+
+    def _with_counts(self, counts: Tensor) -> Self:
+        used = counts.sum(1) > 0
+        return replace(self, counts=counts[used], phases=self.phases[used], outliers=0)

@@ -1,0 +1,92 @@
+"""The record of homodyne or symplectic samples, which joins this folder's parts to the interface."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, cast
+
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from ...states import LABORATORY, Frame, State
+from .._counts import clipping, digest_of
+from .._finding import Finding, found
+from .._grid import Grid
+from .._interface import Data, record_of
+from .._linear import LinearEstimate, require_efficient
+from .._marginals import draw_marginals
+from .._moments import Moments
+from .._noise import above_zero
+from .._polar import KnownPart, Polar, Window
+from ._bootstrap import ray_estimate
+from ._checks import constant_offset, fitted_offset, impossible_moments
+from ._grid import Groups, by_phase
+from ._histogram import QuadratureHistogram
+from ._model import HomodyneModel
+from ._moments import fit_mean, quadrature_moments
+from ._phases import phase_coverage, require_two_phases
+from ._polar import RayPolar
+from ._predictions import cell_probabilities, ray_marginals
+from ._rays import Rays
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class HomodyneRecord(QuadratureHistogram):
+    @cached_property
+    def moments(self) -> Moments:
+        return quadrature_moments(self)
+
+    def digest(self) -> str:
+        return digest_of(self.counts, self.phases)
+
+    def require_usable(self) -> None:
+        require_two_phases(self.phases)
+
+    @cached_property
+    def faults(self) -> list[Finding]:
+        fit = fit_mean(self)
+        marginal = self.counts.sum(0), self.centres
+        return found(clipping(self, marginal), constant_offset(self, fit), impossible_moments(self, fit))
+
+    def coverage(self, polar: Polar, harmonic: int, symmetry: int) -> Finding | None:
+        return phase_coverage(self.phases, polar, harmonic, symmetry)
+
+    def polar(self, frame: Frame, window: Window | None = None) -> RayPolar:
+        return RayPolar(Rays.of(self, frame), window)
+
+    def linear_estimate(
+        self, frame: Frame, window: Window, known: KnownPart, draws: int, rng: torch.Generator
+    ) -> LinearEstimate:
+        return ray_estimate(Rays.of(self, frame), window, known, draws, rng)
+
+    def require_bounded_noise(self) -> None:
+        require_efficient(self.efficiency, "Give efficiency 1 for intervals on the state as detected.")
+
+    def model(self, dim: int, frame: Frame = LABORATORY, coarseness: float = 1.0) -> HomodyneModel:
+        return HomodyneModel(self, dim, frame, coarseness)
+
+    def log_densities(self, state: State) -> Tensor:
+        return (above_zero(cell_probabilities(state, Rays.of(self))) / self.width).log()
+
+    def draw(self, state: State, ax: "Axes", groups: int) -> None:
+        draw_marginals(ax, ray_marginals(state, self, groups))
+
+    def _on_grid(self, grid: Grid, phase_bins: int | None) -> Groups:
+        rows, bins = self.counts.nonzero().T
+        return by_phase(
+            self.centres[bins], self.counts[rows, bins], self.phases[rows], self, grid, phase_bins
+        )
+
+    def _without_offset(self) -> tuple[Data, float]:
+        offset = fitted_offset(self)
+        # Without the samples, each bin is shared between the two that it overlaps after the shift.
+        whole, part = divmod(-offset / self.width, 1)
+        counts = pad(self.counts, (abs(int(whole)) + 1,) * 2).roll(int(whole), 1)
+        return replace(self, counts=torch.lerp(counts, counts.roll(1, 1), part)), offset
+
+
+def homodyne_record(data: Data) -> HomodyneRecord:
+    """Return the record of data from this folder."""
+    return cast(HomodyneRecord, record_of(data))

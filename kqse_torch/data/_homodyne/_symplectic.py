@@ -1,0 +1,80 @@
+"""The paper's data: quadratures times the radius of a setting (mu, nu)."""
+
+import math
+
+import torch
+from torch import Tensor
+
+from ..._core import InputError, warn
+from ..._numerics import ArrayLike, checks
+from .._counts import deal, require_samples
+from .._grid import DEFAULT_POINTS, DEFAULT_RADIUS, Grid
+from .._interface import Data, Record, record_of
+from .._table import CHUNK
+from ._binning import QuadratureTable
+from ._grid import Groups, by_phase, own_grid
+from ._record import HomodyneRecord, homodyne_record
+
+
+class SymplecticData(Data):
+    """The paper's data: `x[setting, sample]` measured at X = mu q + nu p.
+
+    X is a quadrature times the setting's radius. The setting mu = nu = 0 is allowed and holds no information.
+    """
+
+    def __init__(self, x: ArrayLike, mu: ArrayLike, nu: ArrayLike, efficiency: float = 1.0) -> None:
+        self.x = checks.real("x", x).detach()
+        self.mu = checks.real("mu", mu).detach().to(self.x.device)
+        self.nu = checks.real("nu", nu).detach().to(self.x.device)
+        require_samples("x", self.x)
+        if self.x.ndim != 2 or self.mu.shape != self.x.shape[:1] or self.nu.shape != self.mu.shape:
+            raise InputError(
+                "x must have shape [settings, samples], and mu and nu shape [settings], but they have "
+                f"{list(self.x.shape)}, {list(self.mu.shape)} and {list(self.nu.shape)}."
+            )
+        if not (self.mu.any() or self.nu.any()):
+            raise InputError("Every setting is mu = nu = 0, which measures nothing. Add other settings.")
+        self.efficiency = checks.efficiency(efficiency)
+
+    def __len__(self) -> int:
+        return self.x.numel()
+
+    def _polar_settings(self) -> tuple[Tensor, Tensor, Tensor]:
+        """Return each setting's radius and phase, and whether it holds information."""
+        radius = torch.hypot(self.mu, self.nu)
+        # A grid's centre can miss 0 by a rounding error, and then holds no information either.
+        return radius, torch.atan2(self.nu, self.mu), radius > 1e-12 * radius.max()
+
+    def _record(self) -> HomodyneRecord:
+        radius, phase, informative = self._polar_settings()
+        table = QuadratureTable()
+        for rows in informative.nonzero()[:, 0].split(max(1, CHUNK // self.x.shape[1])):
+            x = self.x[rows] / radius[rows, None]
+            table.add(x.reshape(-1), phase[rows, None].expand_as(x).reshape(-1))
+        return table.record(self.efficiency)
+
+    def _hold_out(self, fraction: float, rng: torch.Generator) -> tuple[Data, Record]:
+        if self.x.shape[1] == 1:
+            return super()._hold_out(fraction, rng)
+        fitted, scored = (self._with(x=self.x[:, part]) for part in deal(self.x.shape[1], fraction, rng))
+        return fitted, record_of(scored)
+
+    def _on_grid(self, grid: Grid, phase_bins: int | None) -> Groups:
+        """Settings that form a centred square grid bring that grid with them."""
+        record = homodyne_record(self)
+        radius, phase, informative = self._polar_settings()
+        x = torch.where(informative[:, None], self.x / radius[:, None], 0)
+        kept = x.abs() < record.fence
+        own = own_grid(self.mu, self.nu)
+        if own is None:
+            warn(
+                "The settings do not form a centred square grid, "
+"so they are pooled by phase as homodyne data."
+            )
+            kept &= informative[:, None]
+            return by_phase(x[kept], None, phase[:, None].expand_as(x)[kept], record, grid, phase_bins)
+        used, order = own
+        same = grid.points == used.points and math.isclose(grid.radius, used.radius, rel_tol=1e-5)
+        if grid != (DEFAULT_RADIUS, DEFAULT_POINTS) and not same:
+            warn(f"The data's own grid is used: radius {used.radius:g} and {used.points} points, not {grid}.")
+        return Groups(used, torch.where(kept, x, 0), kept.to(x), order, radius[order], self.efficiency)

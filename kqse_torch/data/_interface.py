@@ -1,0 +1,235 @@
+"""What every kind of measurement provides. Code outside a kind's folder asks these, and never for the class.
+
+`Data` is what the user holds. A `Record` is that data after its one pass: binned, screened and summarised.
+It is a linear map from states to what is observed, with a model of the noise.
+"""
+
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+from typing import TYPE_CHECKING, Self, TypeVar
+
+import torch
+from torch import Tensor
+
+from .._core import InputError, warn
+from .._numerics import checks
+from ..states import LABORATORY, Frame, State
+from ._finding import Finding
+from ._grid import Grid, GridSamples
+from ._linear import LinearEstimate, NoIntervalError
+from ._model import MeasurementModel
+from ._moments import Moments
+from ._polar import KnownPart, Polar, Window
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_Result = TypeVar("_Result")
+
+
+class Data(ABC):
+    """Anything a method can fit. `len(data)` is the number of samples."""
+
+    efficiency: float
+    # Set only on the copy that `prepared` returns.
+    _kept: "Record | None" = None
+
+    @abstractmethod
+    def __len__(self) -> int: ...
+
+    @abstractmethod
+    def _record(self) -> "Record":
+        """Make the record, in one pass. Call it through `record_of`."""
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({len(self)} samples, efficiency={self.efficiency:g})"
+
+    def _with(self, **attributes: object) -> Self:
+        """Return a copy that shares all but these attributes, and has no record yet."""
+        other = copy.copy(self)
+        vars(other).update({"_kept": None} | attributes)
+        return other
+
+    def _hold_out(self, fraction: float, rng: torch.Generator) -> tuple["Data", "Record"]:
+        """Deal the samples at random into data to fit, of this class if possible, and a record to score."""
+        return record_of(self).split(fraction, rng)
+
+    def _sample_findings(self, record: "Record") -> list[Finding]:
+        """Return the faults that show only in the single samples and their order."""
+        return []
+
+    def _without_offset(self) -> tuple["Data", float]:
+        """Return the data without its constant offset, and that offset."""
+        raise InputError(
+            "An offset can be found in homodyne data only; in other data it is the same as a "
+            "displacement. Take it from a vacuum measurement, with --vacuum or --reference."
+        )
+
+    def _on_grid(self, grid: Grid, phase_bins: int | None) -> GridSamples:
+        """Return the samples that the paper's estimator reads at each node of its grid."""
+        return record_of(self)._on_grid(grid, phase_bins)
+
+
+class Record(Data):
+    """Data after its one pass. It never changes, so whatever follows from it is worked out once."""
+
+    # Whether `polar` and `model` can be taken in a displaced or squeezed frame.
+    any_frame: bool = True
+
+    def _record(self) -> Self:
+        return self
+
+    def _on_grid(self, grid: Grid, phase_bins: int | None) -> GridSamples:
+        raise InputError(
+            f"This method needs quadrature samples, which {self!r} does not hold. Use KQSE or MaxLik."
+        )
+
+    def once(self, step: Callable[[Self], _Result]) -> _Result:
+        """Return `step(self)`, which is run at the first call only."""
+        results = vars(self).setdefault("_results", {})
+        if step not in results:
+            results[step] = step(self)
+        return results[step]
+
+    def forget(self) -> None:
+        """Drop what `once` has kept."""
+        vars(self).pop("_results", None)
+
+    # Summaries
+
+    @property
+    @abstractmethod
+    def total(self) -> float:
+        """The number of observations in use."""
+
+    @property
+    @abstractmethod
+    def device(self) -> torch.device: ...
+
+    @property
+    @abstractmethod
+    def moments(self) -> Moments:
+        """The moments of the state after the detector's loss."""
+
+    @property
+    def outcome_moments(self) -> Moments:
+        """The moments with the detector's added noise left in."""
+        return self.moments
+
+    @abstractmethod
+    def digest(self) -> str:
+        """Return a hash of what was observed. Checkpoints store it, so it is the same in every release."""
+
+    # Checks
+
+    def require_usable(self) -> None:
+        """Refuse a record from which no state can be fitted."""
+
+    @abstractmethod
+    def screen(self, moments: Moments) -> list[Finding]:
+        """Return what every method warns of before it fits, given the state's moments."""
+
+    @cached_property
+    def doubts(self) -> list[Finding]:
+        """The findings of `screen`, for the record's own moments."""
+        return self.screen(self.moments)
+
+    @property
+    @abstractmethod
+    def faults(self) -> list[Finding]:
+        """The findings of the record's other checks."""
+
+    def coverage(self, polar: Polar, harmonic: int, symmetry: int) -> Finding | None:
+        """Say whether the settings are too few for a signal up to `harmonic`, in steps of `symmetry`."""
+        return None
+
+    # From the record to phi
+
+    @abstractmethod
+    def polar(self, frame: Frame, window: Window | None = None) -> Polar:
+        """Return the unbiased estimate of phi on circles in `frame`, with its noise."""
+
+    def linear_estimate(
+        self, frame: Frame, window: Window, known: KnownPart, draws: int, rng: torch.Generator
+    ) -> LinearEstimate:
+        """Return the harmonics of phi minus `known` inside `window`, with draws of their error."""
+        raise NoIntervalError(f"No linear estimate with a known error exists for {self!r}.")
+
+    def require_bounded_noise(self) -> None:
+        """Raise `NoIntervalError` where undoing the detector gives `linear_estimate` no finite variance."""
+
+    # From a state to the record
+
+    @abstractmethod
+    def model(self, dim: int, frame: Frame = LABORATORY, coarseness: float = 1.0) -> MeasurementModel:
+        """Return the model for `dim` Fock levels of `frame`.
+
+        The cells are as fine as `dim` can use. A `coarseness` above 1 may widen them by that factor; the
+        predictions stay exact.
+        """
+
+    def resolved(self, matrix: Tensor) -> Tensor:
+        """Return the part of Fock matrices [..., dim, dim] that this kind of data speaks of."""
+        return matrix
+
+    @abstractmethod
+    def log_densities(self, state: State) -> Tensor:
+        """Return the log-likelihood of one observation in each of the record's cells, for any state."""
+
+    @abstractmethod
+    def mean_and_error(self, values: Tensor) -> tuple[float, float]:
+        """Return the mean over the observations of a value for each cell, and its standard error."""
+
+    @abstractmethod
+    def split(self, fraction: float, rng: torch.Generator) -> tuple[Self, Self]:
+        """Deal the observations at random into two independent records; the second gets `fraction`."""
+
+    @abstractmethod
+    def draw(self, state: State, ax: "Axes", groups: int) -> None:
+        """Draw the data under what `state` predicts, for at most `groups` settings."""
+
+
+def record_of(data: Data) -> Record:
+    """Return the record of any kind of data, refusing other objects."""
+    if not isinstance(data, Data):
+        raise InputError(
+            f"data must be HomodyneData, HeterodyneData, SymplecticData or an accumulator, but it is a "
+            f"{type(data).__name__}. Wrap arrays as kq.HomodyneData(x, theta), or read files with kq.load."
+        )
+    return data._record() if data._kept is None else data._kept
+
+
+def prepared(data: Data) -> Data:
+    """Return a copy of the data that carries its record, for a caller that hands it to several steps.
+
+    The user's own object never keeps one, since its arrays and its efficiency can be changed.
+    """
+    record = record_of(data)
+    return data if data is record or data._kept is not None else data._with(_kept=record)
+
+
+def screened(data: Data, moments_of: Callable[[Record], Moments] | None = None) -> Record:
+    """Return the record that a method fits: refuse an unusable one, and warn of a doubtful one."""
+    record = record_of(data)
+    record.require_usable()
+    for finding in record.doubts if moments_of is None else record.screen(moments_of(record)):
+        warn(str(finding))
+    return record
+
+
+def measurement_model(data: Data, dim: int) -> MeasurementModel:
+    """Return what was observed, and its likelihood as a function of a Fock matrix of `dim` levels.
+
+    The model includes the detector's loss and noise. It has `observed[cells]`, and for Hermitian
+    `rho[..., dim, dim]` the differentiable `predicted(rho)` and `log_likelihood(rho)`.
+
+    >>> import kqse_torch as kq
+    >>> model = kq.measurement_model(kq.simulate.homodyne(kq.states.fock(1), 12, 500, seed=0), dim=4)
+    >>> photon, vacuum = kq.states.fock(1).density_matrix(4), kq.states.vacuum().density_matrix(4)
+    >>> bool(model.log_likelihood(photon) > model.log_likelihood(vacuum))
+    True
+    """
+    dim = checks.dimension(dim)
+    return screened(data).model(dim)

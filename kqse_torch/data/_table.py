@@ -1,0 +1,71 @@
+"""One pass from samples to counts.
+
+The bins lie on fixed lattices, so tables add exactly, whatever the batches or their order.
+"""
+
+import math
+from collections.abc import Iterator
+
+import torch
+from torch import Tensor
+
+from .._core import MAX_QUADRATURE, InputError
+
+# Samples handled at once: the temporaries then stay in the processor's cache.
+CHUNK = 2**17
+# An outlier lies beyond twice the size that all but this share of the samples stay under, plus a margin:
+# for a Gaussian that is over 6.6 standard deviations, which 1e10 samples do not reach.
+_TAIL_SHARE = 1e-3
+_FENCE_MARGIN = 2.0
+
+
+def chunks(*columns: Tensor) -> Iterator[tuple[Tensor, ...]]:
+    """Yield matching slices of the columns."""
+    for start in range(0, len(columns[0]), CHUNK):
+        yield tuple(column[start : start + CHUNK] for column in columns)
+
+
+class CountTable:
+    """Counts on a lattice that is symmetric about 0 and grows with the samples."""
+
+    width: float
+
+    def __init__(self) -> None:
+        self.counts = torch.zeros(0, 0, dtype=torch.float64)
+        self.half = 0
+        self.beyond_limit = 0
+        self.samples = 0
+
+    def _widen(self, half: int) -> None:
+        raise NotImplementedError
+
+    def _admit(self, cells: Tensor) -> Tensor | None:
+        """Make room for `cells[axis, sample]`; return which samples are within the limit, if not all."""
+        self.samples += cells.shape[1]
+        limit = MAX_QUADRATURE / self.width
+        low, high = (float(end) for end in torch.aminmax(cells))
+        inside = None
+        if low < -limit or high >= limit:
+            inside = ((cells >= -limit) & (cells < limit)).all(0)
+            self.beyond_limit += int((~inside).sum())
+            low, high = (float(end) for end in torch.aminmax(torch.where(inside, cells, 0)))
+        self._widen(int(max(-low, high + 1)))
+        return inside
+
+    def _kept_half(self, by_size: Tensor) -> tuple[int, int, float]:
+        """From counts by distance from 0, return the bins to keep, the outliers, and the fence."""
+        if self.samples == 0:
+            raise InputError("There are no samples yet. Add some before fitting.")
+        allowed = math.ceil(_TAIL_SHARE * self.samples) if self.samples > 2 else 0
+        if self.beyond_limit > allowed:
+            raise InputError(
+                f"{self.beyond_limit} of {self.samples} samples are beyond the limit of "
+                f"{MAX_QUADRATURE:g} (vacuum variance 1/2), so the data is probably in raw units. "
+                "Give its scale with --vacuum FILE or --vacuum-variance (vacuum_variance= in Python)."
+            )
+        at_or_beyond = by_size.flip(0).cumsum(0).flip(0) + self.beyond_limit
+        bulk = int((at_or_beyond > allowed).sum())
+        fence = 2 * bulk + round(_FENCE_MARGIN / self.width)
+        kept = int(by_size[:fence].nonzero().max()) + 1
+        outliers = int(by_size[kept:].sum()) + self.beyond_limit
+        return kept, outliers, min(fence * self.width, MAX_QUADRATURE)
