@@ -14,11 +14,10 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 
 from kqse_torch import InputError
-from kqse_torch.cli._terminal import collected_warnings, tell
+from kqse_torch.cli import collected_warnings, tell
 
 from ._report import Report, Table, write_report
-from ._runner import Result, Run, run_groups
-from ._runner._sweep import Key
+from ._runner import Key, Result, Run, run_groups
 
 
 class Options(argparse.Namespace):

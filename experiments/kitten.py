@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 import kqse_torch as kq
-from kqse_torch.cli._state_names import STATE_HELP, parse_state
+from kqse_torch.cli import STATE_HELP, parse_state
 from kqse_torch.data import Data
 
 from . import _published

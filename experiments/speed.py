@@ -20,7 +20,7 @@ import torch
 import baselines
 import kqse_torch as kq
 from kqse_torch._methods import Method
-from kqse_torch.cli._terminal import tell
+from kqse_torch.cli import tell
 
 from . import _reading_speed
 from ._command import Options, main, parser

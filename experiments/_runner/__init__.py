@@ -14,6 +14,6 @@
 """
 
 from ._run import Result, Run
-from ._sweep import run_all, run_groups
+from ._sweep import Key, run_all, run_groups
 
-__all__ = ["Result", "Run", "run_all", "run_groups"]
+__all__ = ["Key", "Result", "Run", "run_all", "run_groups"]

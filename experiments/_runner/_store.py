@@ -10,7 +10,7 @@ import numpy as np
 
 from kqse_torch import InputError
 from kqse_torch._core import atomic_write
-from kqse_torch.cli._terminal import tell
+from kqse_torch.cli import tell
 
 from ._code import Fingerprints
 from ._run import Result

@@ -16,7 +16,7 @@ from rich import progress
 from kqse_torch import InputError
 from kqse_torch._core import PathLike
 from kqse_torch._numerics import checks
-from kqse_torch.cli._terminal import console, tell
+from kqse_torch.cli import console, tell
 
 from . import _store, _workers
 from ._code import changed, fingerprints

@@ -7,7 +7,7 @@ import joblib
 from joblib.externals.loky.backend import reduction
 
 from kqse_torch import InputError
-from kqse_torch.cli._terminal import tell
+from kqse_torch.cli import tell
 
 from ._run import Result, Task, execute
 

@@ -9,7 +9,8 @@ from ._compare import compare
 from ._demo import demo
 from ._reconstruct import reconstruct
 from ._simulate import simulate
-from ._terminal import tell
+from ._state_names import STATE_HELP as STATE_HELP, parse_state as parse_state
+from ._terminal import collected_warnings as collected_warnings, console as console, tell as tell
 
 app = typer.Typer(
     help="Turn homodyne or heterodyne samples into a quantum state.",

@@ -69,7 +69,7 @@ class SymplecticData(Data):
         if own is None:
             warn(
                 "The settings do not form a centred square grid, "
-"so they are pooled by phase as homodyne data."
+                "so they are pooled by phase as homodyne data."
             )
             kept &= informative[:, None]
             return by_phase(x[kept], None, phase[:, None].expand_as(x)[kept], record, grid, phase_bins)

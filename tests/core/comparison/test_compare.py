@@ -170,6 +170,6 @@ def test_the_documented_method_joins_by_object_and_by_entry_point(tmp_path, monk
     (info / "METADATA").write_text("Metadata-Version: 2.1\nName: my-tomography\nVersion: 1\n")
     (info / "entry_points.txt").write_text(f"[{group}]\n{entry}\ngone = no_such_module:X\n".replace('"', ""))
     monkeypatch.syspath_prepend(tmp_path)
-    result = kq.compare(["gone", "coherent-fit"], DATA, TRUTH)
-    assert result["coherent-fit"].fidelity > 0.99
+    result = kq.compare(["gone", "pure-fit"], DATA, TRUTH)
+    assert result["pure-fit"].fidelity > 0.99
     assert "ModuleNotFoundError" in result["gone"].error
