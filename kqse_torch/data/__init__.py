@@ -22,6 +22,7 @@ from ._homodyne import (
 )
 from ._interface import (
     Data,
+    Panel as Panel,
     Record as Record,
     measurement_model,
     prepared as prepared,

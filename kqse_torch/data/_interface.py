@@ -8,7 +8,7 @@ import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING, Self, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, Self, TypeVar
 
 import torch
 from torch import Tensor
@@ -27,6 +27,16 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _Result = TypeVar("_Result")
+
+# The curves that fit legibly in one panel of a report.
+_REPORT_GROUPS = 6
+
+
+class Panel(NamedTuple):
+    """One plot in a report's figure."""
+
+    title: str
+    draw: Callable[["Axes"], object]
 
 
 class Data(ABC):
@@ -60,6 +70,14 @@ class Data(ABC):
         """Return the faults that show only in the single samples and their order."""
         return []
 
+    def _panels(self) -> list[Panel]:
+        """Return plots of what was found on the way to this data, such as the phases of a scan."""
+        return []
+
+    def _tables(self) -> dict[str, dict[str, Tensor]]:
+        """Return what was found on the way to this data and is worth a file: {name: {heading: column}}."""
+        return {}
+
     def _without_offset(self) -> tuple["Data", float]:
         """Return the data without its constant offset, and that offset."""
         raise InputError(
@@ -77,6 +95,9 @@ class Record(Data):
 
     # Whether `polar` and `model` can be taken in a displaced or squeezed frame.
     any_frame: bool = True
+    # The modes of the state that was measured, and the word for what `len(data)` counts.
+    modes: int = 1
+    counted: str = "samples"
 
     def _record(self) -> Self:
         return self
@@ -189,6 +210,10 @@ class Record(Data):
     @abstractmethod
     def draw(self, state: State, ax: "Axes", groups: int) -> None:
         """Draw the data under what `state` predicts, for at most `groups` settings."""
+
+    def panels(self, state: State) -> list[Panel]:
+        """Return a report's plots of the data against what `state` predicts."""
+        return [Panel("Data and fitted marginals", lambda ax: self.draw(state, ax, _REPORT_GROUPS))]
 
 
 def record_of(data: Data) -> Record:
