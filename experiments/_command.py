@@ -14,7 +14,8 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 
 from kqse_torch import InputError
-from kqse_torch.cli import collected_warnings, tell
+from kqse_torch._core import plain_figures
+from kqse_torch.cli import collected_warnings, explained, show, tell
 
 from ._report import Report, Table, write_report
 from ._runner import Key, Result, Run, run_groups
@@ -71,14 +72,14 @@ def main(
     options = flags.parse_args(arguments, Options())
     options.out = options.out or Path("results", options.name + ("-quick" if options.quick else ""))
     try:
-        with collected_warnings():
+        with collected_warnings(), plain_figures():
             report = experiment(options)
             write_report(options.out, report)
     except (InputError, OSError) as error:
-        tell(f"Error: {error}", "red")
+        tell(f"Error: {explained(error)}", "red")
         sys.exit(2)
     except KeyboardInterrupt:
         tell("Stopped. Finished runs are kept, and the same command goes on from there.")
         sys.exit(130)
-    print(*(item.markdown() for item in report.values() if isinstance(item, Table)), sep="\n")
+    show("\n".join(item.markdown() for item in report.values() if isinstance(item, Table)))
     tell(f"Wrote the tables and figures to {options.out}.")

@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from matplotlib.figure import Figure
 
-from kqse_torch._core import csv_text, printable, write_files
+from kqse_torch._core import csv_text, figure_files, printable, write_files
 
 _DPI = 110
 # A small error gets more decimal places so that it does not show as 0, up to this many.
@@ -120,8 +120,5 @@ def write_report(folder: Path, report: Report) -> None:
             for ending, text in (("csv", item.csv()), ("md", item.markdown()), ("tex", item.latex())):
                 files[folder / f"{name}.{ending}"] = text.encode()
             continue
-        for ending, metadata in (("png", {}), ("pdf", {"CreationDate": None})):
-            image = io.BytesIO()
-            item.savefig(image, format=ending, dpi=_DPI, metadata=metadata)
-            files[folder / f"{name}.{ending}"] = image.getvalue()
+        files |= {folder / file: content for file, content in figure_files(item, name, _DPI).items()}
     write_files(files)

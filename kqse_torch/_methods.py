@@ -3,6 +3,8 @@
 import inspect
 from collections.abc import Callable
 from importlib.metadata import EntryPoint, entry_points
+from importlib.util import find_spec
+from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
 from ._core import InputError, printable
@@ -12,6 +14,7 @@ if TYPE_CHECKING:
     from .states import State
 
 GROUP = "kqse_torch.methods"
+_BASELINES = Path(__file__).resolve().parents[1] / "baselines"
 
 
 class Method(Protocol):
@@ -34,7 +37,27 @@ def require_registered(name: str) -> EntryPoint:
 
 
 def _factory(name: str) -> Callable[..., Method]:
-    return require_registered(name).load()
+    entry = require_registered(name)
+    if entry.module != _BASELINES.name:
+        return entry.load()
+    # The name is a common one. A stranger is refused before its code runs, unless it was installed over ours.
+    found = find_spec(entry.module)
+    if found is None:
+        return entry.load()
+    place = Path(next(iter(found.submodule_search_locations or [found.origin or "."]))).resolve()
+    if place != _BASELINES:
+        raise _clash(name, place, "Rename that, or run the command from another folder or environment.")
+    try:
+        return entry.load()
+    except AttributeError as error:
+        raise _clash(name, place, "Install kqse-torch again, in an environment of its own.") from error
+
+
+def _clash(name: str, place: Path, remedy: str) -> InputError:
+    return InputError(
+        f"The method {name} is in kqse-torch's package 'baselines', but another package, file or folder "
+        f"of that name hides it: {printable(place)}. {remedy}"
+    )
 
 
 def takes(name: str, argument: str) -> bool:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Generator
 
 import joblib
 from joblib.externals.loky.backend import reduction
+from joblib.externals.loky.process_executor import TerminatedWorkerError
 
 from kqse_torch import InputError
 from kqse_torch.cli import tell
@@ -18,7 +19,13 @@ def local(tasks: list[Task], jobs: int | None) -> Finished:
     workers = min(jobs or joblib.cpu_count(), len(tasks))
     # Batches would hold finished runs back from the disk.
     parallel = joblib.Parallel(workers, return_as="generator_unordered", batch_size=1, max_nbytes=None)
-    yield from parallel(joblib.delayed(execute)(task) for task in tasks)
+    try:
+        yield from parallel(joblib.delayed(execute)(task) for task in tasks)
+    except TerminatedWorkerError as error:
+        raise InputError(
+            "A worker was killed, most likely for lack of memory. Finished runs are kept: to resume, run the "
+            "same command again, with fewer --jobs if memory is short."
+        ) from error
 
 
 class _Parcel:

@@ -1,6 +1,7 @@
 """Errors, limits, atomic files and safe text. Importing this does not import torch."""
 
 from ._errors import InputError, KQSEWarning, warn
+from ._figures import figure_files, plain_figures
 from ._files import PathLike, atomic_write, write_files
 from ._limits import (
     COMPRESSION_ALLOWANCE_BYTES,
@@ -34,7 +35,9 @@ __all__ = [
     "PathLike",
     "atomic_write",
     "csv_text",
+    "figure_files",
     "figure_text",
+    "plain_figures",
     "printable",
     "warn",
     "write_files",

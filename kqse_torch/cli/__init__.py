@@ -4,16 +4,23 @@ import sys
 
 import typer
 
-from .._core import InputError, printable
+from .._core import InputError
 from ._compare import compare
 from ._demo import demo
 from ._reconstruct import reconstruct
 from ._simulate import simulate
 from ._state_names import STATE_HELP as STATE_HELP, parse_state as parse_state
-from ._terminal import collected_warnings as collected_warnings, console as console, tell as tell
+from ._terminal import (
+    collected_warnings as collected_warnings,
+    console as console,
+    escape_unprintable,
+    explained as explained,
+    show as show,
+    tell as tell,
+)
 
 app = typer.Typer(
-    help="Turn homodyne or heterodyne samples into a quantum state.",
+    help="Turn measurements of light, microwaves or motion into a quantum state.",
     no_args_is_help=True,
     add_completion=False,
     rich_markup_mode="rich",
@@ -25,15 +32,9 @@ for command in (demo, simulate, reconstruct, compare):
 
 def main() -> None:
     """Run the command line. Bad input exits 2 with one message."""
+    escape_unprintable()
     try:
         app()
-    except InputError as error:
-        tell(f"Error: {error}", "red")
-        sys.exit(2)
-    except OSError as error:
-        where = f" ({printable(error.filename2 or error.filename)})" if error.filename else ""
-        tell(
-            f"Error: {error.strerror or error}{where}. Check the path, its permissions and the free space.",
-            "red",
-        )
+    except (InputError, OSError) as error:
+        tell(f"Error: {explained(error)}", "red")
         sys.exit(2)

@@ -1,0 +1,41 @@
+"""Figures as the bytes of their files. Matplotlib is imported only when one is drawn."""
+
+import io
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# Without a date, the same figure gives the same file.
+_METADATA: dict[str, dict[str, None]] = {"png": {}, "pdf": {"CreationDate": None}}
+
+
+@contextmanager
+def plain_figures() -> Iterator[None]:
+    """Make and save figures inside this block, where the user's `text.usetex` does not apply.
+
+    TeX may be missing, and our labels and the user's file names are not written in it.
+    """
+    from matplotlib import rc_context
+
+    with rc_context({"text.usetex": False}), warnings.catch_warnings():
+        # A file name in a script that the font lacks is drawn as boxes, which is no fault of the data.
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        yield
+
+
+def figure_files(
+    figure: "Figure", name: str, dpi: int, endings: Iterable[str] = _METADATA
+) -> dict[str, bytes]:
+    """Return NAME.png and NAME.pdf by name."""
+    files = {}
+    for ending in endings:
+        content = io.BytesIO()
+        figure.savefig(content, format=ending, dpi=dpi, metadata=_METADATA[ending])
+        files[f"{name}.{ending}"] = content.getvalue()
+        # The layout takes as long as the drawing, and one serves every format.
+        figure.set_layout_engine("none")
+    return files
