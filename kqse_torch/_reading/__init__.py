@@ -1,5 +1,6 @@
 """Lab files to `Data`."""
 
-from ._load import load
+from ._load import load, read
+from .layouts import Loaded
 
-__all__ = ["load"]
+__all__ = ["Loaded", "load", "read"]

@@ -18,21 +18,34 @@ import typer
 from .._core import printable
 
 if TYPE_CHECKING:
+    from .._reading import Loaded
     from ..data import Data
 
 _PANEL = "Reading the files"
+_PART = "FILE[:NAME]"
 
 # Keyword of `kq.load`: its type, default, placeholder and help. The flag is the keyword with dashes.
 _FLAGS: dict[str, tuple[Any, object, str | None, str]] = {
-    "efficiency": (float, 1.0, "ETA", "The detector's efficiency; the state before this loss is estimated."),
-    "vacuum": (Path | None, None, "FILE", "A shot-noise trace, which gives the scale and the offset."),
-    "vacuum_variance": (float | None, None, "V", "The variance of vacuum in the file's units, if not 1/2."),
-    "reference": (Path | None, None, "FILE", "Heterodyne data with vacuum in, to take amplifier noise out."),
+    "efficiency": (
+        str,
+        1.0,
+        "ETA",
+        "The detector's efficiency, or one for each mode; the state before this loss is estimated.",
+    ),
+    "vacuum": (list[str] | None, None, _PART, "A record of vacuum, which gives the scale and the offset."),
+    "vacuum_variance": (str | None, None, "V", "The variance of vacuum in the file's units, if not 1/2."),
+    "reference": (
+        list[str] | None,
+        None,
+        _PART,
+        "Heterodyne data with vacuum in, to take amplifier noise out.",
+    ),
     "phases": (
         str | None,
         None,
         "LIST",
-        "One phase for each file, row or column: 0,30,60 or START:STEP or a file of phases.",
+        "One phase for each file, row or column: 0,30,60 or START:STEP or FILE[:NAME]. "
+        "Without recorded phases: averaged, or fit for a scan.",
     ),
     "phase_unit": (str | None, None, "deg|rad", "The unit of phases that do not state theirs."),
     "reverse_phase": (bool, False, None, "The phase runs the other way: change its sign, or that of Q."),
@@ -53,6 +66,15 @@ _FLAGS: dict[str, tuple[Any, object, str | None, str]] = {
     ),
     "samples": (int | None, None, "N", "The number of samples in a scaled or normalised histogram."),
     "stream": (bool | None, None, None, "Bin the samples while reading; the default for very large files."),
+    "subtract_offset": (bool, False, None, "Remove a constant offset from the quadratures."),
+    "phase_noise": (str, 0.0, "ANGLE", "The rms error of the phases, such as 8deg, to be undone."),
+    "dark": (list[str] | None, None, _PART, "A record of the electronic noise, to be undone."),
+    "traces": (bool, False, None, "Each row is one shot's detector trace; needs --vacuum traces."),
+    "mode": (str | None, None, _PART, "The temporal mode of the traces, if it is known."),
+    "kind": (str | None, None, "KIND", "What was measured at points of phase space."),
+    "shots": (str | None, None, "N", "The repetitions behind each value at a point."),
+    "contrast": (float | None, None, "C", "The factor by which the readout scales the values at points."),
+    "offset": (float | None, None, "B", "What the readout adds to the values at points."),
 }
 
 
@@ -64,11 +86,15 @@ class Source:
     options: dict[str, Any] = field(default_factory=dict)
 
     def load(self) -> "Data":
+        """Return the data, which carries its record."""
+        return self.read().data
+
+    def read(self) -> "Loaded":
         """Read the files, saying on standard error what was inferred and how far a long read has come."""
-        from .._reading import load
+        from .._reading import read
 
         with _notes(), _progress_bar() as advance:
-            return load(self.paths, progress=advance, **self.options)
+            return read(self.paths, progress=advance, **self.options)
 
 
 class _Notes(logging.Handler):

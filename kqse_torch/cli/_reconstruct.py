@@ -31,9 +31,6 @@ def reconstruct(
         str | None, typer.Option(metavar="STATE", help=f"A state to give the fidelity with: {STATE_HELP}")
     ] = None,
     level: Annotated[float, typer.Option(metavar="P", help="The confidence level of the intervals.")] = 0.95,
-    subtract_offset: Annotated[
-        bool, typer.Option("--subtract-offset", help="Remove a constant offset from the quadratures.")
-    ] = False,
     seed: Annotated[int, typer.Option(metavar="N", help="For the intervals and for random methods.")] = 0,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write report.png, state.npz and summary.json here.")
@@ -44,10 +41,9 @@ def reconstruct(
     as_json: Annotated[bool, typer.Option("--json", help="Print the summary as one JSON object.")] = False,
 ) -> None:
     """Reconstruct a state from measured files, with error bars and checks on the data."""
-    from .. import diagnostics
     from .._methods import create_method, takes
     from .._numerics import checks
-    from ..data import prepared, record_of
+    from ..data import record_of
     from ..states import require_state
     from ._report import analyse, publish, require_folder
 
@@ -61,10 +57,9 @@ def reconstruct(
     reference = None if target is None else parse_state(target)
     # What a plug-in prints must not end up in the summary or the JSON.
     with collected_warnings() as messages, redirect_stdout(sys.stderr):
-        data, offset = prepared(source.load()), None
-        if subtract_offset:
-            data, offset = diagnostics.subtract_offset(data)
-            data = prepared(data)
+        loaded = source.read()
+        data, offset = loaded.data, loaded.offset
+        if offset is not None:
             tell(f"Subtracted an offset of {offset:.4g}.")
         if needs_dim and dim is None:
             from .._comparison import suggested_dimension

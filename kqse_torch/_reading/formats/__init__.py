@@ -1,6 +1,6 @@
 """Bytes to `Contents`, one file a format. Nothing here knows what the numbers mean."""
 
 from ._detect import open_file
-from ._paths import expand
+from ._paths import expand, split_part
 
-__all__ = ["expand", "open_file"]
+__all__ = ["expand", "open_file", "split_part"]

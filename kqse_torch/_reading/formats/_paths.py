@@ -36,6 +36,23 @@ def expand(paths: object) -> list[Path]:
     return list(files.values())
 
 
+def split_part(item: object) -> tuple[object, str | None]:
+    """Split FILE:NAME. A colon may also follow a drive letter or stand in a name, so FILE must exist."""
+    if not isinstance(item, str | os.PathLike) or _exists(item):
+        return item, None
+    text = os.fspath(item)
+    for colon in reversed([place for place, letter in enumerate(text[:-1]) if letter == ":"]):
+        if _exists(text[:colon]):
+            return text[:colon], text[colon + 1 :].strip()
+    return item, None
+
+
+def _exists(item: str | os.PathLike[str]) -> bool:
+    """Whether this is a path, or a pattern that matches one."""
+    name = os.path.expanduser(item)  # noqa: PTH111
+    return "\0" not in name and (os.path.lexists(name) or bool(glob.glob(name)))  # noqa: PTH207
+
+
 def _require_file(path: Path) -> None:
     if not os.path.exists(path):  # noqa: PTH110
         raise InputError(f"{printable(path)} does not exist.")

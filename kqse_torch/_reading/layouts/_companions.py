@@ -1,62 +1,122 @@
-"""The files that go with the signal: a vacuum record, a reference, a list of phases."""
+"""The files that go with the signal, such as a vacuum record or a list of phases: which part is read."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
 from ..._core import InputError
-from ..contents import Contents
-from ._layout import Layout
-from ._names import unit_of
-from ._options import Options
-from ._recognise import recognise
-from ._symplectic import Symplectic
-from ._table import Phases
-from .samples import Samples, match_voltages, tables_in
+from ..contents import Array, Contents, listed, quoted
+from ._names import named_roles, position_of, unit_of
+from ._options import Companion, Options
+from ._parsing import parse_columns
+from ._parts import chosen_arrays, chosen_tables, inside, role_of_array, shapes
+from ._table import Phases, Table, read_whole
+
+Found = TypeVar("Found")
 
 
 def named(files: Sequence[Contents]) -> str:
     return files[0].source if len(files) == 1 else f"{len(files)} files"
 
 
-def phases_in_file(file: Contents) -> Phases:
-    """Return the phases in a file that is given as --phases."""
-    tables = tables_in([file], Options())
-    if len(tables) == 1:
-        table = tables[0]
-        values = table.whole(table.numeric)
-        if 1 in values.shape and values.dtype.kind != "c" and np.isfinite(values).all():
-            return Phases(values.reshape(-1), unit_of(table.name(table.numeric[0])), table.source)
-    raise InputError(f"{file.source}, given as --phases, must hold one row or column of finite numbers.")
+def pooled(companions: Sequence[Companion]) -> Companion:
+    """Return as one record all that is given for a flag."""
+    if len({companion.part for companion in companions}) > 1:
+        raise InputError(f"Several --{companions[0].flag} files are pooled, so they need the same :NAME.")
+    return replace(companions[0], open=lambda: [file for companion in companions for file in companion.files])
 
 
-def _recognise_leniently(files: Sequence[Contents], options: Options) -> Layout:
+def _is_dataset(file: Contents, part: str) -> bool:
+    return bool(inside(part, [*file.tables, *(variable.name for variable in file.arrays)]))
+
+
+def _leniently(find: Callable[[Options], Found], options: Options) -> Found:
     """Read files with the signal's --dataset and --columns, or without whichever does not fit them."""
     try:
-        return recognise(files, options)
+        return find(options)
     except InputError:
         for looser in (replace(options, dataset=None), replace(options, columns={})):
             if (looser.dataset, looser.columns) != (options.dataset, options.columns):
                 with suppress(InputError):
-                    return _recognise_leniently(files, looser)
+                    return _leniently(find, looser)
         raise
 
 
-def companion(flag: str, files: Sequence[Contents], signal: Layout, options: Options) -> tuple[str, Layout]:
-    """Return where the vacuum record that goes with a signal is, and its layout."""
-    pooled = isinstance(signal, Samples) and signal.plans[0].is_matrix
-    alike = replace(options, phases=None, stepped=False, layout=None, vacuum=True, pooled=pooled)
-    layout = _recognise_leniently(files, alike)
-    if isinstance(layout, Symplectic) or layout.heterodyne != signal.heterodyne:
-        kind = "heterodyne outcomes" if signal.heterodyne else "homodyne quadratures"
-        raise InputError(f"{flag} must hold {kind}, as the data does, but {named(files)} does not.")
-    if isinstance(signal, Samples) and isinstance(layout, Samples):
-        match_voltages(signal.plans + layout.plans)
-    if not isinstance(layout, Samples) or len(layout.plans) > 1:
-        return named(files), layout
-    table, columns = layout.plans[0].table, layout.plans[0].columns
-    if table.width > 1 and len(columns) == 1:
-        return f"{table.source}, {table.describe(columns[0])}", layout
-    return table.source, layout
+def find_in(
+    companion: Companion, find: Callable[[Sequence[Contents], Options], Found], options: Options, role: str
+) -> Found:
+    """Call `find` on a companion's files, with options that choose its part and expect no phases.
+
+    Args:
+        options: The signal's. Where the companion names no part, --dataset and --columns apply if they fit.
+        role: The role in --columns of a part that is one column.
+    """
+    files, part = companion.files, companion.part
+    options = replace(
+        options, companion=companion.flag, phases=None, stepped=False, unknown_phases=None, layout=None
+    )
+    if part is None:
+        return _leniently(lambda looser: find(files, looser), options)
+    options = replace(options, pinned=True, pooled=False)
+    if _is_dataset(files[0], part):
+        return _leniently(lambda looser: find(files, replace(looser, dataset=part)), options)
+    columns = parse_columns(part) if "=" in part else {role: part}
+    try:
+        return _leniently(lambda looser: find(files, replace(looser, columns=columns)), options)
+    except InputError as error:
+        raise InputError(f"With :{part} after the file of --{companion.flag}: {error}") from error
+
+
+def _column(table: Table, companion: Companion, role: str) -> int:
+    """Return the column that is asked for, or else the only one, or else the one that is named as `role`."""
+    if companion.part is not None and companion.part != table.label:
+        return position_of(table.source, table.names, table.width, companion.part, f"--{companion.flag}")
+    if len(table.numeric) == 1:
+        return table.numeric[0]
+    if table.names and role in (roles := named_roles(table.source, table.names, table.numeric, {role})):
+        return roles[role]
+    raise InputError(
+        f"{table.source}, given as --{companion.flag}, has numbers in "
+        f"{listed(map(table.describe, table.numeric))}. It must hold one row or column, or else add a "
+        f"column's name or number, as in --{companion.flag} FILE:{table.numeric[-1] + 1}."
+    )
+
+
+def vector_in(companion: Companion, role: str) -> tuple[Array, str]:
+    """Return the one row or column of numbers that a companion holds, and its name with its unit."""
+    file, part = companion.files[0], companion.part
+    if len(companion.files) > 1:
+        raise InputError(f"--{companion.flag} takes one file, but {len(companion.files)} are given.")
+    options = Options(companion=companion.flag, dataset=part if part and _is_dataset(file, part) else None)
+    if file.tables:
+        table = chosen_tables(file, options)[0]
+    else:
+        arrays = [variable for variable in chosen_arrays(file, options) if variable.size > 1]
+        if len(arrays) > 1 and part is not None and options.dataset is None:
+            names = [variable.name for variable in arrays]
+            arrays = [arrays[position_of(file.source, names, len(names), part, f"--{companion.flag}")]]
+        arrays = [variable for variable in arrays if role_of_array(variable) == role] or arrays
+        if len(arrays) != 1:
+            raise InputError(
+                f"{file.source}, given as --{companion.flag}, has {shapes(file.arrays)}. "
+                f"Name one row or column, as in --{companion.flag} FILE:NAME."
+            )
+        if len(arrays[0].shape) == 1:
+            return read_whole(file.source, arrays[0]), arrays[0].title
+        table = Table.of_array(file.source, arrays[0])
+    if part is None and table.survey.shape[1] == 1:
+        return table.whole(table.numeric)[:, 0], table.name(table.numeric[0])
+    column = _column(table, companion, role)
+    return table.whole([column])[0], table.name(column)
+
+
+def phases_in_file(companion: Companion) -> Phases:
+    """Return the phases in a file that is given as --phases."""
+    values, name = vector_in(companion, "phase")
+    origin = companion.files[0].source + (f", {quoted(name)}" if name else "")
+    if values.dtype.kind == "c" or not np.isfinite(values).all():
+        raise InputError(f"{origin}, given as --phases, must hold one row or column of finite numbers.")
+    return Phases(values, unit_of(name), origin)

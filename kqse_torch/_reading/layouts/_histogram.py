@@ -9,8 +9,8 @@ import numpy as np
 from ..._core import MAX_AXIS_POINTS, InputError
 from ...data import Data, HeterodyneData
 from ..contents import Array, Contents
-from ._layout import Layout, Request
 from ._options import Options
+from ._outcomes import Outcomes, Request
 from ._parts import arrays_named
 from ._table import Table, read_whole
 from .samples import tables_in
@@ -57,7 +57,7 @@ def _histograms(files: Sequence[Contents], options: Options) -> dict[str, tuple[
 
 
 @dataclass(frozen=True)
-class Histogram(Layout):
+class Histogram(Outcomes):
     """`counts[im, re]` with its bin centres: the sum of the histograms in the files."""
 
     counts: Array

@@ -1,51 +1,37 @@
-"""What every layout offers, and what it is told when its data is built."""
+"""What every layout offers. To add one, subclass `Layout` and list it in `_recognise.py`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import ClassVar, Self
 
-from ..._core import InputError
 from ...data import Data
-from ..contents import Array, Contents
-from ._names import RADIANS
+from ..contents import Contents
 from ._options import Options
 
-Progress = Callable[[float], None]
-
 
 @dataclass(frozen=True)
-class Units:
-    """The conversion from a file's units: (value - offset) * scale, with the phase reversed or not."""
+class Loaded:
+    """The result of reading."""
 
-    offset: complex = 0.0
-    scale: float = 1.0
-    reverse: bool = False
-
-    def samples(self, values: Array) -> Array:
-        heterodyne = values.dtype.kind == "c"
-        if self.offset != 0 or self.scale != 1:
-            values = (values - (self.offset if heterodyne else self.offset.real)) * self.scale
-        return values.conj() if heterodyne and self.reverse else values
-
-    def phases(self, values: Array, unit: str | None) -> Array:
-        factor = RADIANS[unit or "rad"] * (-1 if self.reverse else 1)
-        return values if factor == 1 else values * factor
-
-
-@dataclass(frozen=True)
-class Request:
-    """How to build the data."""
-
-    units: Units
-    efficiency: float = 1.0
-    reference: Data | None = None
-    stream: bool | None = None
-    progress: Progress | None = None
+    data: Data
+    # What was inferred or assumed, as phrases for one line.
+    notes: Sequence[str] = ()
+    # The same data, where it was binned while it was read. Its record saves a second pass.
+    binned: Data | None = None
+    # What `len(data)` counts.
+    counted: str = "samples"
+    # What --subtract-offset removed.
+    offset: float | None = None
 
 
 class Layout(ABC):
     """One way in which files hold a measurement, once it has been recognised."""
+
+    # What messages call this data.
+    title: ClassVar[str]
+    # The keywords of `load` that apply, besides columns, dataset, decimal and stream. Others are refused.
+    takes: ClassVar[frozenset[str]]
 
     @classmethod
     @abstractmethod
@@ -53,17 +39,5 @@ class Layout(ABC):
         """Return the layout of these files, or None if theirs is another."""
 
     @abstractmethod
-    def describe(self) -> str:
-        """Say what was inferred."""
-
-    @abstractmethod
-    def build(self, request: Request) -> tuple[Data, Data]:
-        """Return the data, and the same data in the form that is quickest to bin."""
-
-    @property
-    def heterodyne(self) -> bool:
-        return False
-
-    def moments(self, source: str) -> tuple[complex, float]:
-        """Return the mean, and the variance in one quadrature, where these files are a vacuum record."""
-        raise InputError(f"--vacuum must hold samples or a histogram, but {source} does not.")
+    def read(self, options: Options) -> Loaded:
+        """Read the data, calibrated with the companions in `options`."""

@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 
 from ..._core import InputError
 from ..contents import listed, quoted
@@ -42,7 +42,8 @@ _SIGNAL = _set("signal value values voltage homodyne samples data amplitude")
 _MAGNITUDE = _set("amplitude ampl amp magnitude mag abs modulus r radius")
 _STATISTIC = _set("variance var std power")
 _VACUUM = _set("vacuum vac shotnoise snl")
-_CALIBRATION = _VACUUM | _set("dark electronic blocked")
+_DARK = _set("dark electronic blocked")
+_CALIBRATION = _VACUUM | _DARK
 _CLOCK = _set("time times t timestamp date index idx id unnamed zeit")
 # With one of these, a name is about a role's column and is not that column: "phase error".
 _ABOUT = _set(
@@ -104,6 +105,10 @@ def is_vacuum(name: str) -> bool:
     return bool(set(words(name)) & _VACUUM)
 
 
+def is_dark(name: str) -> bool:
+    return bool(set(words(name)) & _DARK)
+
+
 def is_calibration(name: str) -> bool:
     """Whether a name is that of a vacuum record or of a detector's dark noise, and so not of the signal."""
     return bool(set(words(name)) & _CALIBRATION)
@@ -152,11 +157,13 @@ def names_phase(name: str) -> bool:
     return role_of(name) in (("phase", 2), ("phase", 3))
 
 
-def named_roles(source: str, names: Sequence[str], among: Sequence[int]) -> dict[str, int]:
+def named_roles(
+    source: str, names: Sequence[str], among: Sequence[int], only: Container[str] = _ROLES
+) -> dict[str, int]:
     """Return the position that the names give each role, or stop where two have the same claim."""
     claims: dict[str, list[tuple[int, int]]] = {}
     for position in among:
-        if claim := role_of(names[position]):
+        if (claim := role_of(names[position])) and claim[0] in only:
             claims.setdefault(claim[0], []).append((claim[1], position))
     # Q is "quadrature" beside "in-phase", and q is the quadrature beside a phase.
     if "i" in claims and "q" not in claims and "x" in claims and "phase" not in claims:
@@ -180,11 +187,11 @@ def named_roles(source: str, names: Sequence[str], among: Sequence[int]) -> dict
     return roles
 
 
-def position_of(source: str, names: Sequence[str], count: int, wanted: str) -> int:
+def position_of(source: str, names: Sequence[str], count: int, wanted: str, flag: str = "--columns") -> int:
     """Return the position that the user means by a name, or by a number from 1."""
     if wanted.isdecimal():
         if not 1 <= int(wanted) <= count:
-            raise InputError(f"--columns asks for number {wanted}, but {source} has numbers 1 to {count}.")
+            raise InputError(f"{flag} asks for number {wanted}, but {source} has numbers 1 to {count}.")
         return int(wanted) - 1
     whole = [plain(name).strip() for name in names]
     without_unit = [re.sub(r"\s*[(\[].*", "", name) for name in whole]
@@ -194,5 +201,5 @@ def position_of(source: str, names: Sequence[str], count: int, wanted: str) -> i
             return found[0]
     known = f"the names {listed(map(quoted, names))}" if any(names) else "no names; use numbers from 1"
     raise InputError(
-        f"--columns asks for {quoted(wanted)}, which is not one of a kind in {source}: it has {known}."
+        f"{flag} asks for {quoted(wanted)}, which is not one of a kind in {source}: it has {known}."
     )

@@ -6,7 +6,7 @@ from typing import TypeVar
 from ..._core import InputError, warn
 from ..contents import Columns, Contents, Variable, listed, natural, quoted
 from ._labels import phases_in
-from ._names import is_calibration, is_vacuum, role_of
+from ._names import is_calibration, role_of
 from ._options import Options
 from ._table import Table
 
@@ -18,11 +18,11 @@ _LABELLED = 10
 
 def wanted(parts: Mapping[Part, str], options: Options) -> list[Part]:
     """Return the parts whose names suit the record that is read: the signal, or its vacuum."""
-    vacuum = [part for part, name in parts.items() if options.vacuum and is_vacuum(name)]
+    vacuum = [part for part, name in parts.items() if options.seeks(name)]
     return vacuum or [part for part, name in parts.items() if not is_calibration(name)] or list(parts)
 
 
-def _inside(dataset: str, names: Iterable[str]) -> list[str]:
+def inside(dataset: str, names: Iterable[str]) -> list[str]:
     """Return the names that --dataset means: itself, or those in its group. Exact letter case comes first."""
     prefix = dataset.strip("/") + "/"
     exact = [name for name in names if f"{name}/".startswith(prefix)]
@@ -45,10 +45,10 @@ def chosen_arrays(file: Contents, options: Options) -> list[Variable]:
         raise InputError(f"{file.source} is empty, or has no array of numbers.")
     arrays = {v: v.name for v in found if v.size > 1 and role_of_array(v) != "phase"}
     suitable = wanted(arrays, options)
-    if options.vacuum and suitable and is_vacuum(suitable[0].name):
+    if suitable and options.seeks(suitable[0].name):
         return suitable
     if options.dataset is not None:
-        names = _inside(options.dataset, [variable.name for variable in found])
+        names = inside(options.dataset, [variable.name for variable in found])
         if not names:
             raise InputError(
                 f"{file.source} has nothing named {quoted(options.dataset)}. It has {shapes(found)}."
@@ -71,13 +71,13 @@ def _table(columns: Columns, label: str) -> Table:
 
 def _titles(file: Contents, options: Options) -> list[str]:
     titles = wanted({title: title for title in file.tables}, options)
-    if options.dataset is None or (options.vacuum and titles and is_vacuum(titles[0])):
+    if options.dataset is None or (titles and options.seeks(titles[0])):
         return titles
     if titles == [""]:
         raise InputError(
             f"{file.source} has no sheets, groups or arrays for --dataset to choose. Use --columns."
         )
-    if not (titles := _inside(options.dataset, file.tables)):
+    if not (titles := inside(options.dataset, file.tables)):
         raise InputError(
             f"{file.source} has no sheet {quoted(options.dataset)}. "
             f"It has {listed(map(quoted, file.tables))}."

@@ -1,24 +1,44 @@
 """The layouts, in the order in which they are tried."""
 
 from collections.abc import Sequence
+from dataclasses import fields
 
 from ..._core import InputError
 from ..contents import Contents
-from ._histogram import Histogram
 from ._layout import Layout
+from ._one_mode import OneMode
 from ._options import Options
-from ._symplectic import Symplectic
-from .samples import Samples
 
-# `Samples` comes after these, and takes whatever they leave.
-_LAYOUTS: tuple[type[Layout], ...] = (Symplectic, Histogram)
+# `OneMode` comes after these, and takes whatever they leave.
+_LAYOUTS: tuple[type[Layout], ...] = ()
+# Fields of `Options` that suit every layout, and those that only qualify --phases.
+_ALWAYS = {"columns", "dataset", "decimal", "stream", "progress", "stepped", "phases_file"}
+
+
+def _given(options: Options) -> list[str]:
+    """Return the keywords that are not at their defaults."""
+    default = Options()
+    names = [field.name for field in fields(options) if field.name not in _ALWAYS]
+    given = [name for name in names if getattr(options, name) != getattr(default, name)]
+    return ["phases" if name == "unknown_phases" else name for name in given]
+
+
+def _require_use(kind: type[Layout], options: Options) -> None:
+    """Refuse a flag that would have no effect."""
+    for name in _given(options):
+        if name not in kind.takes:
+            others = " or ".join(other.title for other in (*_LAYOUTS, OneMode) if name in other.takes)
+            raise InputError(
+                f"--{name.replace('_', '-')} does not apply to {kind.title}"
+                f"{others and f', only to {others}'}. Leave it out."
+            )
 
 
 def recognise(files: Sequence[Contents], options: Options) -> Layout:
     """Work out what the files hold together."""
     for kind in _LAYOUTS:
         if layout := kind.find(files, options):
+            _require_use(kind, options)
             return layout
-    if options.samples is not None and not options.vacuum:
-        raise InputError("--samples is the number of samples in a histogram, so it needs --axes.")
-    return Samples.find(files, options)
+    _require_use(OneMode, options)
+    return OneMode.find(files, options)

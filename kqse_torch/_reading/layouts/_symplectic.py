@@ -9,14 +9,14 @@ import numpy as np
 from ..._core import InputError
 from ...data import Data, SymplecticData
 from ..contents import Array, Contents
-from ._layout import Layout, Request
 from ._options import Options
+from ._outcomes import Outcomes, Request
 from ._parts import arrays_named
 from ._table import read_whole
 
 
 @dataclass(frozen=True)
-class Symplectic(Layout):
+class Symplectic(Outcomes):
     """`x[setting, sample]`, with a mu and a nu for each setting."""
 
     x: Array

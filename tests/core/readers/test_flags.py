@@ -8,7 +8,13 @@ import typer
 from typer.testing import CliRunner
 
 import kqse_torch as kq
+from kqse_torch.cli import app
 from kqse_torch.cli._inputs import _FLAGS, Source, reads_files
+from kqse_torch.data import record_of
+from kqse_torch.data._heterodyne._binning import PlaneTable
+from kqse_torch.data._heterodyne._record import HeterodyneRecord
+from kqse_torch.data._homodyne._binning import QuadratureTable
+from kqse_torch.data._homodyne._record import HomodyneRecord
 
 
 @pytest.fixture
@@ -61,3 +67,35 @@ def test_a_terminal_gets_a_progress_bar_and_a_pipe_does_not(lab, table, run):
 def test_declaring_the_flags_imports_nothing_heavy():
     code = "import sys, kqse_torch.cli._inputs; print({'torch', 'numpy', 'pyarrow'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"
+
+
+@pytest.mark.parametrize(
+    "command", [("reconstruct",), ("compare", "--methods", "kqse", "--target", "vacuum")]
+)
+@pytest.mark.parametrize("kind", ["homodyne", "heterodyne"])
+def test_a_command_bins_and_screens_the_samples_once(lab, write, monkeypatch, command, kind):
+    table, record = {
+        "homodyne": (QuadratureTable, HomodyneRecord),
+        "heterodyne": (PlaneTable, HeterodyneRecord),
+    }[kind]
+    binned, screens = [], []
+    add, screen = table.add, record.screen
+    monkeypatch.setattr(table, "add", lambda self, x, *more: (binned.append(len(x)), add(self, x, *more))[1])
+    monkeypatch.setattr(record, "screen", lambda self, *more: (screens.append(self), screen(self, *more))[1])
+    path = write("a.npy", np.c_[lab.theta, lab.x] if kind == "homodyne" else lab.alpha)
+    result = CliRunner().invoke(app, [*command, str(path), "--json"], catch_exceptions=False)
+    assert (result.exit_code, binned, len(screens)) == (0, [400], 1)
+
+
+def test_loaded_data_keeps_no_record_that_could_go_stale(lab, write):
+    data = kq.load(write("a.npy", np.c_[lab.theta, lab.x]))
+    data.efficiency = 0.8
+    assert record_of(data).efficiency == 0.8
+
+
+def test_a_flag_that_would_have_no_effect_is_refused(lab, write):
+    path = write("a.npy", np.c_[lab.theta, lab.x])
+    with pytest.raises(kq.InputError, match="--contrast does not apply"):
+        kq.load(path, contrast=0.9)
+    with pytest.raises(kq.InputError, match="the data has one mode"):
+        kq.load(path, efficiency=(0.9, 0.8))

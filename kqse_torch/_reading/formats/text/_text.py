@@ -94,10 +94,10 @@ def read_text(
     picked = map(decode, every[:: max(1, len(every) // _SAMPLE_LINES) | 1])
     lines = [line for line in picked if re.search(r"\d", line) and not is_comment(line)]
     if not lines:
-        content = next((line for line in top if line.strip()), None)
+        opening = next((line for line in top if line.strip()), None)
         raise InputError(
-            f"{text.source} has no rows of numbers. It starts with {quoted(content)}."
-            if content
+            f"{text.source} has no rows of numbers. It starts with {quoted(opening)}."
+            if opening
             else f"{text.source} is empty."
         )
     dialect = detect(text.source, lines, top[:50], notation.decimal, delimiter)

@@ -172,7 +172,7 @@ def make_plans(tables: list[Table], options: Options) -> list[Plan]:
         )
     if plans[0].heterodyne and options.phases:
         raise InputError(f"{plans[0].table.source} holds heterodyne data, which has no use for --phases.")
-    if plans[0].heterodyne and known and not (options.columns or options.vacuum):
+    if plans[0].heterodyne and known and not (options.columns or options.companion):
         raise InputError(
             f"{tables[0].source} holds heterodyne data, but the names give a phase to each file or array. "
             "Give --columns x=NUMBER to read one column as homodyne data, or --columns i=NUMBER,q=NUMBER "
@@ -182,7 +182,7 @@ def make_plans(tables: list[Table], options: Options) -> list[Plan]:
     if not plans[0].heterodyne and "x" not in options.columns:
         for plan in plans:
             require_quadratures(plan)
-    if options.vacuum:
+    if options.companion:
         for plan in plans:
             plan.phase_column = None
     elif not plans[0].heterodyne:

@@ -8,7 +8,7 @@ from ...._core import InputError
 from ...contents import check_count, listed
 from .._evidence import is_angle_of, is_constant, is_monotonic, is_ramp, looks_like_phase
 from .._labels import phases_in
-from .._names import is_clock, is_vacuum, may_be_phase, named_roles, position_of, unit_of
+from .._names import is_clock, may_be_phase, named_roles, position_of, unit_of
 from .._options import Options
 from .._parts import wanted
 from .._table import Table
@@ -31,7 +31,7 @@ class _Planner:
             [i for i in self.numeric if self._is_noisy(i)] if len(self.numeric) > 1 else self.numeric
         )
         self.signals = wanted({i: table.name(i) for i in self.signals}, options)
-        self.vacuum = [i for i in self.signals if options.vacuum and is_vacuum(table.name(i))]
+        self.vacuum = [i for i in self.signals if options.seeks(table.name(i))]
 
     def _is_noisy(self, column: int) -> bool:
         values = self.survey[column]
@@ -190,7 +190,7 @@ class _Planner:
         counts = x is None and len(self.numeric) > _HISTOGRAM_COLUMNS and not (self.survey < 0).any()
         settled = listed_phases or counts or (self.phase_known and "x" in options.columns)
         phase = None if settled else self._phase_column(x)
-        if phase is not None and self.phase_known and not options.vacuum:
+        if phase is not None and self.phase_known and not options.companion:
             raise self._stop(
                 f"both its name and {table.describe(phase)} could give the phase",
                 f"Give --columns x=NUMBER for the name, or --columns phase={phase + 1} for the column",
@@ -200,7 +200,7 @@ class _Planner:
         if first_row and not self.phase_known:
             return Plan(table, samples, phases=first_row, headed=True)
         # A file on its own has no other file to give it a phase, so its other columns are in question.
-        in_question = self.alone and len(self.numeric) > 1 and not (listed_phases or options.vacuum)
+        in_question = self.alone and len(self.numeric) > 1 and not (listed_phases or options.companion)
         if (len(samples) == 1 and not in_question) or (samples and self._all_columns):
             return Plan(table, samples)
         if counts:

@@ -11,8 +11,8 @@ from threadpoolctl import threadpool_limits
 from ...._core import MAX_SAMPLES, InputError
 from ....data import Data, HeterodyneAccumulator, HeterodyneData, HomodyneAccumulator, HomodyneData
 from ...contents import Array, Contents, quoted
-from .._layout import Layout, Progress, Request, Units
-from .._options import Options
+from .._options import Options, Progress
+from .._outcomes import Outcomes, Request, Units
 from ._phases import describe_plans, make_plans
 from ._plan import Plan
 from ._vacuum import vacuum_moments
@@ -24,6 +24,7 @@ STREAM_ABOVE = 2 * 10**7
 _SPARE_ROOM = 1.05
 # From this many samples on, reading takes long enough to notice.
 _LARGE = STREAM_ABOVE // 10
+_ROLE_SETS = ({"phase"}, {"x"}, {"phase", "x"}, {"i", "q"}, {"alpha"})
 
 
 def _batches(plans: list[Plan], units: Units, progress: Progress | None) -> Iterator[tuple[Array, Array]]:
@@ -53,13 +54,18 @@ class _Column:
 
 
 @dataclass(frozen=True)
-class Samples(Layout):
+class Samples(Outcomes):
     """Homodyne or heterodyne samples, with a plan for each table that holds some."""
 
     plans: list[Plan]
 
     @classmethod
     def find(cls, files: Sequence[Contents], options: Options) -> Self:
+        if options.columns and set(options.columns) not in _ROLE_SETS:
+            raise InputError(
+                "columns (--columns) must be like phase=1,x=2 or x=NAME or i=1,q=2 or alpha=NAME, "
+                f"but it has the roles {quoted(', '.join(options.columns))}."
+            )
         return cls(make_plans(tables_in(files, options), options))
 
     @property

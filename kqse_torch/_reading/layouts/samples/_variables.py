@@ -171,7 +171,7 @@ def _arranged(file: Contents, options: Options) -> list[Table]:
         for v in file.arrays
         if v.size and (v.title.lower() in _SETTINGS or (is_vacuum(v.name) and v not in variables))
     ]
-    if unused and not options.vacuum:
+    if unused and not options.companion:
         tables[0].notes.append(
             f"{listed(map(quoted, sorted(unused, key=natural)))} not applied without a flag"
         )

@@ -1,0 +1,130 @@
+"""The keywords of `load`, checked and parsed."""
+
+import math
+import os
+import re
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from ..._core import InputError
+from ..._numerics import checks
+from ..contents import Array, quoted
+from ._names import RADIANS, plain, unit_of
+from ._table import Phases
+
+_ROLE_WORDS = {"theta": "phase", "quadrature": "x", "re": "i", "im": "q"}
+_ANGLE = re.compile(r"([-+]?)((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)?\*?([a-z]+)?(?:/([1-9]\d*))?")
+_ORIGIN = "--phases"
+# A radian of noise leaves little of the phase, so a bare number beyond it was probably meant as degrees.
+_LARGEST_BARE_NOISE = 1.0
+
+
+def choice(name: str, value: object, allowed: tuple[str, ...]) -> str | None:
+    """Check a keyword that is None or one of a few words."""
+    if value is None:
+        return None
+    if not isinstance(value, str) or value.lower() not in allowed:
+        flag = name.replace("_", "-")
+        raise InputError(f"{name} (--{flag}) must be {' or '.join(allowed)}, but it is {quoted(value)}.")
+    return value.lower()
+
+
+def parse_unit(value: object) -> str | None:
+    """Check `phase_unit`, allowing the long spellings."""
+    return choice("phase_unit", unit_of(value) or value if isinstance(value, str) else value, tuple(RADIANS))
+
+
+def parse_columns(value: object) -> dict[str, str]:
+    """Return the name or number that the user gives each role."""
+    if value is None:
+        return {}
+    items = value.items() if isinstance(value, Mapping) else None
+    pairs = items or [part.partition("=")[::2] for part in re.split(r",(?=\s*\w+\s*=)", str(value))]
+    roles = [str(role).strip().lower() for role, _ in pairs]
+    columns = {
+        _ROLE_WORDS.get(role, role): str(pair[1]).strip() for role, pair in zip(roles, pairs, strict=True)
+    }
+    if len(columns) != len(pairs) or not all(columns.values()):
+        raise InputError(
+            "columns (--columns) must be like phase=1,x=2 or x=NAME or i=1,q=2 or alpha=NAME, "
+            f"but it is {quoted(value)}."
+        )
+    return columns
+
+
+def _angle(text: str) -> tuple[float, str | None]:
+    match = _ANGLE.fullmatch(text)
+    unit = unit_of(match[3]) if match and match[3] else None
+    if not match or (match[3] and not unit) or not (match[2] or unit == "pi"):
+        raise InputError(
+            f"phases (--phases) must be a list such as 0,30,60deg or 0,pi/4,pi/2, or START:STEP, or a file "
+            f"that exists, but it has {quoted(text)}."
+        )
+    value = float(match[1] + (match[2] or "1")) / float(match[4] or 1)
+    return (value * math.pi, "rad") if unit == "pi" else (value, unit)
+
+
+def parse_phases(value: Any) -> tuple[Phases, bool]:
+    """Return phases from numbers or from text, and whether they are a start and a step."""
+    if not isinstance(value, str | os.PathLike):
+        return Phases(checks.real("phases", value).detach().cpu().numpy().reshape(-1), None, _ORIGIN), False
+    text = re.sub(r"\s+(?=deg|rad|:)|(?<=:)\s+", "", plain(str(value)).strip("[] "))
+    stepped = ":" in text
+    angles = [_angle(part) for part in re.split(":" if stepped else r"[\s,;]+", text.strip(",;"))]
+    units = {unit for _, unit in angles if unit}
+    values = np.array([angle for angle, _ in angles])
+    if len(units) > 1 or (stepped and len(angles) != 2) or not np.isfinite(values).all():
+        raise InputError(
+            f"phases (--phases) must be finite and in one unit, as a list or as START:STEP with no end, "
+            f"but it is {quoted(value)}."
+        )
+    return Phases(values, units.pop() if units else None, _ORIGIN), stepped
+
+
+def parse_axes(value: Any) -> tuple[tuple[float, float], ...] | None:
+    """Return (start, step) for Re and for Im, from one such pair or two."""
+    if value is None:
+        return None
+    try:
+        parts = re.split("[:,]", plain(value)) if isinstance(value, str) else value
+        numbers: Array = np.array(parts, dtype=float).reshape(-1)
+    except (ValueError, TypeError):
+        numbers = np.zeros(0)
+    if len(numbers) not in (2, 4) or not np.isfinite(numbers).all() or not numbers[1::2].all():
+        raise InputError(
+            "axes (--axes) must be START:STEP of the bin centres, or two of those with a comma between, "
+            f"for Re and Im, but it is {quoted(value)}."
+        )
+    return (float(numbers[0]), float(numbers[1])), (float(numbers[-2]), float(numbers[-1]))
+
+
+def parse_per_mode(name: str, value: Any, check: Callable[[Any], float]) -> tuple[float, ...]:
+    """Return the one number that is given for all modes, or the two that are given for one mode each."""
+    if isinstance(value, str):
+        text, value = value, ()
+        with suppress(ValueError):
+            value = [float(part) for part in text.split(",")]
+    numbers = checks.real(name, value).reshape(-1)
+    if len(numbers) not in (1, 2):
+        raise InputError(
+            f"{name} (--{name.replace('_', '-')}) must be a number such as 0.9, or one for each of two "
+            "modes, such as 0.9,0.8."
+        )
+    return tuple(check(number) for number in numbers)
+
+
+def parse_phase_noise(value: Any) -> float:
+    """Return an rms phase in radians, from a number of radians or from text such as "8deg"."""
+    if not isinstance(value, str):
+        return checks.scalar("phase_noise", value, 0.0).item()
+    with suppress(InputError):
+        size, unit = _angle(plain(value).replace(" ", ""))
+        if 0 <= size < math.inf and (unit or size < _LARGEST_BARE_NOISE):
+            return size * RADIANS[unit or "rad"]
+    raise InputError(
+        f"phase_noise (--phase-noise) must be an angle with its unit, such as 8deg or 0.14rad, but it is "
+        f"{quoted(value)}."
+    )
