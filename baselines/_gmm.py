@@ -84,7 +84,7 @@ class GMM:
         gain = samples.gain * within_noise(samples.gain.abs(), samples.sizes)
         phi = torch.ones_like(gain, dtype=torch.complex128)
         phi[away] = mixtures.characteristic(group, samples.waves[away]) * gain[away]
-        return samples.grid.state(phi)
+        return samples.state(phi)
 
     def _mixtures(self, samples: list[Tensor]) -> _Mixtures:
         from joblib import Parallel, delayed

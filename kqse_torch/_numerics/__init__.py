@@ -1,6 +1,7 @@
 """Checks of numerical arguments, and special functions."""
 
 from . import checks
+from ._modes import untracked
 from ._special import (
     cis,
     diagonal_table,
@@ -28,4 +29,5 @@ __all__ = [
     "powers_of_i",
     "radial_rule",
     "real_matmul",
+    "untracked",
 ]

@@ -15,14 +15,26 @@ from .._core import MAX_AXIS_POINTS, MAX_DIMENSION, InputError
 ArrayLike = Any
 
 
+def _in_reach_of_double(name: str, value: Tensor) -> Tensor:
+    """Refuse a tensor on a device without float64, such as Apple's, since all our arithmetic needs it."""
+    if value.device.type != "cpu":
+        try:
+            value.new_empty(0, dtype=torch.float64)
+        except (TypeError, RuntimeError) as error:
+            raise InputError(
+                f"{name} is on the device '{value.device}', which has no float64. Move it with .cpu()."
+            ) from error
+    return value
+
+
 def as_tensor(name: str, value: ArrayLike) -> Tensor:
     """Return `value` as a numeric tensor of its own precision, sharing memory where possible."""
     if isinstance(value, Tensor):
-        return value
+        return _in_reach_of_double(name, value)
     if isinstance(value, list | tuple) and value and all(isinstance(item, Tensor) for item in value):
         if len({item.shape for item in value}) > 1:
             raise InputError(f"{name} must be a rectangular array, but its rows differ in length.")
-        return torch.stack(list(value))
+        return _in_reach_of_double(name, torch.stack(list(value)))
     if np.ma.is_masked(value):
         raise InputError(f"{name} has masked entries. Remove them, or fill them in, first.")
     try:

@@ -3,6 +3,7 @@
 `__all__` is the public part. The other names are for the packages above this one.
 """
 
+from ._calibration import Calibration as Calibration, calibration_of as calibration_of
 from ._finding import Finding as Finding, found as found
 from ._grid import (
     DEFAULT_POINTS as DEFAULT_POINTS,
@@ -17,6 +18,7 @@ from ._homodyne import (
     HomodyneData,
     SymplecticData,
     homodyne as homodyne,
+    phase_averaged as phase_averaged,
     symplectic as symplectic,
     unit_scale as unit_scale,
 )
@@ -24,14 +26,17 @@ from ._interface import (
     Data,
     Panel as Panel,
     Record as Record,
+    checked as checked,
     measurement_model,
     prepared as prepared,
     record_of as record_of,
+    require_scale as require_scale,
     screened as screened,
 )
 from ._linear import NoIntervalError as NoIntervalError
 from ._model import MeasurementModel as MeasurementModel, hermitian as hermitian
 from ._moments import Moments as Moments, covariance_of as covariance_of, uncertainty as uncertainty
+from ._notes import Notes as Notes
 from ._polar import Polar as Polar, Window as Window
 
 __all__ = [

@@ -12,6 +12,10 @@ from .._core import InputError
 from ._finding import Finding, found
 from ._interface import Data, Record
 from ._moments import Moments, uncertainty
+from ._notes import NO_NOTES, Notes
+
+# This many samples of any state fall in more than two bins, but for a chance under 1e-9.
+_SAMPLES_THAT_VARY = 12
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -23,6 +27,7 @@ class Histogram(Record):
     # Samples left out because a quadrature's size was at or beyond `fence`.
     outliers: int = 0
     fence: float = float("inf")
+    _notes: Notes = NO_NOTES
 
     @property
     def total(self) -> float:
@@ -63,6 +68,18 @@ def outliers(histogram: Histogram, name: str = "the data") -> Finding | None:
         "Check the record for glitches.",
         {"count": histogram.outliers, "fence": histogram.fence},
     )
+
+
+def require_variation(name: str, counts: Tensor) -> None:
+    """Refuse a channel whose `counts[bin]` are those of a stuck or a digital line."""
+    bins = int(counts.count_nonzero())
+    if bins <= 2 and counts.sum() >= _SAMPLES_THAT_VARY:
+        seen = "does not vary" if bins == 1 else "does not vary, but for two values"
+        raise InputError(
+            f"The {name} {seen}, on the scale of the vacuum's noise. Check that the right channel was read "
+            "(--columns) and was live. If it is in raw units, give a shot-noise record with --vacuum FILE, "
+            "or the vacuum's variance with --vacuum-variance (vacuum= and vacuum_variance= in Python)."
+        )
 
 
 def _piled_up(counts: Tensor, centres: Tensor) -> list[tuple[float, float]]:

@@ -1,4 +1,4 @@
-"""Whether features of the samples, whose mean should be 0 throughout, change over the record."""
+"""Faults that show in the order of the samples, such as features that change over the record."""
 
 from collections.abc import Iterator
 
@@ -7,7 +7,8 @@ import torch
 from scipy.special import chdtrc
 from torch import Tensor
 
-from ._finding import CHANCE, Finding
+from ._finding import CHANCE, Finding, found
+from ._independence import SerialCorrelation, repeats
 
 # The record is compared in this many equal parts: few see a slow drift best, and many a brief one.
 _PARTS = (2, 8, 64)
@@ -15,15 +16,26 @@ _PARTS = (2, 8, 64)
 _PART_SAMPLES = 400
 
 
-def drift(names: tuple[str, ...], residuals: Iterator[Tensor], samples: int, like: Tensor) -> Finding | None:
-    """Test `residuals`, which come in blocks [feature, sample] in the order measured."""
+def order_findings(samples: Tensor, names: tuple[str, ...], residuals: Iterator[Tensor]) -> list[Finding]:
+    """Look for repeats, correlation and drift.
+
+    `residuals` come in blocks [feature, sample] in the order measured. Each has mean 0 throughout sound
+    data, and the first is the sample less its mean.
+    """
     finest = max(_PARTS)
     start = 0
-    sums = like.new_zeros(2, len(names), finest)
+    sums = torch.zeros(2, len(names), finest, dtype=torch.float64, device=samples.device)
+    correlation = SerialCorrelation()
     for features in residuals:
-        part = torch.arange(start, start + features.shape[1], device=sums.device) * finest // samples
+        part = torch.arange(start, start + features.shape[1], device=sums.device) * finest // len(samples)
         sums.index_add_(2, part, torch.stack([features, features**2]))
+        correlation.add(features[0])
         start += features.shape[1]
+    return found(repeats(samples) or correlation.finding(), _drift(names, sums, len(samples)))
+
+
+def _drift(names: tuple[str, ...], sums: Tensor, samples: int) -> Finding | None:
+    """Test `sums[first or second power, feature, part]`."""
     tests = []
     for parts in (n for n in _PARTS if samples >= n * _PART_SAMPLES):
         total, squares = sums.unflatten(2, (parts, -1)).sum(3).cpu().numpy()

@@ -18,12 +18,14 @@ class Finding:
         evidence: What was seen, with its figures.
         remedy: What to do about it.
         values: The figures in `evidence`, by name.
+        withholds: Whether it puts the scale or the samples' independence in doubt. No verdict is given then.
     """
 
     kind: str
     evidence: str
     remedy: str
     values: dict[str, float] = field(default_factory=dict, hash=False)
+    withholds: bool = False
 
     def __str__(self) -> str:
         return f"{self.evidence} {self.remedy}"

@@ -57,6 +57,10 @@ class GridSamples(ABC):
     def deviations(self) -> Tensor:
         """Return the standard deviation of the measured quadrature that each node reads."""
 
+    def state(self, phi: Tensor) -> GridState:
+        """Return the state with this estimate at each node."""
+        return self.grid.state(phi)
+
 
 def within_noise(gain: Tensor, n: Tensor | float) -> Tensor:
     """Mark the nodes where undoing loss or detector noise leaves phi with a standard error under 0.1.

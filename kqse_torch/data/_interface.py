@@ -14,13 +14,15 @@ import torch
 from torch import Tensor
 
 from .._core import InputError, warn
-from .._numerics import checks
+from .._numerics import checks, untracked
 from ..states import LABORATORY, Frame, State
+from ._calibration import Calibration
 from ._finding import Finding
 from ._grid import Grid, GridSamples
 from ._linear import LinearEstimate, NoIntervalError
 from ._model import MeasurementModel
-from ._moments import Moments
+from ._moments import Moments, beyond_any_state
+from ._notes import NO_NOTES, Notes
 from ._polar import KnownPart, Polar, Window
 
 if TYPE_CHECKING:
@@ -45,6 +47,7 @@ class Data(ABC):
     efficiency: float
     # Set only on the copy that `prepared` returns.
     _kept: "Record | None" = None
+    _notes: Notes = NO_NOTES
 
     @abstractmethod
     def __len__(self) -> int: ...
@@ -61,6 +64,27 @@ class Data(ABC):
         other = copy.copy(self)
         vars(other).update({"_kept": None} | attributes)
         return other
+
+    def _noted(self, notes: Notes) -> Self:
+        """Return a copy with these notes added. A record that it carries is not made again."""
+        kept = None if self._kept is None else self._kept._noted(notes)
+        return self._with(_notes=self._notes.joined(notes), _kept=kept)
+
+    def _calibrated(self, calibration: Calibration) -> Self:
+        """Return a copy that knows the errors of its units, and undoes the electronic noise.
+
+        The samples must be in the package's units already.
+        """
+        share = calibration.electronic_efficiency
+        assumptions = []
+        if share < 1:
+            assumptions.append(
+                f"Electronic noise is {1 - share:.2%} of the vacuum's variance. It is undone as a loss, "
+                f"which takes the efficiency from {self.efficiency:.4g} to {self.efficiency * share:.4g}."
+            )
+        kept = None if self._kept is None else self._kept._calibrated(calibration)
+        notes = self._notes.joined(Notes(calibration, tuple(assumptions), calibration.findings))
+        return self._with(efficiency=self.efficiency * share, _notes=notes, _kept=kept)
 
     def _hold_out(self, fraction: float, rng: torch.Generator) -> tuple["Data", "Record"]:
         """Deal the samples at random into data to fit, of this class if possible, and a record to score."""
@@ -101,6 +125,14 @@ class Record(Data):
 
     def _record(self) -> Self:
         return self
+
+    def _with(self, **attributes: object) -> Self:
+        other = super()._with(**attributes)
+        other.forget()
+        for name in list(vars(other)):
+            if isinstance(getattr(type(other), name, None), cached_property) and name not in attributes:
+                del vars(other)[name]
+        return other
 
     def _on_grid(self, grid: Grid, phase_bins: int | None) -> GridSamples:
         raise InputError(
@@ -143,10 +175,30 @@ class Record(Data):
     def digest(self) -> str:
         """Return a hash of what was observed. Checkpoints store it, so it is the same in every release."""
 
+    # How it was made
+
+    @property
+    def calibration(self) -> Calibration | None:
+        """The errors of the scale, offset and efficiency, where other records gave them."""
+        return self._notes.calibration
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        """Sentences for the summary, on what is taken for granted."""
+        return self._notes.assumptions
+
+    @property
+    def unbounded(self) -> str | None:
+        """Why this record gets no intervals, if it gets none."""
+        return self._notes.unbounded
+
     # Checks
 
     def require_usable(self) -> None:
-        """Refuse a record from which no state can be fitted."""
+        """Refuse a record from which no state can be fitted, in any units."""
+
+    def require_signal(self) -> None:
+        """Refuse a record whose values, in the units given, hardly vary."""
 
     @abstractmethod
     def screen(self, moments: Moments) -> list[Finding]:
@@ -154,8 +206,8 @@ class Record(Data):
 
     @cached_property
     def doubts(self) -> list[Finding]:
-        """The findings of `screen`, for the record's own moments."""
-        return self.screen(self.moments)
+        """The findings from making the data, and those of `screen` for the record's own moments."""
+        return [*self._notes.findings, *self.screen(self.moments)]
 
     @property
     @abstractmethod
@@ -216,6 +268,7 @@ class Record(Data):
         return [Panel("Data and fitted marginals", lambda ax: self.draw(state, ax, _REPORT_GROUPS))]
 
 
+@untracked
 def record_of(data: Data) -> Record:
     """Return the record of any kind of data, refusing other objects."""
     if not isinstance(data, Data):
@@ -223,7 +276,10 @@ def record_of(data: Data) -> Record:
             f"data must be HomodyneData, HeterodyneData, SymplecticData or an accumulator, but it is a "
             f"{type(data).__name__}. Wrap arrays as kq.HomodyneData(x, theta), or read files with kq.load."
         )
-    return data._record() if data._kept is None else data._kept
+    if data._kept is not None:
+        return data._kept
+    record = data._record()
+    return record if data._notes in (NO_NOTES, record._notes) else record._noted(data._notes)
 
 
 def prepared(data: Data) -> Data:
@@ -235,15 +291,39 @@ def prepared(data: Data) -> Data:
     return data if data is record or data._kept is not None else data._with(_kept=record)
 
 
-def screened(data: Data, moments_of: Callable[[Record], Moments] | None = None) -> Record:
-    """Return the record that a method fits: refuse an unusable one, and warn of a doubtful one."""
+def checked(data: Data) -> Record:
+    """Return the record of data that has just been read: as `screened`, but its units may yet be changed."""
     record = record_of(data)
     record.require_usable()
-    for finding in record.doubts if moments_of is None else record.screen(moments_of(record)):
+    for finding in record.doubts:
         warn(str(finding))
     return record
 
 
+@untracked
+def screened(data: Data, moments_of: Callable[[Record], Moments] | None = None) -> Record:
+    """Return the record that a method fits: refuse an unusable one, and warn of a doubtful one."""
+    record = record_of(data)
+    record.require_usable()
+    record.require_signal()
+    if moments_of is None:
+        doubts = record.doubts
+    else:
+        doubts = [*record._notes.findings, *record.screen(moments_of(record))]
+    for finding in doubts:
+        warn(str(finding))
+    return record
+
+
+def require_scale(data: Data) -> None:
+    """Refuse data that no state comes near, where a fit would only show the wrong units."""
+    record = record_of(data)
+    record.require_signal()
+    for finding in filter(beyond_any_state, record.doubts):
+        raise InputError(str(finding))
+
+
+@untracked
 def measurement_model(data: Data, dim: int) -> MeasurementModel:
     """Return what was observed, and its likelihood as a function of a Fock matrix of `dim` levels.
 

@@ -9,6 +9,8 @@ from ._finding import SIGNIFICANT, Finding
 
 # A calibration this close to the vacuum level is as good as laboratories manage.
 _CALIBRATION = 0.005
+# No calibration drifts down to this share of the variance, and the nearest other convention gives 1/2.
+_OTHER_UNITS = 0.75
 
 
 class Moments(NamedTuple):
@@ -47,4 +49,13 @@ def uncertainty(moments: Moments, name: str = "the data") -> Finding | None:
         "The units are probably raw volts or another convention. Give a shot-noise trace with --vacuum FILE, "
         "or the vacuum's variance with --vacuum-variance (vacuum= and vacuum_variance= in Python).",
         {"variance": float(a), "error": error, "least": least},
+        withholds=True,
     )
+
+
+def beyond_any_state(finding: Finding) -> bool:
+    """Return whether this finding says that the units are wrong, and not just a little off."""
+    if finding.kind != "uncertainty":
+        return False
+    variance, error, least = (finding.values[name] for name in ("variance", "error", "least"))
+    return variance + 2 * error < _OTHER_UNITS * least

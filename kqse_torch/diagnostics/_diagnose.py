@@ -1,17 +1,16 @@
 """All checks in one call."""
 
-import torch
-
+from .._numerics import untracked
 from ..data import Data, Finding, found, record_of
 from ..estimators import coverage_finding
 
 
-@torch.no_grad()
+@untracked
 def diagnose(data: Data) -> list[Finding]:
     """Return what is doubtful about the data, each finding with its evidence and a remedy.
 
-    The list is empty for sound data, except by chance in about 1 run of 100. Drift needs the samples in the
-    order measured, so it is not checked for accumulators, histograms or symplectic data.
+    The list is empty for sound data, except by chance in about 1 run of 100. Drift, repeats and correlation
+    need the single samples, so they are not checked for accumulators, histograms or symplectic data.
 
     >>> import kqse_torch as kq
     >>> data = kq.simulate.homodyne(kq.states.fock(1), phases=12, n=2000, seed=0)

@@ -82,7 +82,7 @@ class PaperKQSE:
         empirical = samples.empirical(self.kappa)
         r = samples.radii / self.kappa
         gain = samples.gain * (((1 - self.kappa) * r) ** 2 / 2).clamp(max=300).exp()
-        return samples.grid.state(empirical * self._kernel(samples, empirical, r, gain) * gain)
+        return samples.state(empirical * self._kernel(samples, empirical, r, gain) * gain)
 
     def _moments_before_noise(self, record: Record) -> Moments:
         """Return the moments of X: those of Z can lie below the vacuum's with nothing wrong in the units."""

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from .._counts import outliers
-from .._drift import drift
+from .._drift import order_findings
 from .._finding import Finding, found
 from .._moments import uncertainty
 from .._table import chunks
@@ -26,8 +26,8 @@ def _residuals(alpha: Tensor, histogram: PlaneHistogram) -> Iterator[Tensor]:
         yield torch.where(outcomes.abs().amax(0) < histogram.fence, features, 0)
 
 
-def heterodyne_drift(alpha: Tensor, histogram: PlaneHistogram) -> Finding | None:
-    return drift(_FEATURES, _residuals(alpha, histogram), len(alpha), histogram.counts)
+def outcome_findings(alpha: Tensor, histogram: PlaneHistogram) -> list[Finding]:
+    return order_findings(alpha, _FEATURES, _residuals(alpha, histogram))
 
 
 def reference_findings(reference: PlaneHistogram) -> list[Finding]:

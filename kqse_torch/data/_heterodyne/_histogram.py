@@ -20,6 +20,11 @@ class PlaneHistogram(Histogram):
     p: Tensor
     reference: "PlaneHistogram | None" = None
 
+    def __post_init__(self) -> None:
+        if self.reference is not None and self.reference.device != self.device:
+            moved = {name: getattr(self.reference, name).to(self.device) for name in ("counts", "q", "p")}
+            object.__setattr__(self, "reference", replace(self.reference, **moved))
+
     @property
     def widths(self) -> tuple[float, float]:
         return float(self.q.diff().mean()), float(self.p.diff().mean())

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from ...states import LABORATORY, Frame, State
-from .._counts import clipping, digest_of
+from .._counts import clipping, digest_of, require_variation
 from .._finding import Finding, found
 from .._grid import Grid
 from .._interface import Data, record_of
@@ -34,6 +34,10 @@ class HeterodyneRecord(PlaneHistogram):
     def digest(self) -> str:
         reference = "" if self.reference is None else self.reference.digest()
         return digest_of(self.counts, self.q, self.p, reference=reference)
+
+    def require_signal(self) -> None:
+        require_variation("signal's real part", self.counts.sum(0))
+        require_variation("signal's imaginary part", self.counts.sum(1))
 
     def screen(self, moments: Moments) -> list[Finding]:
         return super().screen(moments) + (

@@ -11,12 +11,12 @@ import torch
 from torch import Tensor
 
 from ..._core import MAX_QUADRATURE, InputError, warn
-from ..._numerics import ArrayLike, checks
+from ..._numerics import ArrayLike, checks, untracked
 from .._counts import deal, require_samples
-from .._finding import Finding, found
+from .._finding import Finding
 from .._interface import Data, Record, record_of
 from ._binning import PlaneTable
-from ._checks import heterodyne_drift
+from ._checks import outcome_findings
 from ._record import HeterodyneRecord, heterodyne_record
 
 
@@ -61,6 +61,7 @@ class HeterodyneData(Data):
         self._reference = reference_histogram(reference)
 
     @classmethod
+    @untracked
     def from_histogram(
         cls,
         counts: ArrayLike,
@@ -127,7 +128,7 @@ class HeterodyneData(Data):
     def _sample_findings(self, record: Record) -> list[Finding]:
         if not isinstance(self._source, Tensor):
             return []
-        return found(heterodyne_drift(self._source, heterodyne_record(record)))
+        return outcome_findings(self._source, heterodyne_record(record))
 
 
 def _even_axis(name: str, centres: Tensor) -> Tensor:

@@ -36,4 +36,5 @@ def ray_estimate(
     polar = RayPolar(rays, window)
     residual = polar.characteristic() - known(polar.r, polar.angles)
     harmonics = _fit(polar.design(), residual[None])[0]
-    return LinearEstimate(polar, harmonics, _ray_draws(rays, window, draws, rng))
+    errors = _ray_draws(rays, window._replace(orders=polar.orders), draws, rng)
+    return LinearEstimate(polar, harmonics / polar.coherence, errors / polar.coherence)

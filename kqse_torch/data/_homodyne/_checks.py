@@ -9,11 +9,11 @@ from scipy.special import chdtrc
 from torch import Tensor
 
 from ..._core import InputError
-from .._drift import drift
+from .._drift import order_findings
 from .._finding import CHANCE, SIGNIFICANT, Finding
 from .._table import chunks
 from ._histogram import QuadratureHistogram
-from ._moments import MeanFit, fit_mean, harmonic_columns, regress
+from ._moments import MeanFit, fit_mean, harmonic_columns, mean_square, regress
 
 # Moments are compared in at most this many groups of phases, each with enough samples for a normal error.
 _GROUPS, _GROUP_SAMPLES = 48, 400
@@ -25,6 +25,15 @@ def constant_offset(histogram: QuadratureHistogram, fit: MeanFit) -> Finding | N
     offset = float(fit.coefficients[0])
     if abs(offset) <= SIGNIFICANT * fit.offset_error or histogram.total < _GROUP_SAMPLES / 4:
         return None
+    if histogram.averaged:
+        return Finding(
+            "offset",
+            f"The quadratures have a mean of {offset:.3g} +/- {fit.offset_error:.2g}. Averaged over all "
+            "phases, any state's is 0.",
+            "If it is an electronic offset, remove it with --subtract-offset or --vacuum. Otherwise the "
+            "phases are not uniform: for a scan, use --phases fit.",
+            {"offset": offset, "error": fit.offset_error},
+        )
     return Finding(
         "offset",
         f"The quadratures have a constant offset of {offset:.3g} +/- {fit.offset_error:.2g}. No state gives "
@@ -45,7 +54,7 @@ def impossible_moments(histogram: QuadratureHistogram, fit: MeanFit) -> Finding 
     for power, name, orders in ((1, "mean", (0, 1)), (2, "variance", (0, 2))):
         mean = sums[power] / sums[0]
         error = np.sqrt(np.maximum(sums[2 * power] / sums[0] - mean**2, histogram.width**4) / sums[0])
-        design = (member * fit.central[0]) @ harmonic_columns(phases, *orders) / sums[0][:, None]
+        design = (member * fit.central[0]) @ harmonic_columns(histogram, *orders) / sums[0][:, None]
         if (freedom := len(mean) - 3) < 1:
             return None
         misfit = mean - design @ np.linalg.lstsq(design / error[:, None], mean / error)[0]
@@ -74,12 +83,15 @@ def _residuals(
 ) -> Iterator[Tensor]:
     """Yield [feature, sample], each with mean 0 if one state and one detector hold throughout."""
     fit = fit_mean(histogram)
-    design = harmonic_columns(histogram.phases.cpu().numpy(), 0, 2)
+    design = harmonic_columns(histogram, 0, 2)
     sums = fit.central
-    shape, _ = regress(design, sums[0], sums[2], sums[4], np.ones(len(design)))
+    size = mean_square(sums, histogram)
+    shape, _ = regress(design, sums[0], sums[2], sums[4], np.full(len(design), 0.5 / size**2), size)
     # Again with weights, so that a squeezed quadrature is fitted to its own precision.
     least = 0.01 * abs(shape[0]) + histogram.width**2
-    shape, _ = regress(design, sums[0], sums[2], sums[4], np.maximum(design @ shape, 5 * least) ** -2.0)
+    shape, _ = regress(
+        design, sums[0], sums[2], sums[4], 0.5 / np.maximum(design @ shape, 5 * least) ** 2, size
+    )
     (offset, q, p) = fit.coefficients.tolist()
     (a, b, c) = shape.tolist()
     for x, theta in chunks(samples, phases):
@@ -93,5 +105,5 @@ def _residuals(
         yield torch.where(x.abs() < histogram.fence, features, 0)
 
 
-def homodyne_drift(x: Tensor, theta: Tensor, scale: float, histogram: QuadratureHistogram) -> Finding | None:
-    return drift(_FEATURES, _residuals(x, theta, scale, histogram), len(x), histogram.counts)
+def sample_findings(x: Tensor, theta: Tensor, scale: float, histogram: QuadratureHistogram) -> list[Finding]:
+    return order_findings(x, _FEATURES, _residuals(x, theta, scale, histogram))

@@ -7,14 +7,20 @@ from torch import Tensor
 
 from ..._core import InputError
 from ..._numerics import cis
-from ...states import in_blocks
+from ...states import GridState, in_blocks
+from .._finding import SIGNIFICANT
 from .._grid import Grid, GridSamples
+from ._dephasing import coherence, seen_characteristic
 from ._histogram import QuadratureHistogram
 
 # In bins: a phase that sits on a bin's lower edge belongs to that bin, however it was rounded.
 _EDGE = 1e-4
 # More distinct phases than this count as a scan.
 _MOST_FIXED_PHASES = 180
+
+
+def _loss_gain(t: Tensor, efficiency: float) -> Tensor:
+    return ((1 - efficiency) * t**2 / (4 * efficiency)).clamp(max=300).exp()
 
 
 class Groups(GridSamples):
@@ -24,15 +30,24 @@ class Groups(GridSamples):
     """
 
     def __init__(
-        self, grid: Grid, values: Tensor, weights: Tensor, group: Tensor, t: Tensor, efficiency: float
+        self,
+        grid: Grid,
+        values: Tensor,
+        weights: Tensor,
+        group: Tensor,
+        t: Tensor,
+        efficiency: float,
+        phase_noise: float = 0.0,
     ) -> None:
+        self._efficiency = efficiency
+        self._phase_noise = phase_noise
         self.grid = grid
         self.group = group
         self._values = values
         self._weights = weights
         self.waves = t[:, None] / math.sqrt(efficiency)
         self.radii = self.waves[:, 0].abs()
-        self.gain = ((1 - efficiency) * t**2 / (4 * efficiency)).clamp(max=300).exp()
+        self.gain = _loss_gain(t, efficiency)
         self.sizes = weights.sum(1)[group]
 
     def samples(self, group: int) -> tuple[Tensor, Tensor]:
@@ -48,6 +63,29 @@ class Groups(GridSamples):
         n = self._weights.sum(1)
         centred = self._values - ((self._values * self._weights).sum(1) / n)[:, None]
         return ((centred**2 * self._weights).sum(1) / (n - 1).clamp(min=1)).sqrt()[self.group]
+
+    def state(self, phi: Tensor) -> GridState:
+        """Undo the phase noise in those harmonics that the phase bins resolve, where they stand out."""
+        seen = self.grid.state(phi)
+        if not 0 < self._phase_noise < math.inf:
+            return seen
+        bins = len(self._values)
+        r = torch.linspace(0, self.grid.radius, 4 * self.grid.points, dtype=torch.float64, device=phi.device)
+        m = torch.arange(1, bins).to(r)[:, None]
+        angles = torch.arange(4 * bins).to(r) * (math.pi / (2 * bins))
+        harmonics = cis(-m * angles) @ seen_characteristic(seen, r, angles, 0.0) / len(angles)
+        noise = _loss_gain(r, self._efficiency) / math.sqrt(float(self._weights.sum()))
+        damping = coherence(m, self._phase_noise)
+        # No harmonic of phi exceeds 1, so one that would is noise.
+        restored = (harmonics.abs() > SIGNIFICANT * noise) & (harmonics.abs() < damping)
+        missing = torch.where(restored, harmonics / damping - harmonics, 0)
+
+        mu, nu = self.grid.nodes(phi.device)
+        nearest = (torch.hypot(mu, nu) / r[1]).round().long()
+        theta = torch.atan2(nu, mu)
+        added = sum(row[nearest.clamp(max=len(r) - 1)] * cis(k * theta) for k, row in enumerate(missing, 1))
+        # `Grid.state` takes the Hermitian part, which supplies the negative orders and halves the sum.
+        return self.grid.state(phi + 2 * added * (nearest < len(r)))
 
 
 def own_grid(mu: Tensor, nu: Tensor) -> tuple[Grid, Tensor] | None:
@@ -89,6 +127,12 @@ def by_phase(
     bins: int | None,
 ) -> Groups:
     """Cut quadratures, each seen `weights` times or once, into equal phase bins on [0, pi)."""
+    if histogram.averaged:
+        # Every phase has the same even density, so each sample counts at x and at -x.
+        weights = None if weights is None else weights.repeat(2)
+        x = torch.cat([x, -x])
+        theta = torch.zeros_like(x)
+        bins = 1
     bins = bins or _default_bins(theta, histogram)
     index, sign = _phase_bin(theta, bins)
     sizes = index.bincount(minlength=bins)
@@ -104,4 +148,12 @@ def by_phase(
     counts[index, place] = 1.0 if weights is None else weights[order]
     mu, nu = grid.nodes(x.device)
     group, direction = _phase_bin(torch.atan2(nu, mu), bins)
-    return Groups(grid, values, counts, group, direction * torch.hypot(mu, nu), histogram.efficiency)
+    return Groups(
+        grid,
+        values,
+        counts,
+        group,
+        direction * torch.hypot(mu, nu),
+        histogram.efficiency,
+        histogram.phase_noise,
+    )

@@ -1,5 +1,6 @@
 """Counts by phase and quadrature."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -16,10 +17,19 @@ def bin_centres(counts: Tensor, width: float) -> Tensor:
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class QuadratureHistogram(Histogram):
-    """`counts[phase, x]`: no row is empty, and the bins are symmetric about x = 0."""
+    """`counts[phase, x]`: no row is empty, and the bins are symmetric about x = 0.
+
+    Each sample's true phase is its row's plus a normal error of deviation `phase_noise`. Where that is
+    infinite, the phases are uniform and unknown, and there is one row.
+    """
 
     phases: Tensor
     width: float
+    phase_noise: float = 0.0
+
+    @property
+    def averaged(self) -> bool:
+        return self.phase_noise == math.inf
 
     @property
     def centres(self) -> Tensor:

@@ -45,7 +45,7 @@ class HomodyneModel(MeasurementModel):
         self._laguerre, self._diagonals, _ = diagonal_table(r, m, dim)
 
         waves = cis(pooled.angles[:, None] * m)
-        waves = (pooled.share.to(waves) @ waves) * torch.where(m == 0, 1, 2)
+        waves = (pooled.share.to(waves) @ waves) * torch.where(m == 0, 1, 2) * rays.coherence(m)
         # [group, even or odd m, (m, real or imaginary part)]; Re i^m and Im i^m pick the parity and the sign.
         parity = torch.view_as_real(powers_of_i(m)).T
         angular = torch.stack([waves.real, -waves.imag], 2)[:, None] * parity[:, :, None]

@@ -10,10 +10,16 @@ from .._moments import Moments
 from ._histogram import QuadratureHistogram
 
 
-def harmonic_columns(phases: np.ndarray, *orders: int) -> np.ndarray:
-    """Return the columns 1 (for order 0), or cos and sin of order times phase."""
-    waves = [wave(order * phases) for order in orders for wave in (np.cos, np.sin)[: 2 if order else 1]]
-    return np.stack(waves, 1)
+def harmonic_columns(histogram: QuadratureHistogram, *orders: int) -> np.ndarray:
+    """Return [row, column]: 1 for order 0, and otherwise the cos and sin of order times phase, if known."""
+    phases = histogram.phases.cpu().numpy()
+    columns = []
+    for order in orders:
+        if order == 0:
+            columns.append(np.ones_like(phases))
+        else:
+            columns += [wave(order * phases) * (not histogram.averaged) for wave in (np.cos, np.sin)]
+    return np.stack(columns, 1)
 
 
 def power_sums(histogram: QuadratureHistogram) -> np.ndarray:
@@ -28,33 +34,54 @@ def shifted(raw: np.ndarray, centre: np.ndarray | float) -> np.ndarray:
     )
 
 
+def mean_square(sums: np.ndarray, histogram: QuadratureHistogram) -> float:
+    """Return the mean square over all rows, from their power sums; it is at least a bin's."""
+    return max(sums[2].sum() / sums[0].sum(), histogram.width**2)
+
+
 def regress(
-    design: np.ndarray, count: np.ndarray, sums: np.ndarray, squares: np.ndarray, weight: np.ndarray
+    design: np.ndarray,
+    count: np.ndarray,
+    sums: np.ndarray,
+    squares: np.ndarray,
+    weight: np.ndarray,
+    size: float,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Fit samples, given by each row's sum and sum of squares; return the fit and its sandwich covariance."""
-    inverse = np.linalg.pinv((design.T * (weight * count)) @ design, rcond=1e-12, hermitian=True)
+    """Fit samples, given by each row's sum and sum of squares; return the fit and its covariance.
+
+    `weight[row]` is about 1 over a sample's variance. Each coefficient has a normal prior of deviation
+    `size`, so one that the phases hardly show goes smoothly to 0, and its error to `size`.
+    """
+    prior = np.eye(design.shape[1]) / size**2
+    inverse = np.linalg.inv((design.T * (weight * count)) @ design + prior)
     fit = inverse @ (design.T @ (weight * sums))
     predicted = design @ fit
     scatter = np.maximum(squares - 2 * predicted * sums + count * predicted**2, 0)
-    return fit, inverse @ (design.T * (weight**2 * scatter)) @ design @ inverse
+    return fit, inverse @ ((design.T * (weight**2 * scatter)) @ design + prior) @ inverse
 
 
 def quadrature_moments(histogram: QuadratureHistogram) -> Moments:
-    """Fit mean = q cos(theta) + p sin(theta), and the variance about it, less that of the bins."""
-    phases = histogram.phases.cpu().numpy()
+    """Fit mean = q cos(theta) + p sin(theta), and the variance about it, less that of the bins.
+
+    These are the moments of the state as detected, so phase noise is not undone.
+    """
     raw = power_sums(histogram)
-    first = harmonic_columns(phases, 1)
-    second = harmonic_columns(phases, 0, 2)
-    weight = np.ones_like(phases)
+    first = harmonic_columns(histogram, 1)
+    second = harmonic_columns(histogram, 0, 2)
+    power = mean_square(raw, histogram)
+    weight = np.full(len(first), 1 / power)
     # Weighting by the fitted variance matters for squeezed states; three rounds settle it up to 20 dB.
     for _ in range(3):
-        mean, mean_error = regress(first, raw[0], raw[1], raw[2], weight)
+        mean, mean_error = regress(first, raw[0], raw[1], raw[2], weight, math.sqrt(2 * power))
         central = shifted(raw, first @ mean)
-        shape, shape_error = regress(second, raw[0], central[2], central[4], weight**2)
+        shape, shape_error = regress(second, raw[0], central[2], central[4], weight**2 / 2, 2 * power)
         # No state's variance is under 1 / (8a), whatever a noisy fit says.
         least = max(min(shape[0], 1 / (8 * max(shape[0], 1e-12))), histogram.width**2)
         weight = 1 / np.maximum(second @ shape, least)
     shape[0] -= histogram.width**2 / 12
+    if histogram.averaged:
+        # The averaged state's other moments are 0 exactly.
+        return Moments(mean, np.zeros((2, 2)), shape, np.diag([shape_error[0, 0], 0, 0]))
     return Moments(mean, mean_error, shape, shape_error)
 
 
@@ -67,9 +94,14 @@ class MeanFit(NamedTuple):
 
 
 def fit_mean(histogram: QuadratureHistogram) -> MeanFit:
-    """The offset's error is infinite where the phases cannot tell it from a displacement."""
+    """The offset's error is infinite where the phases tell less of it than the size of the samples does."""
     raw = power_sums(histogram)
-    design = harmonic_columns(histogram.phases.cpu().numpy(), 0, 1)
-    fit, error = regress(design, raw[0], raw[1], raw[2], np.ones(len(design)))
-    known = np.linalg.matrix_rank(design, tol=1e-3) == 3
-    return MeanFit(fit, math.sqrt(error[0, 0]) if known else math.inf, shifted(raw, design @ fit))
+    design = harmonic_columns(histogram, 0, 1)
+    power = mean_square(raw, histogram)
+    scatter = power
+    if histogram.total > 2 * len(design):
+        scatter = mean_square(shifted(raw, raw[1] / raw[0]), histogram)
+    size = math.sqrt(2 * power)
+    fit, error = regress(design, raw[0], raw[1], raw[2], np.full(len(design), 1 / scatter), size)
+    offset_error = math.sqrt(error[0, 0])
+    return MeanFit(fit, offset_error if offset_error < size / 4 else math.inf, shifted(raw, design @ fit))

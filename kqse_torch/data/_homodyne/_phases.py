@@ -14,8 +14,9 @@ from .._table import chunks
 # Quarter-degree phase bins. Each keeps its samples' mean phase, so fixed phases stay exact.
 PHASE_BINS = 1440
 
-# Phases closer than this, in radians, count as one.
-_SAME_PHASE = 1e-3
+# Phases count as one within this share of the typical gap. Such a pair sees the first harmonic that the
+# others miss with a tenth of the power, so the estimate hardly changes where the pair parts.
+_SAME_PHASE = 0.1
 
 # Whatever the data shows, a gap this wide, in radians, can hide a squeezed axis or a cat's fringes.
 _WIDEST_GAP = math.radians(55)
@@ -24,10 +25,19 @@ _BRIDGED = 0.75
 
 
 def phase_gaps(angles: Tensor) -> Tensor:
-    """Return the gaps between neighbouring distinct phases, modulo pi."""
+    """Return the gaps between neighbouring distinct phases, modulo pi. They add up to pi."""
     folded = (angles % math.pi).sort().values
     gaps = torch.cat([folded, folded[:1] + math.pi]).diff()
-    return gaps[gaps > _SAME_PHASE]
+    # The typical gap is the mean of that in which a random angle falls.
+    least = _SAME_PHASE * float(gaps @ gaps) / math.pi
+    distinct = []
+    since = 0.0
+    for gap in gaps.roll(-1 - int(gaps.argmax())).tolist():
+        since += gap
+        if since > least:
+            distinct.append(since)
+            since = 0.0
+    return gaps.new_tensor(distinct)
 
 
 def require_two_phases(theta: Tensor) -> None:
@@ -38,7 +48,8 @@ def require_two_phases(theta: Tensor) -> None:
     if not any((part.double() - first).sin().abs().max() > math.pi / PHASE_BINS for (part,) in parts):
         raise InputError(
             f"All samples are at a single phase (theta = {float(first):.4g}, modulo pi), which cannot "
-            "determine a state. Measure at several phases across [0, pi), or scan the phase."
+            "determine a state. Measure at several phases across [0, pi), or scan the phase. "
+            "If the phases are unknown, use --phases averaged or --phases fit."
         )
 
 

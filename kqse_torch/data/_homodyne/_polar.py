@@ -13,6 +13,8 @@ from ._rays import Rays
 
 # Uneven phases may raise the noise of the worst-measured combination of harmonics by this factor.
 _CONDITION = 200.0
+# Phase noise that leaves a harmonic this few samples' worth of power hides it.
+_FAINTEST = 0.5
 
 
 class RayPolar(Polar):
@@ -33,6 +35,9 @@ class RayPolar(Polar):
         )
         self.gaps = phase_gaps(self.angles)
         self.orders = min(self.orders, len(self.gaps) + 1)
+        coherence = rays.coherence(torch.arange(self.orders, device=x.device))
+        self.coherence = coherence[coherence**2 * total > _FAINTEST, None]
+        self.orders = len(self.coherence)
         phase = x[:, None] * self.r
         self._waves = torch.stack([phase.cos(), phase.sin()], 2).flatten(1)
         self.transfer = rays.transfer(self.r).clamp(min=OPAQUE)
@@ -61,6 +66,20 @@ class RayPolar(Polar):
         return Design(self.angles, self.sizes[:, None] * self.transfer**2, self.orders, variances)
 
     def harmonics(self, known: KnownPart) -> Harmonics:
+        """Under phase noise, `known` must not depend on the angle."""
+        seen = self._dephased_harmonics(known)
+        if not self.rays.phase_noise:
+            return seen
+        damping = self.coherence
+
+        def undone(raw: Tensor, noise: Tensor) -> tuple[Tensor, Tensor]:
+            return raw / damping, noise / damping**2
+
+        unmix = seen.unmix
+        raw, noise = undone(seen.raw, seen.noise)
+        return Harmonics(raw, noise, unmix and (lambda power: undone(*unmix(power * damping**2))))
+
+    def _dephased_harmonics(self, known: KnownPart) -> Harmonics:
         phi = self.characteristic()
         design = self.design(self.sample_variances(phi))
         projected = design.project(phi - known(self.r, self.angles))

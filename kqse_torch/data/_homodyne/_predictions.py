@@ -8,6 +8,7 @@ from torch import Tensor
 from ..._numerics import cis
 from ...states import State
 from .._marginals import Marginal, marginal, shown_bins
+from ._dephasing import seen_characteristic
 from ._histogram import QuadratureHistogram
 from ._phases import phase_gaps
 from ._rays import Rays
@@ -30,7 +31,7 @@ def cell_probabilities(state: State, rays: Rays) -> Tensor:
     r, step = _radii(state, rays, rays.width)
     # phi(-r) is the conjugate of phi(r), so half of each line is enough.
     r = r[len(r) // 2 :]
-    phi = state.characteristic(r * rays.angles.cos()[:, None], r * rays.angles.sin()[:, None])
+    phi = seen_characteristic(state, r, rays.angles, rays.phase_noise)
     phi = phi * rays.transfer(r) * torch.where(r == 0, 1, 2)
     return (phi @ cis(-r[:, None] * rays.x)).real * (step * rays.width / math.tau)
 
@@ -50,11 +51,12 @@ def ray_marginals(state: State, histogram: QuadratureHistogram, groups: int) -> 
     shown = (torch.arange(min(groups, count)) * count // min(groups, count)).to(rays.counts.device)
     used = pooled.share[shown].any(0)
     share = pooled.share[shown][:, used].to(torch.complex128)
-    angles = pooled.angles[used, None]
+    angles = pooled.angles[used]
     r, _ = _radii(state, rays, pooled.width)
-    phi = share @ state.characteristic(r * angles.cos(), r * angles.sin()) * rays.transfer(r)
-    phases = (share @ cis(angles[:, 0])).angle().tolist()
+    phi = share @ seen_characteristic(state, r, angles, rays.phase_noise) * rays.transfer(r)
+    phases = (share @ cis(angles)).angle().tolist()
+    labels = ["all" if histogram.averaged else f"{round(math.degrees(phase))}°" for phase in phases]
     return [
-        marginal(f"{round(math.degrees(phase))}°", pooled.x, counts, r, values, histogram.efficiency)
-        for phase, counts, values in zip(phases, pooled.counts[shown], phi, strict=True)
+        marginal(label, pooled.x, counts, r, values, histogram.efficiency)
+        for label, counts, values in zip(labels, pooled.counts[shown], phi, strict=True)
     ]

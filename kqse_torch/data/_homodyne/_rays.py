@@ -10,6 +10,7 @@ from torch.nn.functional import pad
 
 from ...states import LABORATORY, Frame
 from .._fourier import fourier_axis
+from ._dephasing import coherence
 from ._histogram import QuadratureHistogram, bin_centres
 
 
@@ -27,6 +28,7 @@ class Rays:
     noise: Tensor
     box: Tensor
     resampled: bool
+    phase_noise: float = 0.0
 
     @classmethod
     def of(cls, histogram: QuadratureHistogram, frame: Frame = LABORATORY) -> Self:
@@ -36,7 +38,9 @@ class Rays:
         box = histogram.width / math.sqrt(eta)
         if frame == LABORATORY:
             one = phases.new_ones(1)
-            return cls(histogram.counts, phases, box, noise * one, box * one, resampled=False)
+            return cls(histogram.counts, phases, box, noise * one, box * one, False, histogram.phase_noise)
+        if histogram.phase_noise:
+            raise ValueError("Phase noise turns about the laboratory's origin; see Record.any_frame.")
         cos, sin = frame.own(phases.cos(), phases.sin())
         scale = torch.hypot(cos, sin)
         width = histogram.width
@@ -53,6 +57,10 @@ class Rays:
         """Return [row, r], or [1, r] where all rows share it."""
         blur = (-self.noise[:, None] * r**2 / 2).exp() * torch.sinc(self.box[:, None] * r / math.tau)
         return blur * torch.sinc(self.width * r / math.tau) ** 3 if self.resampled else blur
+
+    def coherence(self, m: Tensor) -> Tensor:
+        """Return the factor by which the phase noise damps harmonic m of phi, or diagonal m of rho."""
+        return coherence(m, self.phase_noise)
 
     def radii(self, band: float, extent: float, width: float) -> tuple[Tensor, float]:
         """Return the Fourier nodes, and their spacing, for a state within `extent` and bins of `width`."""

@@ -9,7 +9,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from ...states import LABORATORY, Frame, State
-from .._counts import clipping, digest_of
+from .._counts import clipping, digest_of, require_variation
 from .._finding import Finding, found
 from .._grid import Grid
 from .._interface import Data, record_of
@@ -20,6 +20,7 @@ from .._noise import above_zero
 from .._polar import KnownPart, Polar, Window
 from ._bootstrap import ray_estimate
 from ._checks import constant_offset, fitted_offset, impossible_moments
+from ._dephasing import phase_assumptions
 from ._grid import Groups, by_phase
 from ._histogram import QuadratureHistogram
 from ._model import HomodyneModel
@@ -34,15 +35,28 @@ if TYPE_CHECKING:
 
 
 class HomodyneRecord(QuadratureHistogram):
+    @property
+    def any_frame(self) -> bool:  # type: ignore[override]
+        return not self.phase_noise
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        return super().assumptions + phase_assumptions(self.phase_noise)
+
     @cached_property
     def moments(self) -> Moments:
         return quadrature_moments(self)
 
     def digest(self) -> str:
-        return digest_of(self.counts, self.phases)
+        noise = [self.phases.new_tensor(self.phase_noise)] if self.phase_noise else []
+        return digest_of(self.counts, self.phases, *noise)
 
     def require_usable(self) -> None:
-        require_two_phases(self.phases)
+        if not self.averaged:
+            require_two_phases(self.phases)
+
+    def require_signal(self) -> None:
+        require_variation("signal", self.counts.sum(0))
 
     @cached_property
     def faults(self) -> list[Finding]:
@@ -51,7 +65,7 @@ class HomodyneRecord(QuadratureHistogram):
         return found(clipping(self, marginal), constant_offset(self, fit), impossible_moments(self, fit))
 
     def coverage(self, polar: Polar, harmonic: int, symmetry: int) -> Finding | None:
-        return phase_coverage(self.phases, polar, harmonic, symmetry)
+        return None if self.averaged else phase_coverage(self.phases, polar, harmonic, symmetry)
 
     def polar(self, frame: Frame, window: Window | None = None) -> RayPolar:
         return RayPolar(Rays.of(self, frame), window)
@@ -66,6 +80,9 @@ class HomodyneRecord(QuadratureHistogram):
 
     def model(self, dim: int, frame: Frame = LABORATORY, coarseness: float = 1.0) -> HomodyneModel:
         return HomodyneModel(self, dim, frame, coarseness)
+
+    def resolved(self, matrix: Tensor) -> Tensor:
+        return matrix.diagonal(0, -2, -1).diag_embed() if self.averaged else matrix
 
     def log_densities(self, state: State) -> Tensor:
         return (above_zero(cell_probabilities(state, Rays.of(self))) / self.width).log()

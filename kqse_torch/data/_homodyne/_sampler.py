@@ -10,6 +10,7 @@ from ..._core import MAX_SAMPLES
 from ..._numerics import ArrayLike, checks, cis
 from ...states import State, require_state
 from .._sampling import draw_cells, lose, samples_each
+from ._dephasing import checked_phase_noise
 from ._samples import HomodyneData
 from ._symplectic import SymplecticData
 
@@ -23,24 +24,48 @@ _TABLE_CELLS = 2**24
 
 
 def homodyne(
-    state: State, phases: ArrayLike, n: int, efficiency: float = 1.0, seed: int | None = None
+    state: State,
+    phases: ArrayLike,
+    n: int,
+    efficiency: float = 1.0,
+    seed: int | None = None,
+    *,
+    phase_noise: float = 0.0,
 ) -> HomodyneData:
     """Draw `n` quadratures at each phase, one phase after the other.
 
     `phases` is an array in radians, or a whole number of phases evenly spaced on [0, pi).
-    For a scanned phase, give every sample its own phase, with `n=1`.
+    For a scanned phase, give every sample its own phase, with `n=1`. With `phase_noise`, each sample's true
+    phase is off by a normal error of that rms, in radians, and the data knows its size.
 
     >>> import kqse_torch as kq
     >>> kq.simulate.homodyne(kq.states.fock(1), phases=12, n=500, seed=0)
     HomodyneData(6000 samples, efficiency=1)
     """
+    state = require_state("state", state)
+    phase_noise = checked_phase_noise(phase_noise)
     if isinstance(phases, numbers.Integral):
         count = checks.integer("phases", phases, 1, MAX_SAMPLES)
         samples_each(n, count)
         phases = torch.arange(count, dtype=torch.float64) * (math.pi / count)
     theta = checks.real("phases", phases).detach().reshape(-1)
-    x = _quadratures(state, theta, n, efficiency, seed)
-    return HomodyneData._unchecked(x.reshape(-1), theta.repeat_interleave(x.shape[1]), float(efficiency))
+    theta = theta.to(_device_of(state, theta))
+    rng = checks.generator(seed, state._device)
+    recorded = theta.repeat_interleave(samples_each(n, len(theta)))
+    if phase_noise:
+        jitter = torch.randn(len(recorded), generator=rng, dtype=torch.float64, device=rng.device)
+        x = _quadratures(state, recorded + phase_noise * jitter.to(theta), 1, efficiency, rng)
+    else:
+        x = _quadratures(state, theta, n, efficiency, rng)
+    return HomodyneData._unchecked(x.reshape(-1), recorded, float(efficiency))._with(phase_noise=phase_noise)
+
+
+def phase_averaged(state: State, n: int, efficiency: float = 1.0, seed: int | None = None) -> HomodyneData:
+    """Draw `n` quadratures, each at a random phase that is not recorded."""
+    state = require_state("state", state)
+    rng = checks.generator(seed, state._device)
+    theta = math.tau * torch.rand(samples_each(n, 1), generator=rng, dtype=torch.float64, device=rng.device)
+    return HomodyneData.phase_averaged(_quadratures(state, theta, 1, efficiency, rng), efficiency)
 
 
 def symplectic(
@@ -52,18 +77,22 @@ def symplectic(
     """
     mu, nu = checks.broadcast(mu=mu, nu=nu)
     samples_each(n, mu.numel())
-    mu, nu = mu.detach().reshape(-1), nu.detach().reshape(-1)
-    x = _quadratures(state, torch.atan2(nu, mu), n, efficiency, seed)
+    state = require_state("state", state)
+    mu, nu = (axis.detach().reshape(-1).to(_device_of(state, axis)) for axis in (mu, nu))
+    x = _quadratures(state, torch.atan2(nu, mu), n, efficiency, checks.generator(seed, state._device))
     return SymplecticData(x * torch.hypot(mu, nu)[:, None], mu, nu, efficiency)
 
 
+def _device_of(state: State, settings: Tensor) -> torch.device:
+    """Samples go where their settings are; settings on the CPU, such as numbers, leave it to the state."""
+    return state._device if settings.device.type == "cpu" else settings.device
+
+
 @torch.no_grad()
-def _quadratures(state: State, theta: Tensor, n: int, efficiency: float, seed: int | None) -> Tensor:
+def _quadratures(state: State, theta: Tensor, n: int, efficiency: float, rng: torch.Generator) -> Tensor:
     """Return x[phase, sample], by inverting densities that one FFT makes from phi."""
-    state = require_state("state", state)
     n = samples_each(n, len(theta))
     eta = checks.efficiency(efficiency)
-    rng = checks.generator(seed, state._device)
     device = theta.device
     theta = theta.to(state._device)
     (q0, p0), reach, band = state._support

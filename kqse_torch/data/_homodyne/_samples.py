@@ -4,6 +4,7 @@ The arrays are not copied, so that the largest records fit; do not change them w
 """
 
 import math
+from dataclasses import replace
 from typing import Self
 
 import torch
@@ -12,11 +13,12 @@ from torch import Tensor
 from ..._core import InputError
 from ..._numerics import ArrayLike, checks
 from .._counts import deal, require_samples
-from .._finding import Finding, found
+from .._finding import Finding
 from .._grid import Grid
 from .._interface import Data, Record, record_of
 from ._binning import QuadratureTable
-from ._checks import fitted_offset, homodyne_drift
+from ._checks import fitted_offset, sample_findings
+from ._dephasing import checked_phase_noise
 from ._grid import Groups, by_phase
 from ._phases import require_two_phases
 from ._record import HomodyneRecord, homodyne_record
@@ -47,16 +49,42 @@ class HomodyneData(Data):
         theta: One phase for each sample, in radians.
         efficiency: The detector's efficiency. Methods estimate the state before this loss.
         vacuum_variance: The variance that vacuum has in the units of `x`.
+        phase_noise: The rms error of each phase, in radians. Methods estimate the state before this noise.
     """
 
+    phase_noise: float = 0.0
+
     def __init__(
-        self, x: ArrayLike, theta: ArrayLike, efficiency: float = 1.0, vacuum_variance: float = 0.5
+        self,
+        x: ArrayLike,
+        theta: ArrayLike,
+        efficiency: float = 1.0,
+        vacuum_variance: float = 0.5,
+        phase_noise: float = 0.0,
     ) -> None:
         self._x, self._theta = homodyne_columns(x, theta)
         require_samples("x", self._x)
         require_two_phases(self._theta)
         self.efficiency = checks.efficiency(efficiency)
         self._scale = unit_scale(vacuum_variance)
+        self.phase_noise = checked_phase_noise(phase_noise)
+
+    @classmethod
+    def phase_averaged(cls, x: ArrayLike, efficiency: float = 1.0, vacuum_variance: float = 0.5) -> Self:
+        """Wrap quadratures whose phases are unknown and uniform, as in the record of a heralded photon.
+
+        They show the photon distribution only, so methods estimate the state averaged over its phase.
+
+        >>> import kqse_torch as kq
+        >>> x = kq.simulate.phase_averaged(kq.states.fock(1).with_loss(0.6), 20_000, seed=0).x
+        >>> state = kq.KQSE().fit(kq.HomodyneData.phase_averaged(x))
+        >>> round(state.photon_distribution(2)[1].item(), 1)
+        0.6
+        """
+        x = checks.real_samples("x", x).detach().reshape(-1)
+        require_samples("x", x)
+        data = cls._unchecked(x, x.new_zeros(1).expand(len(x)), checks.efficiency(efficiency))
+        return data._with(_scale=unit_scale(vacuum_variance), phase_noise=math.inf)
 
     @classmethod
     def _unchecked(cls, x: Tensor, theta: Tensor, efficiency: float) -> Self:
@@ -76,6 +104,8 @@ class HomodyneData(Data):
     @property
     def theta(self) -> Tensor:
         """The phases, in radians."""
+        if self.phase_noise == math.inf:
+            raise InputError("This HomodyneData is phase-averaged, so its samples have no phases.")
         return self._theta.double()
 
     def __len__(self) -> int:
@@ -84,7 +114,7 @@ class HomodyneData(Data):
     def _record(self) -> HomodyneRecord:
         table = QuadratureTable()
         table.add(self._x, self._theta, self._scale)
-        return table.record(self.efficiency)
+        return replace(table.record(self.efficiency), phase_noise=self.phase_noise)
 
     def _hold_out(self, fraction: float, rng: torch.Generator) -> tuple[Data, Record]:
         parts = deal(len(self), fraction, rng)
@@ -92,7 +122,7 @@ class HomodyneData(Data):
         return fitted, record_of(scored)
 
     def _sample_findings(self, record: Record) -> list[Finding]:
-        return found(homodyne_drift(self._x, self._theta, self._scale, homodyne_record(record)))
+        return sample_findings(self._x, self._theta, self._scale, homodyne_record(record))
 
     def _without_offset(self) -> tuple[Data, float]:
         offset = fitted_offset(homodyne_record(self))
@@ -101,4 +131,4 @@ class HomodyneData(Data):
     def _on_grid(self, grid: Grid, phase_bins: int | None) -> Groups:
         record = homodyne_record(self)
         kept = self.x.abs() < record.fence
-        return by_phase(self.x[kept], None, self.theta[kept], record, grid, phase_bins)
+        return by_phase(self.x[kept], None, self._theta[kept].double(), record, grid, phase_bins)

@@ -1,0 +1,125 @@
+"""Whether the samples are independent: none repeated, and none correlated with the next.
+
+Every error bar counts each sample as news, so these findings withhold a verdict.
+"""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ._finding import SIGNIFICANT, Finding
+
+# Runs of 2^5 samples are compared. Even a digitiser that uses three levels repeats none by chance.
+_DOUBLINGS = 5
+# At most about this many runs, or single values, are sorted.
+_SORTED = 2**18
+# Fewer repeats than this share make the error bars too narrow by under 1%.
+_HARMLESS_SHARE = 0.01
+# An odd constant with well-mixed bits: 2^64 over the golden ratio.
+_MIXER = np.uint64(0x9E3779B97F4A7C15)
+# The outermost values, as a number of them and as the most that they may be of all.
+_TAIL, _TAIL_SHARE = 24, 0.05
+# A correlation under this makes the error bars too narrow by under 5%.
+_HARMLESS_CORRELATION = 0.05
+# What is still correlated this many samples on is a drift, which has a check of its own.
+_SLOW_LAG = 64
+
+
+def _run_hashes(values: np.ndarray) -> np.ndarray:
+    """Return one hash for each run of consecutive values."""
+    hashes = (values + 0.0).view(np.uint64)
+    for doubling in range(_DOUBLINGS):
+        hashes = (hashes ^ (hashes >> np.uint64(32))) * _MIXER
+        hashes = hashes[: -(2**doubling)] * _MIXER + hashes[2**doubling :]
+    return hashes
+
+
+def _share_in_runs(blocks: Iterable[np.ndarray], samples: int) -> float:
+    """Return the share of runs that came before. Runs are picked by their hash, so copies go together."""
+    limit = np.uint64((2**64 - 1) // math.ceil(samples / _SORTED))
+    picked = np.concatenate([hashes[hashes <= limit] for hashes in map(_run_hashes, blocks)])
+    return 1 - len(np.unique(picked)) / len(picked) if len(picked) else 0.0
+
+
+def _share_in_any_order(values: np.ndarray) -> float:
+    """Return the share of values that are copies, in whatever order.
+
+    Rounding also makes values equal, but mostly where they lie densely. Copies are as common in the tails.
+    """
+    copies = np.unique(values, return_counts=True)[1] - 1
+    # The two ends may be where the digitiser clips.
+    copies = copies[1:-1]
+    if len(copies) * _TAIL_SHARE < _TAIL:
+        return 0.0
+    each = max(_TAIL, len(copies) // 200) // 2
+    tails = np.concatenate([copies[:each], copies[-each:]])
+    if np.count_nonzero(tails) < _TAIL / 3 or tails.mean() < 0.7 * copies.mean():
+        return 0.0
+    return float(copies.sum() / (copies + 1).sum())
+
+
+def _as_reals(samples: Tensor) -> np.ndarray:
+    """Return one number for each sample, which is equal for equal samples."""
+    if samples.is_complex():
+        samples = samples.real.double() + math.e * samples.imag.double()
+    return samples.double().cpu().numpy()
+
+
+def repeats(samples: Tensor) -> Finding | None:
+    """Look for copies among real or complex samples, in the order measured."""
+    share = max(
+        _share_in_runs(map(_as_reals, samples.split(_SORTED)), len(samples)),
+        _share_in_any_order(_as_reals(samples[:_SORTED])),
+    )
+    if share < _HARMLESS_SHARE:
+        return None
+    return Finding(
+        "repeated",
+        f"About {share:.0%} of the samples are copies of others, so there are fewer than it seems.",
+        "Look for a file that is given twice, or a buffer that was read again before it had filled, "
+        "and keep one copy.",
+        {"share": share},
+        withholds=True,
+    )
+
+
+class SerialCorrelation:
+    """The correlation of each residual with the next, gathered block by block."""
+
+    def __init__(self) -> None:
+        self._pairs = 0
+        self._rises = 0
+        self._falls = 0
+        # The sums of r^2, of d = r (next r - a later r), and of d^2.
+        self._sums = np.zeros(3)
+
+    def add(self, residuals: Tensor) -> None:
+        """Add `residuals[sample]`, which have mean 0."""
+        if len(residuals) <= _SLOW_LAG:
+            return
+        now = residuals[:-_SLOW_LAG]
+        following = residuals[1 : 1 - _SLOW_LAG]
+        excess = now * (following - residuals[_SLOW_LAG:])
+        self._sums += torch.stack([now @ now, excess.sum(), excess @ excess]).cpu().numpy()
+        self._pairs += len(now)
+        self._rises += int((following > now).sum())
+        self._falls += int((following < now).sum())
+
+    def finding(self) -> Finding | None:
+        power, excess, scatter = self._sums.tolist()
+        # Samples that were sorted by value have lost their order in time.
+        is_sorted = min(self._rises, self._falls) < 0.05 * max(self._rises, self._falls)
+        if is_sorted or excess <= max(SIGNIFICANT * math.sqrt(scatter), _HARMLESS_CORRELATION * power):
+            return None
+        return Finding(
+            "correlated",
+            f"Each sample is correlated with the next, by {excess / power:.2f}, so there are fewer "
+            "independent ones than it seems.",
+            "The detector is probably slower than the sampling. Keep only every few samples, "
+            "or give whole traces with --traces.",
+            {"correlation": excess / power},
+            withholds=True,
+        )

@@ -1,0 +1,37 @@
+"""What is known about data beside its values: how it was calibrated, and what was assumed."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+from ._calibration import Calibration
+from ._finding import Finding
+
+
+@dataclass(frozen=True)
+class Notes:
+    """These pass from data to its record, and to every part of either.
+
+    Attributes:
+        calibration: The vacuum record that set the scale and the offset, if one did.
+        assumptions: Sentences for the summary, on what was taken for granted in making the data.
+        findings: Doubts that arose then. Every method warns of them.
+        unbounded: Why the data gets no intervals, if it gets none.
+    """
+
+    calibration: Calibration | None = None
+    assumptions: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = ()
+    unbounded: str | None = None
+
+    def joined(self, other: "Notes") -> Self:
+        """Return these notes with the other's added."""
+        return replace(
+            self,
+            calibration=other.calibration or self.calibration,
+            assumptions=tuple(dict.fromkeys(self.assumptions + other.assumptions)),
+            findings=tuple(dict.fromkeys(self.findings + other.findings)),
+            unbounded=self.unbounded or other.unbounded,
+        )
+
+
+NO_NOTES = Notes()
