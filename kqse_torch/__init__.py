@@ -14,10 +14,13 @@ if TYPE_CHECKING:
     from ._intervals import confidence
     from ._reading import load
     from .data import (
+        CharacteristicData,
         HeterodyneAccumulator,
         HeterodyneData,
         HomodyneAccumulator,
         HomodyneData,
+        ParityData,
+        PhotonCountData,
         SymplecticData,
         measurement_model,
     )
@@ -35,6 +38,9 @@ _HOMES = {
     "HomodyneAccumulator": ".data",
     "HomodyneData": ".data",
     "SymplecticData": ".data",
+    "ParityData": ".data",
+    "CharacteristicData": ".data",
+    "PhotonCountData": ".data",
     "measurement_model": ".data",
     "load": "._reading",
     "KQSE": ".estimators",
@@ -49,6 +55,7 @@ _HOMES = {
 
 __all__ = [
     "KQSE",
+    "CharacteristicData",
     "HeterodyneAccumulator",
     "HeterodyneData",
     "HomodyneAccumulator",
@@ -56,6 +63,8 @@ __all__ = [
     "InputError",
     "KQSEWarning",
     "PaperKQSE",
+    "ParityData",
+    "PhotonCountData",
     "State",
     "SymplecticData",
     "compare",

@@ -1,5 +1,13 @@
 """Seeded samplers of every kind of data, for any `State`."""
 
-from .data import heterodyne, homodyne, phase_averaged, symplectic
+from .data import characteristic, heterodyne, homodyne, parity, phase_averaged, photon_counts, symplectic
 
-__all__ = ["heterodyne", "homodyne", "phase_averaged", "symplectic"]
+__all__ = [
+    "characteristic",
+    "heterodyne",
+    "homodyne",
+    "parity",
+    "phase_averaged",
+    "photon_counts",
+    "symplectic",
+]

@@ -36,15 +36,28 @@ from ._interface import (
 from ._linear import NoIntervalError as NoIntervalError
 from ._model import MeasurementModel as MeasurementModel, hermitian as hermitian
 from ._moments import Moments as Moments, covariance_of as covariance_of, uncertainty as uncertainty
+from ._noise import Binomial as Binomial, Gaussian as Gaussian
 from ._notes import Notes as Notes
+from ._points import (
+    CharacteristicData,
+    ParityData,
+    PhotonCountData,
+    PointData as PointData,
+    characteristic as characteristic,
+    parity as parity,
+    photon_counts as photon_counts,
+)
 from ._polar import Polar as Polar, Window as Window
 
 __all__ = [
+    "CharacteristicData",
     "Data",
     "HeterodyneAccumulator",
     "HeterodyneData",
     "HomodyneAccumulator",
     "HomodyneData",
+    "ParityData",
+    "PhotonCountData",
     "SymplecticData",
     "measurement_model",
 ]

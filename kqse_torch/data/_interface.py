@@ -119,6 +119,8 @@ class Record(Data):
 
     # Whether `polar` and `model` can be taken in a displaced or squeezed frame.
     any_frame: bool = True
+    # Whether there is a `polar` at all, and so a kernel estimate. Scattered points have none.
+    has_polar: bool = True
     # The modes of the state that was measured, and the word for what `len(data)` counts.
     modes: int = 1
     counted: str = "samples"
@@ -234,6 +236,10 @@ class Record(Data):
         """Raise `NoIntervalError` where undoing the detector gives `linear_estimate` no finite variance."""
 
     # From a state to the record
+
+    def levels(self) -> int:
+        """Return the most Fock levels of the laboratory's frame that the record speaks of."""
+        return self.polar(LABORATORY).dim
 
     @abstractmethod
     def model(self, dim: int, frame: Frame = LABORATORY, coarseness: float = 1.0) -> MeasurementModel:

@@ -2,17 +2,22 @@
 
 from abc import ABC, abstractmethod
 
+import torch
 from torch import Tensor
 
 # Predicted probabilities carry rounding errors near 1e-17; this background keeps their logarithms finite.
 BACKGROUND = 1e-14
+# No readout errs less often than this. Without it, one shot that every state forbids would rule the
+# likelihood.
+_MISREAD = 1e-6
 
 
 class Noise(ABC):
     """The law of `observed[cells]`, given its mean `predicted[..., cells]`."""
 
     observed: Tensor
-    # The number of observations: the log-likelihood's slope in rho is of this size.
+    # The Fisher information on the state's trace, sum of precision times observed^2. For a histogram it is
+    # the number of samples, and for other data the number of samples that it is worth.
     total: float
 
     @abstractmethod
@@ -44,6 +49,66 @@ class Multinomial(Noise):
 
     def precision(self, predicted: Tensor) -> Tensor:
         return self.total / above_zero(predicted)
+
+
+class Binomial(Noise):
+    """Each cell is the mean of `shots` two-valued outcomes, of which `successes` were the higher one.
+
+    A shot succeeds with the probability `base + gain * predicted`.
+    """
+
+    def __init__(self, successes: Tensor, shots: Tensor, base: float, gain: float) -> None:
+        self.successes = successes
+        self.failures = shots - successes
+        self.shots = shots
+        self.base = base
+        self.gain = gain
+        self.observed = (successes / shots - base) / gain
+        self.variance = 1 / self.precision(self.observed)
+        self.total = _worth(self.observed, self.variance)
+
+    def chances(self, predicted: Tensor) -> tuple[Tensor, Tensor]:
+        """Return the probabilities of a success and of a failure."""
+        success = self.base + self.gain * predicted
+        return success.clamp(min=0) + _MISREAD, (1 - success).clamp(min=0) + _MISREAD
+
+    def log_likelihood(self, predicted: Tensor) -> Tensor:
+        success, failure = self.chances(predicted)
+        return success.log() @ self.successes + failure.log() @ self.failures
+
+    def slope(self, predicted: Tensor) -> Tensor:
+        success, failure = self.chances(predicted)
+        return self.gain * (self.successes / success - self.failures / failure)
+
+    def precision(self, predicted: Tensor) -> Tensor:
+        """A probability counts as at least half a shot from 0 and 1: the shots can tell no finer."""
+        margin = 0.5 / (self.shots + 1)
+        success = (self.base + self.gain * predicted).clamp(margin, 1 - margin)
+        return self.gain**2 * self.shots / (success * (1 - success))
+
+
+class Gaussian(Noise):
+    """Each cell is normal about its prediction, with a `variance` that does not depend on the state."""
+
+    def __init__(self, observed: Tensor, variance: Tensor) -> None:
+        self.observed = observed
+        self.variance = variance
+        self.total = _worth(observed, variance)
+        self._precision = 1 / variance
+
+    def log_likelihood(self, predicted: Tensor) -> Tensor:
+        return (predicted - self.observed).square() @ self._precision / -2
+
+    def slope(self, predicted: Tensor) -> Tensor:
+        return (self.observed - predicted) * self._precision
+
+    def precision(self, predicted: Tensor) -> Tensor:
+        return torch.broadcast_to(self._precision, predicted.shape)
+
+
+def _worth(observed: Tensor, variance: Tensor) -> float:
+    """Return `Noise.total`. A cell that is all noise counts as 1, so that it is never 0."""
+    return max(float((observed.square() / variance).sum()), float(len(observed)))
 
 
 def above_zero(probabilities: Tensor) -> Tensor:

@@ -1,0 +1,147 @@
+"""A grid of values as weight in phase space: where the state lies, and its moments.
+
+Parities are the Wigner function, and photon counts are that function blurred by a Fock state's. The
+characteristic function becomes the Wigner function by a discrete Fourier transform, which loses nothing.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn.functional import avg_pool2d
+
+from ..._numerics import cis, fock_characteristic
+from .._finding import SIGNIFICANT
+from .._moments import Moments
+from ._lattice import Lattice, filled, lattice_of
+from ._observables import SQRT2, Displacements, Observables, Parities
+
+# However exact the values, the state ends where its Husimi function falls to this share of the peak.
+_FAINT = 1e-4
+
+
+def vacuum_blur(axis: Tensor) -> Tensor:
+    """Return the matrix that averages along an axis with the vacuum's Gaussian, of variance 1/2."""
+    return (-((axis[:, None] - axis) ** 2)).exp() / (-((axis - axis[len(axis) // 2]) ** 2)).exp().sum()
+
+
+@dataclass(frozen=True, eq=False)
+class Image:
+    """The weight `mass[p, q]` in each cell of a grid, with the `variance` of its independent noise.
+
+    `photons` is the Fock state whose Wigner function blurs the image, if any. `periodic` says that it came by
+    a Fourier transform, so that weight beyond one edge comes in at the other.
+    """
+
+    q: Tensor
+    p: Tensor
+    mass: Tensor
+    variance: Tensor
+    photons: int | None = None
+    periodic: bool = False
+
+    @property
+    def steps(self) -> tuple[float, float]:
+        return float(self.q[1] - self.q[0]), float(self.p[1] - self.p[0])
+
+    def transfer(self, mu: Tensor, nu: Tensor) -> Tensor:
+        """Return the image's Fourier transform over phi."""
+        return torch.ones_like(mu) if self.photons is None else fock_characteristic(self.photons, mu, nu)
+
+    @cached_property
+    def _blurs(self) -> tuple[Tensor, Tensor]:
+        return vacuum_blur(self.p), vacuum_blur(self.q).T
+
+    @cached_property
+    def seen(self) -> Tensor:
+        """Mark the cells [p, q] where the image, blurred to a Husimi function, stands out from the noise."""
+        up, across = self._blurs
+        husimi = up @ self.mass @ across
+        error = (up.square() @ self.variance @ across.square()).sqrt()
+        seen = husimi > (SIGNIFICANT * error).clamp(min=_FAINT * float(husimi.max()))
+        return seen if seen.any() else ~seen
+
+    @cached_property
+    def cover(self) -> Tensor:
+        """Weights [p, q] that are 1 where the state is seen, and fall smoothly to 0 around it."""
+        up, across = self._blurs
+        inside = up.sum(1, True) * across.sum(0)
+        wider = up @ self.seen.to(up) @ across > 0.15 * inside
+        return up @ wider.to(up) @ across / inside
+
+    @cached_property
+    def moments(self) -> Moments:
+        """The moments of the weight under `cover`. Noise further out would swamp them."""
+        mass, variance = (
+            part.cpu().numpy() for part in (self.mass * self.cover, self.variance * self.cover**2)
+        )
+        q, p = np.meshgrid(self.q.cpu().numpy(), self.p.cpu().numpy())
+        # A weight within its own noise would give moments of any size.
+        weight = max(mass.sum(), SIGNIFICANT * math.sqrt(variance.sum()))
+
+        def averages(*features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            rows = np.stack(features).reshape(len(features), -1)
+            means = rows @ mass.ravel() / weight
+            rows = (rows - means[:, None]) / weight
+            return means, (rows * variance.ravel()) @ rows.T
+
+        mean, mean_error = averages(q, p)
+        q = q - mean[0]
+        p = p - mean[1]
+        shape, shape_error = averages((q**2 + p**2) / 2, (q**2 - p**2) / 2, q * p)
+        blur = 0.0 if self.photons is None else self.photons + 0.5
+        return Moments(mean, mean_error, shape - [blur, 0, 0], shape_error)
+
+
+def _on_nodes(lattice: Lattice, values: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:
+    """Return the mean value at each node, with the gaps filled, and the variance that each node brings."""
+    counts = lattice.sums(torch.ones_like(values))
+    noise = lattice.sums(variance) / counts.clamp(min=1) ** 2
+    if counts.all():
+        return lattice.means(values), noise
+    # A value next to gaps stands in for them, and so does its noise.
+    share = avg_pool2d((counts > 0).to(values)[None], 7, 1, 3, count_include_pad=False)[0]
+    return filled(lattice.means(values)), noise / share.clamp(min=1 / 49) ** 2
+
+
+def _from_characteristic(observables: Displacements, values: Tensor, variance: Tensor) -> Image | None:
+    """phi(-v) is the conjugate of phi(v), so each value also stands at the opposite point."""
+    lattice = lattice_of(torch.cat([observables.waves, -observables.waves]))
+    if lattice is None:
+        return None
+    imaginary = (observables.layers == 1).repeat(2)
+    values = torch.cat([values, torch.where(observables.layers == 1, -values, values)])
+    parts = [
+        _on_nodes(lattice._replace(node=lattice.node[cells]), values[cells], variance.repeat(2)[cells])
+        for cells in (~imaginary, imaginary)
+        if cells.any()
+    ]
+    if len(parts) == 1 and not observables.even_only:
+        return None
+    phi = sum(part * 1j**k for k, (part, _) in enumerate(parts))
+    q, p = (
+        (torch.arange(len(axis)).to(axis) - (len(axis) - 1) / 2) * (math.tau / (len(axis) * step))
+        for axis, step in zip((lattice.x, lattice.y), lattice.steps, strict=True)
+    )
+    nodes = len(q) * len(p)
+    mass = (cis(-p[:, None] * lattice.y) @ phi @ cis(-lattice.x[:, None] * q)).real / nodes
+    # Real values alone leave all of their noise in the even harmonics.
+    noise = sum(noise.sum() for _, noise in parts) * (2 / len(parts)) / nodes**2
+    return Image(q, p, mass, torch.ones_like(mass) * noise, periodic=True)
+
+
+def image_of(observables: Observables, values: Tensor, variance: Tensor) -> Image | None:
+    """Return the image of values on a grid; None if they are scattered, or for several photon numbers."""
+    if isinstance(observables, Displacements):
+        return _from_characteristic(observables, values, variance)
+    parities = isinstance(observables, Parities)
+    lattice = lattice_of((SQRT2 if parities else -SQRT2) * observables.points)
+    if lattice is None or observables.layers.min() != observables.layers.max():
+        return None
+    means, noise = _on_nodes(lattice, values, variance)
+    area = math.prod(lattice.steps) / (math.pi if parities else math.tau)
+    photons = None if parities else int(observables.layers[0])
+    return Image(lattice.x, lattice.y, means * area, noise * area**2, photons)

@@ -1,0 +1,89 @@
+"""Values that were copied from their mirror images, and so are not independent."""
+
+import math
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from .._finding import CHANCE
+from ._observables import Displacements, Observables
+
+# Each mirror by where it takes x + iy, as the signs of x and y.
+_MIRRORS = {"through the origin": (-1, -1), "in the real axis": (1, -1), "in the imaginary axis": (-1, 1)}
+# Points agree within this share of the farthest one's distance, and values within this share of the largest.
+_SAME_POINT, _SAME_VALUE = 1e-4, 1e-9
+# A few values may have been mended by hand after the copying.
+_COPIED = 0.95
+
+
+class Mirrors(NamedTuple):
+    """The `names` of the mirrors that were used, and for each cell the first cell that has its value.
+
+    `signs[cell]` is -1 where the copy is minus that first value.
+    """
+
+    names: tuple[str, ...]
+    first: Tensor
+    signs: Tensor
+
+    @property
+    def copies(self) -> Tensor:
+        """For each cell, how many cells hold its value."""
+        return self.first.bincount(minlength=len(self.first))[self.first]
+
+
+def _partners(observables: Observables, signs: tuple[int, int]) -> Tensor:
+    """Return for each cell the one of its layer at its mirror image, or itself if there is none."""
+    points = observables.points
+    own = torch.arange(len(points), device=points.device)
+    # The irrational factor keeps the nodes of a grid away from the edges of the rounding.
+    unit = _SAME_POINT * math.sqrt(1.1) * float(points.abs().max()) or 1.0
+    x, y = ((part / unit).round().long() for part in (points.real, points.imag))
+    width = 4 * round(1 / _SAME_POINT)
+    keys, order = ((observables.layers * width + x) * width + y).sort()
+    wanted = (observables.layers * width + signs[0] * x) * width + signs[1] * y
+    place = torch.searchsorted(keys, wanted).clamp(max=len(keys) - 1)
+    return torch.where((keys[place] == wanted) & (keys[place] != keys[order.argsort()]), order[place], own)
+
+
+def _copied(first: Tensor, second: Tensor, tolerance: float) -> bool:
+    """Say whether pairs agree far more often than values that come in whole shots do by chance."""
+    # Pairs of zeros say nothing: far from the state, no photon is ever counted.
+    telling = (first != 0) | (second != 0)
+    first = first[telling]
+    second = second[telling]
+    agreeing = int(((first - second).abs() <= tolerance).sum())
+    if agreeing < max(_COPIED * len(first), 2):
+        return False
+    # Neighbours in the list have nearly the same mean, so they show how often independent values agree.
+    by_chance = (int((first.diff().abs() <= tolerance).sum()) + 1) / len(first)
+    return min(max(by_chance, 0.5), 1.0) ** agreeing < CHANCE**2 and by_chance < _COPIED**2
+
+
+def find_mirrors(observables: Observables, values: Tensor) -> Mirrors | None:
+    """Look for noisy values that repeat exactly at mirrored points. Imaginary parts may change sign."""
+    own = torch.arange(len(values), device=values.device)
+    first = own
+    signs = torch.ones_like(values)
+    tolerance = _SAME_VALUE * float(values.abs().max())
+    odd = observables.layers == 1 if isinstance(observables, Displacements) else torch.zeros_like(own).bool()
+    names = []
+    for name, mirror in _MIRRORS.items():
+        partner = _partners(observables, mirror)
+        for cells, sign in ((~odd, 1), (odd, -1), (odd, 1)):
+            pairs = own[cells & (partner < own)]
+            if not _copied(values[pairs], sign * values[partner[pairs]], tolerance):
+                continue
+            pairs = pairs[(values[pairs] - sign * values[partner[pairs]]).abs() <= tolerance]
+            pairs = pairs[partner[pairs] < first[pairs]]
+            first = first.index_put((pairs,), partner[pairs])
+            signs[pairs] = sign
+            names.append(name)
+    if not names:
+        return None
+    # A copy of a copy leads to the first in one more step, since there are at most four.
+    for _ in range(2):
+        signs = signs * signs[first]
+        first = first[first]
+    return Mirrors(tuple(dict.fromkeys(names)), first, signs)

@@ -1,0 +1,39 @@
+"""The value at each point, as a linear function of a Fock matrix."""
+
+from torch import Tensor
+
+from ...states import Frame
+from .._model import MeasurementModel, hermitian
+from .._noise import Noise
+from ._observables import Observables
+from ._operators import Expectations
+
+# A table of operators up to this size (8 MB) stays near the processor, and then beats every other way.
+_TABLE_ENTRIES = 2**20
+
+
+class PointModel(MeasurementModel):
+    """`observed` holds the measured values with their contrast and offset undone, real parts first."""
+
+    def __init__(self, observables: Observables, noise: Noise, dim: int, frame: Frame) -> None:
+        super().__init__(noise, (len(observables),), dim)
+        self._observables = observables
+        self._frame = frame
+        self._expectations: Expectations | None = None
+        self._table: Tensor | None = None
+        # Made now, since a tensor first made while predicting would take on that call's autograd mode.
+        if len(observables) * dim**2 <= _TABLE_ENTRIES:
+            self._table = observables.table(dim, frame).flatten(1)
+        else:
+            self._expectations = observables.expectations(dim, frame)
+
+    def _predicted(self, rho: Tensor) -> Tensor:
+        if self._table is not None:
+            return (rho.real + rho.imag).flatten(-2) @ self._table.T
+        assert self._expectations is not None
+        return self._expectations(rho)
+
+    def operators(self) -> Tensor:
+        if self._table is None:
+            return hermitian(self._observables.table(self.dim, self._frame))
+        return hermitian(self._table.unflatten(1, (self.dim, self.dim)))

@@ -1,0 +1,90 @@
+"""A linear fit in the Fock basis, for points that lie on no grid.
+
+The matrix's entries get one normal prior, whose width and number of levels are those under which the values
+are likeliest (the evidence). Positivity is not used, so the residuals are those of a linear smoother.
+"""
+
+import math
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from ...states import LABORATORY
+from .._model import hermitian
+from ._observables import Observables
+
+# The cutoffs that are tried. The cost grows as the sixth power, and is about a second at the last.
+_LEVELS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 18, 22, 27, 33, 40)
+# The search stops once this many cutoffs in a row have lost to an earlier one.
+_PATIENCE = 3
+# Cutoffs up to this one cost next to nothing, so a gap in the populations below it never ends the search.
+_ALWAYS = 12
+# Of more cells than this, an even selection is used: it is twice the unknowns at the last cutoff.
+MOST_CELLS = 3200
+
+
+class Regression(NamedTuple):
+    """The fit at the likeliest cutoff.
+
+    Attributes:
+        rho: The posterior mean, which need be neither positive nor of trace 1.
+        trace_error: The posterior's standard deviation of that trace.
+        scale: The noise's variance over the one that was given.
+        evidence: The log-likelihood of the values, with the matrix integrated out.
+    """
+
+    rho: Tensor
+    trace_error: float
+    scale: float
+    evidence: float
+
+
+def _at_cutoff(design: Tensor, values: Tensor, dim: int, known: bool) -> Regression:
+    """Fit whitened `values[cell]` with `design[cell, dim^2]`, and the noise's scale unless `known`."""
+    count = len(values)
+    if count < dim**2:
+        gains, left = torch.linalg.eigh(design @ design.T)
+        gains = gains.clamp(min=1e-13 * float(gains[-1]) + 1e-300)
+        right = design.T @ left / gains.sqrt()
+    else:
+        gains, right = torch.linalg.eigh(design.T @ design)
+        gains = gains.clamp(min=1e-13 * float(gains[-1]) + 1e-300)
+    along = right.T @ (design.T @ values) / gains.sqrt()
+    rest = (values @ values - along @ along).clamp(min=0)
+    if known:
+        # The purity, which is dim^2 times the prior's variance, lies between that of a broad state and 1.
+        priors = torch.logspace(-2, 0, 9).to(values) / dim**2
+    else:
+        priors = torch.logspace(-2, 10, 49).to(values) / float(gains.mean())
+    spread = 1 + priors[:, None] * gains
+    misfit = (rest + (along**2 / spread).sum(1)).clamp(min=1e-300)
+    evidence = -(spread.log().sum(1) + (misfit if known else count * misfit.log())) / 2
+    best = int(evidence.argmax())
+    prior = priors[best]
+    scale = 1.0 if known else float(misfit[best]) / count
+    packed = right @ (prior * gains.sqrt() * along / spread[best])
+    traces = right[:: dim + 1].sum(0)
+    trace_variance = scale * prior * (dim - (traces**2 * (1 - 1 / spread[best])).sum()).clamp(min=0)
+    return Regression(
+        hermitian(packed.reshape(dim, dim)), math.sqrt(trace_variance), scale, float(evidence[best])
+    )
+
+
+def regression(observables: Observables, values: Tensor, variance: Tensor | None) -> Regression:
+    """Fit the values; with no `variance[cell]`, one for all is fitted as well, and returned as `scale`."""
+    chosen = torch.arange(len(values), device=values.device)
+    if len(values) > MOST_CELLS:
+        # Steps of the golden ratio fall evenly on the cells, and keep in step with no row of a grid.
+        chosen = (chosen.double() * (math.sqrt(5) - 1) / 2 % 1).argsort()[:MOST_CELLS]
+    weights = torch.ones_like(values[chosen]) if variance is None else variance[chosen].rsqrt()
+    fits: list[Regression] = []
+    for dim in _LEVELS:
+        design = observables[chosen].table(dim, LABORATORY).flatten(1) * weights[:, None]
+        fits.append(_at_cutoff(design, values[chosen] * weights, dim, variance is not None))
+        best = max(fits, key=lambda fit: fit.evidence)
+        # Levels below a bright state explain nothing, so the search goes on until the state is found.
+        found = best.rho.trace().real > 0.5 or dim**2 > 4 * len(values)
+        if found and dim >= _ALWAYS and len(fits) - 1 - _LEVELS.index(len(best.rho)) >= _PATIENCE:
+            break
+    return best

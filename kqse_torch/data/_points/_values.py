@@ -1,0 +1,236 @@
+"""The data classes: values with their points, shots, contrast and offset."""
+
+import math
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..._core import MAX_DIMENSION, MAX_QUADRATURE, InputError
+from ..._numerics import ArrayLike, checks
+from .._interface import Data
+from ._observables import SQRT2, Displacements, Observables, Parities, PhotonCounts
+from ._record import PointRecord, point_record
+
+# A mean of outcomes may pass their range by this much, through rounding in a file or in single precision.
+_ROUNDING = 1e-6
+
+
+class PointData(Data):
+    """What the three kinds share. `len(data)` is the number of points at which a value was measured."""
+
+    efficiency = 1.0
+    _observables_type: type[Observables]
+
+    def __init__(
+        self, points: ArrayLike, values: ArrayLike, shots: ArrayLike | None, contrast: float, offset: float
+    ) -> None:
+        symbol = self._observables_type.symbol
+        self.values = _measured(values)
+        if self.values.is_complex() and self._observables_type is not Displacements:
+            raise InputError(
+                f"values must be real for {type(self).__name__}, but they are complex. The points come "
+                "first, then the values; complex values belong in CharacteristicData."
+            )
+        points = checks.as_tensor(symbol, points)
+        # Broadcasting a grid's real axis would put all of its rows on one line.
+        if points.numel() < self.values.numel() and not points.is_complex():
+            raise InputError(
+                f"{symbol} must have one complex point for each value, but it has shape {list(points.shape)} "
+                f"and values has {list(self.values.shape)}. For a grid, pass re[None, :] + 1j * im[:, None]."
+            )
+        self._points = self._for_each(symbol, points.to(torch.complex128).resolve_conj())
+        self.shots = None if shots is None else self._for_each("shots", _real("shots", shots))
+        self.contrast = checks.scalar("contrast", contrast).item()
+        self.offset = checks.scalar("offset", offset).item()
+        if self.contrast == 0:
+            raise InputError("contrast must not be 0: the values would then say nothing of the state.")
+        self._require_sound()
+
+    def _for_each(self, name: str, tensor: Tensor) -> Tensor:
+        """Return one entry for each value, by broadcasting."""
+        try:
+            return tensor.detach().to(self.values.device).expand(self.values.shape)
+        except RuntimeError as error:
+            raise InputError(
+                f"{name} must have one entry for each value, but it has shape {list(tensor.shape)} and "
+                f"values has {list(self.values.shape)}."
+            ) from error
+
+    def _require_sound(self) -> None:
+        symbol = self._observables_type.symbol
+        observables, values, shots = self._cells()
+        if not len(values):
+            raise InputError("values is empty or all NaN. At least one measured value is needed.")
+        farthest = float(checks.finite(symbol, observables.points).abs().max())
+        if SQRT2 * farthest > MAX_QUADRATURE:
+            raise InputError(
+                f"|{symbol}| reaches {farthest:.3g}, beyond the limit of {MAX_QUADRATURE / SQRT2:.0f}, so "
+                "the points are probably in an instrument's units. Scale them to displacements."
+            )
+        if shots is None:
+            return
+        if not ((shots >= 1) & (shots == shots.round()) & shots.isfinite()).all():
+            raise InputError(
+                "shots must be whole numbers of at least 1 wherever a value was measured. Make the value NaN "
+                "at a point that has no shots."
+            )
+        low, high = (float(end) for end in torch.aminmax(values))
+        if low < observables.lowest - _ROUNDING or high > 1 + _ROUNDING:
+            raise InputError(
+                f"With shots, each value is the mean of outcomes {observables.lowest:g} and 1, but the "
+                f"values run from {low:.4g} to {high:.4g}. Give them uncorrected, with their contrast and "
+                "offset; or leave shots out, and the noise is estimated."
+            )
+
+    def _layers(self) -> Tensor:
+        """Return `Observables.layers` for the real parts of the values, in their shape."""
+        return torch.zeros_like(self.values, dtype=torch.int64)
+
+    def _cells(self) -> tuple[Observables, Tensor, Tensor | None]:
+        """Return the observables, the values and the shots of the measured cells, real parts first."""
+        values = self.values.reshape(-1)
+        layers = self._layers().reshape(-1)
+        if values.is_complex():
+            values = torch.cat([values.real, values.imag])
+            layers = torch.cat([layers, layers + 1])
+        measured = (~values.isnan()).nonzero()[:, 0]
+        point = measured % max(self.values.numel(), 1)
+        observables = self._observables_type(self._points.reshape(-1)[point], layers[measured])
+        return observables, values[measured], None if self.shots is None else self.shots.reshape(-1)[point]
+
+    def __len__(self) -> int:
+        parts = torch.view_as_real(self.values) if self.values.is_complex() else self.values[..., None]
+        return int((~parts.isnan()).any(-1).sum())
+
+    def __repr__(self) -> str:
+        shots = "" if self.shots is None else f", {float(self.shots.nanmedian()):.0f} shots"
+        return f"{type(self).__name__}({len(self)} points{shots})"
+
+    def _record(self) -> PointRecord:
+        return point_record(*self._cells(), self.contrast, self.offset, len(self))
+
+
+def _real(name: str, value: ArrayLike) -> Tensor:
+    tensor = checks.as_tensor(name, value)
+    if tensor.is_complex() or tensor.dtype == torch.bool:
+        raise InputError(f"{name} must hold real numbers, but it holds {tensor.dtype} values.")
+    return tensor.double()
+
+
+def _measured(values: ArrayLike) -> Tensor:
+    """Return the values in double precision, with NaN for those that are masked or not measured."""
+    if np.ma.isMaskedArray(values):
+        values = (values * 1.0).filled(np.nan)
+    tensor = torch.atleast_1d(checks.as_tensor("values", values).detach())
+    if tensor.isinf().any():
+        raise InputError("values has infinite entries. Make them NaN, which means 'not measured'.")
+    if not tensor.is_complex():
+        return tensor.double()
+    tensor = tensor.to(torch.complex128).resolve_conj()
+    # A complex array stores a plain NaN as NaN + 0i, and that 0 is no measurement.
+    return torch.where(tensor.real.isnan() & (tensor.imag == 0), complex(math.nan, math.nan), tensor)
+
+
+class ParityData(PointData):
+    """Displaced parities: `values` = contrast Tr[rho D(alpha) P D(alpha)^+] + offset, with noise.
+
+    The parity at alpha is pi W(q, p) at q + ip = sqrt(2) alpha, and lies in [-1, 1].
+
+    Args:
+        alpha: One complex point for each value, on a grid or scattered.
+        values: Of any shape. NaN means "not measured".
+        shots: The number of outcomes, each +1 or -1, of which a value is the mean: one number, or one for
+            each value. Without it the noise is taken as Gaussian, and its size is estimated from the values.
+        contrast, offset: The height of the vacuum's peak above its floor, and that floor.
+
+    >>> import numpy as np, kqse_torch as kq
+    >>> axis = np.linspace(-2.5, 2.5, 31)
+    >>> alpha = axis + 1j * axis[:, None]
+    >>> values = 0.9 * (4 * abs(alpha) ** 2 - 1) * np.exp(-2 * abs(alpha) ** 2)
+    >>> state = kq.KQSE().fit(kq.ParityData(alpha, values, contrast=0.9))
+    >>> round(state.photon_distribution(2)[1].item(), 2)
+    1.0
+    """
+
+    _observables_type = Parities
+
+    def __init__(
+        self,
+        alpha: ArrayLike,
+        values: ArrayLike,
+        shots: ArrayLike | None = None,
+        contrast: float = 1.0,
+        offset: float = 0.0,
+    ) -> None:
+        super().__init__(alpha, values, shots, contrast, offset)
+
+    @property
+    def alpha(self) -> Tensor:
+        """The points, in the shape of `values`."""
+        return self._points
+
+
+class CharacteristicData(PointData):
+    """The characteristic function: `values` = contrast Tr[rho D(beta)] + offset, with noise.
+
+    Real values are its real part only, which cannot tell a state from the same state turned by pi. Of complex
+    values, each part has `shots` of its own and the same `offset`, and may be NaN by itself. The other
+    arguments are those of `ParityData`.
+    """
+
+    _observables_type = Displacements
+
+    def __init__(
+        self,
+        beta: ArrayLike,
+        values: ArrayLike,
+        shots: ArrayLike | None = None,
+        contrast: float = 1.0,
+        offset: float = 0.0,
+    ) -> None:
+        super().__init__(beta, values, shots, contrast, offset)
+
+    @property
+    def beta(self) -> Tensor:
+        """The points, in the shape of `values`."""
+        return self._points
+
+
+class PhotonCountData(PointData):
+    """Displaced photon counts: `values` = contrast <r|D(alpha) rho D(alpha)^+|r> + offset, with noise.
+
+    That is `state.photon_tomogram(r, alpha)`. For r = 0 it is the Husimi function, <-alpha|rho|-alpha>.
+    `r` is one number, or one for each value. With `shots`, a value is the share of them that gave r photons.
+    The other arguments are those of `ParityData`.
+    """
+
+    _observables_type = PhotonCounts
+
+    def __init__(
+        self,
+        alpha: ArrayLike,
+        r: ArrayLike,
+        values: ArrayLike,
+        shots: ArrayLike | None = None,
+        contrast: float = 1.0,
+        offset: float = 0.0,
+    ) -> None:
+        self.r = photon_numbers(r)
+        super().__init__(alpha, values, shots, contrast, offset)
+
+    @property
+    def alpha(self) -> Tensor:
+        """The points, in the shape of `values`."""
+        return self._points
+
+    def _layers(self) -> Tensor:
+        return self._for_each("r", torch.as_tensor(self.r))
+
+
+def photon_numbers(r: ArrayLike) -> int | Tensor:
+    """Return one photon number as an int, and several as a tensor of whole numbers."""
+    tensor = checks.real("r", r)
+    if not ((tensor == tensor.round()) & (tensor >= 0) & (tensor < MAX_DIMENSION)).all():
+        raise InputError(f"r must hold whole numbers of photons, from 0 to {MAX_DIMENSION - 1}.")
+    return tensor.long() if tensor.ndim else int(tensor)
