@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from ._core import MAX_DIMENSION
-from .states import State, phase_space
+from .states import State, own_view, phase_space
 
 # A plot shows everything above this share of the largest |W|, and this much of the photon distribution.
 _VISIBLE, _SHOWN = 0.02, 0.998
@@ -20,9 +20,11 @@ BAND_POINTS = 101
 @torch.no_grad()
 def wigner_window(state: State, points: int = 201) -> tuple[Tensor, Tensor]:
     """Return q and p axes of equal length around all that is visible of the Wigner function."""
-    q, p, mass = phase_space(state, 201)
+    frame, view = own_view(state)
+    q, p, mass = phase_space(view, 201)
     visible = mass.abs() > (_ABOVE_NOISE if state._windowed else _VISIBLE) * mass.abs().max()
-    spans = [(float(axis.min()), float(axis.max())) for axis in (q[visible.any(0)], p[visible.any(1)])]
+    rows, columns = visible.nonzero().T
+    spans = [(float(axis.min()), float(axis.max())) for axis in frame.position(q[columns], p[rows])]
     half = max(high - low for low, high in spans) / 2 + 1
     centres = [(low + high) / 2 for low, high in spans]
     # Keep the origin in the middle unless the state is far from it.
@@ -42,12 +44,13 @@ def band_axis(axis: Tensor) -> Tensor:
 @torch.no_grad()
 def wigner_minimum(state: State) -> float:
     """Return the least W: found on a grid over the whole state, then on finer ones around that point."""
-    q, p, values = phase_space(state, 401)
+    _, view = own_view(state)
+    q, p, values = phase_space(view, 401)
     for _ in range(2):
         row, column = divmod(int(values.argmin()), len(q))
         near = torch.linspace(-1, 1, 21).to(q)
         q, p = q[column] + near * (q[1] - q[0]), p[row] + near * (p[1] - p[0])
-        values = state.wigner(q, p)
+        values = view._quasiprobability(q, p, 0.0)
     return float(values.min())
 
 

@@ -1,5 +1,6 @@
 """Quantum states: the `State` interface and the reference states."""
 
+from ._alignment import best_rotation as best_rotation
 from ._gaussian_sum import GaussianSum as GaussianSum
 from ._geometry import LABORATORY as LABORATORY, Frame as Frame, Support as Support
 from ._grid import GridState as GridState, paper_axis as paper_axis
@@ -18,6 +19,7 @@ from ._transforms import (
     GAUSSIAN_REACH as GAUSSIAN_REACH,
     even_axis as even_axis,
     in_blocks as in_blocks,
+    own_view as own_view,
     phase_space as phase_space,
 )
 

@@ -9,11 +9,12 @@ No term exceeds its weight, so nothing overflows at any amplitude.
 import math
 from typing import Self
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from .._numerics import cis, fock_reach, iterate_laguerre, radial_rule
-from ._geometry import Support
+from ._geometry import LABORATORY, Frame, Support, rotation
 from ._state import State, singular_order
 from ._storage import Arrays
 from ._transforms import GAUSSIAN_REACH, in_blocks
@@ -89,11 +90,31 @@ class GaussianSum(State):
     def _characteristic_grid(self, mu: Tensor, nu: Tensor) -> Tensor:
         return _packet_grid(self._weights, -self._waves, self._covariance, self._centres, mu, nu)
 
-    def mean_photon_number(self) -> Tensor:
-        # <q^2 + p^2> is minus the Laplacian of phi at the origin.
-        at_origin = self._weights * (-_form(self._covariance, *self._waves.T) / 2).exp()
-        slope = torch.complex(-self._waves @ self._covariance, self._centres)
-        return ((at_origin * (self._covariance.trace() - (slope * slope).sum(1))).real.sum() - 1) / 2
+    def _moments(self) -> tuple[Tensor, Tensor]:
+        # Each term is a Gaussian with the complex mean centre + i V wave, and this integral.
+        shares = self._weights * (-_form(self._covariance, *self._waves.T) / 2).exp()
+        shares = shares / shares.real.sum()
+        means = torch.complex(self._centres, self._waves @ self._covariance)
+        mean = (shares @ means).real
+        apart = means - mean
+        return mean, self._covariance + (apart.T * shares @ apart).real
+
+    def _mapped(self, matrix: Tensor) -> "GaussianSum":
+        """Return the state after (q, p) -> matrix (q, p), which keeps areas."""
+        covariance = matrix @ self._covariance @ matrix.T
+        return GaussianSum(
+            self._weights, self._centres @ matrix.T, self._waves @ matrix.inverse(), covariance
+        )
+
+    def _rotated(self, angle: Tensor) -> State:
+        return self._mapped(rotation(angle))
+
+    def _own_frame(self) -> Frame:
+        covariance = self._covariance.numpy(force=True)
+        return Frame.of_moments(np.zeros(2), covariance) if covariance[0, 1] else LABORATORY
+
+    def _seen_in(self, frame: Frame) -> State:
+        return self._mapped(self._covariance.new_tensor(frame.matrix).inverse())
 
     def _overlap(self, other: State) -> Tensor:
         if not isinstance(other, GaussianSum) or other._device != self._device:

@@ -56,6 +56,39 @@ class Frame:
         """The matrix S in (q, p) = (q0, p0) + S (q', p')."""
         return np.array([[self.stretch, 0.0], [self.shear * self.stretch, 1 / self.stretch]])
 
+    @property
+    def centred(self) -> "Frame":
+        """The same squeezing, about the laboratory's origin."""
+        return Frame(stretch=self.stretch, shear=self.shear)
+
+    def position(self, q: Tensor, p: Tensor) -> tuple[Tensor, Tensor]:
+        """Take points (q', p') of the frame to the laboratory; they broadcast."""
+        shift = self.stretch * q
+        return self.q0 + shift, self.p0 + self.shear * shift + p / self.stretch
+
+    def seen_in(self, other: "Frame") -> "Frame":
+        """Return this frame in the coordinates of `other`."""
+        shift = self.q0 - other.q0
+        return Frame(
+            q0=shift / other.stretch,
+            p0=(self.p0 - other.p0 - other.shear * shift) * other.stretch,
+            stretch=self.stretch / other.stretch,
+            shear=(self.shear - other.shear) * other.stretch**2,
+        )
+
+    def rotated(self, angle: float) -> tuple["Frame", float]:
+        """Return the frame of a state turned by `angle`, and the angle by which it turns inside that frame.
+
+        With R a rotation, R(angle) S = S' R(inner).
+        """
+        cos, sin = math.cos(angle), math.sin(angle)
+        q0, p0 = cos * self.q0 - sin * self.p0, sin * self.q0 + cos * self.p0
+        if not self.squeezed:
+            return Frame(q0, p0), angle
+        top, bottom = np.array([[cos, -sin], [sin, cos]]) @ self.matrix
+        frame = Frame(q0, p0, math.hypot(*top), float(top @ bottom / (top @ top)))
+        return frame, math.atan2(-top[1], top[0])
+
     def own(self, mu: Tensor, nu: Tensor) -> tuple[Tensor, Tensor]:
         """Take (mu, nu) from the laboratory to the frame. Without shear, a grid's axes stay axes."""
         return self.stretch * (mu + self.shear * nu if self.shear else mu), nu / self.stretch
@@ -83,3 +116,9 @@ class Frame:
 
 
 LABORATORY = Frame()
+
+
+def rotation(angle: Tensor) -> Tensor:
+    """Return the matrix that turns (q, p) anticlockwise by `angle`."""
+    cos, sin = angle.cos(), angle.sin()
+    return torch.stack([torch.stack([cos, -sin]), torch.stack([sin, cos])])

@@ -9,6 +9,7 @@ from .._core import MAX_DIMENSION
 from .._numerics import real_matmul
 from ._geometry import Nodes, Pair, Support
 from ._lossy import LossyState
+from ._rotated import RotatedState
 from ._state import State
 from ._storage import Arrays
 from ._transforms import in_blocks
@@ -59,6 +60,9 @@ class GridState(State):
 
     def _with_loss(self, eta: Tensor) -> State:
         return LossyState(self, eta)
+
+    def _rotated(self, angle: Tensor) -> State:
+        return RotatedState(self, angle)
 
     def _arrays(self) -> dict[str, Tensor | str]:
         return {"values": self._values, "radius": torch.tensor(self._radius, dtype=torch.float64)}

@@ -11,10 +11,13 @@ import math
 import torch
 from torch import Tensor
 
-from .._numerics import cis, hermite, iterate_hermite, powers_of_i, real_matmul
+from .._numerics import cis, fock_reach, hermite, iterate_hermite, powers_of_i, real_matmul
 from ._geometry import Frame, Nodes
+from ._transforms import even_axis
 
 SQRT2 = math.sqrt(2)
+# A wavefunction falls half as fast as its Wigner function, so it takes this much further to reach 1e-15.
+_TAIL = 2.5
 
 
 class FockSeries:
@@ -61,17 +64,25 @@ class FockSeries:
         return torch.complex(mixed + mixed.mT, mixed - mixed.mT) * (math.sqrt(math.pi) / 2)
 
 
-def on_grid(coefficients: Tensor, rows: Tensor, columns: Tensor) -> Tensor:
-    """Return sum C[j, k] psi_j(columns) psi_k(rows) as [rows, columns]; sheared `columns` have that shape."""
+def on_grid(coefficients: Tensor, rows: Tensor, columns: Tensor, shifts: Tensor | None = None) -> Tensor:
+    """Return sum C[j, k] psi_j(columns + shifts) psi_k(rows) as [rows, columns], with a shift for each row.
+
+    A shift is a phase in Fourier space, where psi_j is (-i)^j psi_j, so that too is a matrix product.
+    """
     terms = coefficients.shape[-1]
-    if columns.ndim == 1:
+    if shifts is None:
         table = hermite(torch.cat([rows, columns]), terms).to(coefficients.dtype)
         return table[:, : len(rows)].T @ coefficients.T @ table[:, len(rows) :]
-    by_row = coefficients @ hermite(rows, terms).to(coefficients.dtype)
-    total = by_row.new_zeros(columns.shape)
-    for weights, values in zip(by_row, iterate_hermite(columns, terms), strict=True):
-        total = torch.addcmul(total, weights[:, None], values)
-    return total
+    reach = fock_reach(terms) + _TAIL
+    k, step = even_axis(reach, 2 * reach, rows.device)
+    table = hermite(torch.cat([rows, k]), terms)
+    by_row = coefficients @ table[:, : len(rows)].to(coefficients.dtype)
+    phases = powers_of_i(-torch.arange(terms, device=rows.device))[:, None]
+    spectrum = real_matmul(table[:, len(rows) :].T, by_row * phases).T * cis(shifts[:, None] * k)
+    values = spectrum @ cis(k[:, None] * columns) * (step / math.sqrt(math.tau))
+    # Beyond the functions' reach the sum would repeat.
+    values = values * ((columns + shifts[:, None]).abs() <= reach)
+    return values if coefficients.is_complex() else values.real
 
 
 def fourier_phases(terms: int, device: torch.device) -> Tensor:
@@ -81,7 +92,7 @@ def fourier_phases(terms: int, device: torch.device) -> Tensor:
 
 
 def frame_axes(frame: Frame, mu: Tensor, nu: Tensor) -> tuple[Tensor, Tensor]:
-    """Return the rows and columns at which `on_grid` gives phi on the laboratory's (mu, nu) grid."""
+    """Return the series' arguments on the laboratory's (mu, nu) grid; sheared columns are [nu, mu]."""
     columns, rows = frame.own(mu, nu[:, None])
     return rows[:, 0] / SQRT2, columns / SQRT2
 

@@ -2,36 +2,45 @@
 
 import math
 
+import numpy as np
+import torch
 from torch import Tensor
 
-from ._geometry import Support
+from .._core import MAX_DIMENSION
+from ._geometry import LABORATORY, Frame, Support
 from ._state import State
 from ._storage import Arrays
-from ._transforms import GAUSSIAN_REACH
+from ._transforms import GAUSSIAN_REACH, blur_extent
 
 # Balances a difference's truncation against rounding, each near 1e-10.
 _ORDER_STEP = 1e-5
+# The levels before the loss are all there once they miss less than this of the trace.
+_MISSING = 1e-11
 
 
 class LossyState(State):
-    """The form that `with_loss` takes where a state has no closed one."""
+    """The form that `with_loss` takes where a state has no closed one.
+
+    `view` is set by `_seen_in` only: `before` is then given in that frame, where the vacuum is not round.
+    """
 
     _kind = "lossy"
 
-    def __init__(self, before: State, eta: Tensor) -> None:
-        self._before, self._eta = before, eta.clone()
+    def __init__(self, before: State, eta: Tensor, view: Frame = LABORATORY) -> None:
+        self._before, self._eta, self._view = before, eta.clone(), view
         self._device, self._windowed = before._device, before._windowed
-        gain, blur = math.sqrt(eta.item()), math.sqrt((1 - eta.item()) / 2)
-        (q0, p0), (q, p), band = before._support
+        gain = math.sqrt(eta.item())
+        margin, blur_band = blur_extent((1 - eta.item()) / 2, view)
+        centre, reach, band = (np.array(pair) for pair in before._support)
         # Whichever factor of phi ends first sets the band.
-        mu, nu = (1 / max(gain / edge, blur / GAUSSIAN_REACH) for edge in band)
-        margin = GAUSSIAN_REACH * blur
-        self._support = Support((gain * q0, gain * p0), (gain * q + margin, gain * p + margin), (mu, nu))
+        band = 1 / np.maximum(gain / band, 1 / np.array(blur_band))
+        self._support = Support(*(tuple(v.tolist()) for v in (gain * centre, gain * reach + margin, band)))
 
     def __repr__(self) -> str:
         return f"{self._before!r}.with_loss({self._eta.item():g})"
 
     def _damping(self, mu: Tensor, nu: Tensor) -> Tensor:
+        mu, nu = self._view.laboratory(mu, nu) if self._view.squeezed else (mu, nu)
         return ((self._eta - 1) * (mu**2 + nu**2) / 4).exp()
 
     def _characteristic(self, mu: Tensor, nu: Tensor) -> Tensor:
@@ -60,6 +69,36 @@ class LossyState(State):
             )
         return values / self._eta
 
+    def _moments(self) -> tuple[Tensor, Tensor]:
+        mean, covariance = self._before._moments()
+        vacuum = torch.eye(2).to(covariance) / 2
+        return self._eta.sqrt() * mean, self._eta * covariance + (1 - self._eta) * vacuum
+
+    def _trace(self) -> Tensor:
+        return self._before._trace()
+
+    def _populations(self, dim: int) -> Tensor:
+        """Thin the photons of the state before the loss, which needs no grid however bright it is."""
+        if self._windowed or self._eta.requires_grad:
+            return super()._populations(dim)
+        # Of more photons than this, fewer than `dim` never pass.
+        enough = (dim + GAUSSIAN_REACH * (math.sqrt(dim) + GAUSSIAN_REACH)) / max(self._eta.item(), _MISSING)
+        for most in (MAX_DIMENSION // 8, MAX_DIMENSION, 4 * MAX_DIMENSION):
+            before = self._before._populations(math.ceil(min(most, enough)))
+            if enough <= most or (before.sum() - self._trace()).abs() < _MISSING:
+                return thinning(dim, len(before), self._eta) @ before
+        return super()._populations(dim)
+
+    def _own_frame(self) -> Frame:
+        return LABORATORY if self._view.squeezed else self._before._own_frame()
+
+    def _seen_in(self, frame: Frame) -> State | None:
+        before = self._before._seen_in(frame)
+        return None if before is None else LossyState(before, self._eta, frame)
+
+    def _rotated(self, angle: Tensor) -> State:
+        return LossyState(self._before._rotated(angle), self._eta)
+
     def _with_loss(self, eta: Tensor) -> State:
         return LossyState(self._before, self._eta * eta)
 
@@ -73,3 +112,11 @@ class LossyState(State):
         if not 0 <= eta <= 1 or before == cls._kind:
             raise ValueError("its loss is not valid")
         return cls(arrays.state(before), eta)
+
+
+def thinning(dim: int, levels: int, eta: Tensor) -> Tensor:
+    """Return the chance [m, n] that m of n photons pass, C(n, m) eta^m (1 - eta)^(n - m)."""
+    kept, sent = torch.arange(dim).to(eta)[:, None], torch.arange(levels).to(eta)
+    lost = (sent - kept).clamp(min=0)
+    ways = torch.lgamma(sent + 1) - torch.lgamma(kept + 1) - torch.lgamma(lost + 1)
+    return (ways + torch.xlogy(kept, eta) + torch.xlogy(lost, 1 - eta)).exp() * (kept <= sent)

@@ -11,8 +11,9 @@ from .._core import MAX_DIMENSION
 from .._numerics import cis, fock_reach, hermite, real_matmul
 from . import _transforms
 from ._geometry import LABORATORY, Frame, Nodes
-from ._hermite_series import SQRT2, FockSeries, fourier_phases, frame_axes, on_grid
+from ._hermite_series import SQRT2, FockSeries, fourier_phases, on_grid
 from ._lossy import LossyState
+from ._rotated import RotatedState
 from ._state import State, singular_order
 from ._storage import Arrays
 
@@ -25,18 +26,19 @@ class MatrixState(State):
     def __init__(self, rho: Tensor, frame: Frame = LABORATORY) -> None:
         self._rho, self._frame = (rho + rho.mH).to(torch.complex128) / 2, frame
         self._device, self._support = rho.device, frame.support(len(rho))
-        self._cached: Tensor | None = None
+        # Holds the series, which is the same in every frame.
+        self._cache: dict[str, Tensor] = {}
 
     def __repr__(self) -> str:
         where = "" if self._frame == LABORATORY else " in a displaced or squeezed frame"
         return f"State({len(self._rho)} Fock levels{where})"
 
     def _series(self) -> Tensor:
-        if self._cached is not None:
-            return self._cached
+        if self._cache:
+            return self._cache["series"]
         series = FockSeries(len(self._rho), self._device).coefficients(self._rho)
         if not (self._rho.requires_grad or series.is_inference()):
-            self._cached = series
+            self._cache["series"] = series
         return series
 
     def _fourier_series(self) -> Tensor:
@@ -53,7 +55,9 @@ class MatrixState(State):
         return _transforms.in_blocks(block, 2 * len(series), mu, nu)
 
     def _characteristic_grid(self, mu: Tensor, nu: Tensor) -> Tensor:
-        values = on_grid(self._fourier_series(), *frame_axes(self._frame, mu, nu))
+        stretch, shear = self._frame.stretch, self._frame.shear
+        shifts = nu * (stretch * shear / SQRT2) if shear else None
+        values = on_grid(self._fourier_series(), nu / (stretch * SQRT2), mu * (stretch / SQRT2), shifts)
         return values * cis(mu * self._frame.q0) * cis(nu * self._frame.p0)[:, None]
 
     def _quasiprobability(self, q: Tensor, p: Tensor, s: float) -> Tensor:
@@ -62,9 +66,9 @@ class MatrixState(State):
         if s > 0:
             return self._sharpened(q, p, s)
         frame = self._frame
-        q, p = q - frame.q0, p - frame.p0
-        p = p - frame.shear * q[:, None] if frame.shear else p
-        return on_grid(self._series().T, q * (SQRT2 / frame.stretch), p * (SQRT2 * frame.stretch)).T
+        q, p = SQRT2 * (q - frame.q0), SQRT2 * (p - frame.p0)
+        shifts = -frame.shear * frame.stretch * q if frame.shear else None
+        return on_grid(self._series().T, q / frame.stretch, p * frame.stretch, shifts).T
 
     def _sharpened(self, q: Tensor, p: Tensor, s: float) -> Tensor:
         """The function for s > 0, whose kernel slows the decay of phi and so needs a wider window."""
@@ -78,7 +82,7 @@ class MatrixState(State):
         phi = self._characteristic_grid(mu, nu)
         # In two clamped halves: the kernel overflows only where phi has underflowed.
         size = (s * (mu**2 + nu[:, None] ** 2) / 8).clamp(max=700).exp()
-        return _transforms.fourier(self, Nodes(mu, nu, phi * size * size * (d_mu * d_nu)), q, p, 0.0, 0.0)
+        return _transforms.fourier(self, Nodes(mu, nu, phi * size * size * (d_mu * d_nu)), q, p)
 
     def _quadrature_pdf(self, x: Tensor, theta: Tensor) -> Tensor:
         levels = torch.arange(len(self._rho), device=self._device)[:, None]
@@ -95,18 +99,51 @@ class MatrixState(State):
     def _matrix(self, frame: Frame, dim: int) -> Tensor:
         if frame == self._frame:
             return pad(self._rho, (0, dim - len(self._rho)) * 2)
-        if frame == LABORATORY:
-            change = self._frame.fock_overlaps(dim, len(self._rho), self._device)
-            return change @ self._rho @ change.mH
-        return super()._matrix(frame, dim)
+        change = self._frame.seen_in(frame).fock_overlaps(dim, len(self._rho), self._device)
+        return change @ self._rho @ change.mH
+
+    def _populations(self, dim: int) -> Tensor:
+        if self._frame == LABORATORY:
+            return pad(self._rho.diagonal().real, (0, dim - len(self._rho)))
+        change = self._frame.fock_overlaps(dim, len(self._rho), self._device)
+        return (change @ self._rho * change.conj()).real.sum(1)
+
+    def _held_levels(self) -> float:
+        return len(self._rho)
 
     def _own_matrix(self) -> tuple[Frame, Tensor]:
         return self._frame, self._rho
 
+    def _own_frame(self) -> Frame:
+        return self._frame.centred
+
+    def _seen_in(self, frame: Frame) -> State:
+        other = MatrixState(self._rho, self._frame.seen_in(frame))
+        other._cache = self._cache
+        return other
+
+    def _moments(self) -> tuple[Tensor, Tensor]:
+        mean, covariance = fock_moments(self._rho)
+        matrix = mean.new_tensor(self._frame.matrix)
+        centre = mean.new_tensor([self._frame.q0, self._frame.p0])
+        return centre + matrix @ mean, matrix @ covariance @ matrix.T
+
+    def _trace(self) -> Tensor:
+        return self._rho.trace().real
+
     def _overlap(self, other: State) -> Tensor:
-        if isinstance(other, MatrixState) and other._frame == self._frame:
+        if isinstance(other, MatrixState):
             return (self._rho * other._matrix(self._frame, len(self._rho)).to(self._rho).conj()).real.sum()
         return super()._overlap(other)
+
+    def _rotated(self, angle: Tensor) -> State:
+        if self._frame == LABORATORY:
+            return MatrixState(after_rotation(self._rho, angle))
+        if angle.requires_grad:
+            # A frame holds plain numbers.
+            return RotatedState(self, angle)
+        frame, inner = self._frame.rotated(angle.item())
+        return MatrixState(after_rotation(self._rho, angle.new_tensor(inner)), frame)
 
     def _with_loss(self, eta: Tensor) -> State:
         if self._frame.squeezed or (eta.requires_grad and self._frame != LABORATORY):
@@ -123,6 +160,23 @@ class MatrixState(State):
         if frame.stretch <= 0:
             raise ValueError("the frame's stretch is not positive")
         return cls(arrays.square("rho", MAX_DIMENSION), frame)
+
+
+def fock_moments(rho: Tensor) -> tuple[Tensor, Tensor]:
+    """Return the mean [2] and covariance [2, 2] of (q, p) for a Fock matrix, from <a>, <a^2> and <a^+ a>."""
+    rho = rho / rho.trace().real
+    n = torch.arange(len(rho)).to(rho.real)
+    first = (rho.diagonal(-1) * n[1:].sqrt()).sum()
+    second = (rho.diagonal(-2) * (n[2:] * n[1:-1]).sqrt()).sum() - first**2
+    size = (rho.diagonal().real * n).sum() + 0.5 - (first * first.conj()).real
+    rows = [torch.stack([size + second.real, second.imag]), torch.stack([second.imag, size - second.real])]
+    return SQRT2 * torch.stack([first.real, first.imag]), torch.stack(rows)
+
+
+def after_rotation(rho: Tensor, angle: Tensor) -> Tensor:
+    """Return rho[..., m, n] exp(i (m - n) angle)."""
+    phases = cis(torch.arange(rho.shape[-1]).to(angle) * angle)
+    return rho * phases[:, None] * phases.conj()
 
 
 def after_loss(rho: Tensor, eta: Tensor) -> Tensor:

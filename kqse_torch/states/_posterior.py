@@ -7,7 +7,7 @@ from torch import Tensor
 
 from .._core import MAX_DIMENSION, InputError
 from .._numerics import ArrayLike, checks
-from ._matrix import MatrixState
+from ._matrix import MatrixState, after_rotation
 from ._state import State
 from ._storage import Arrays
 
@@ -55,6 +55,9 @@ class Posterior(MatrixState):
         values = [checks.real("quantity", quantity(MatrixState(rho))) for rho in self._draws.flatten(0, 1)]
         low, high = torch.stack(values).quantile(values[0].new_tensor([tail, 1 - tail]), dim=0)
         return low, high
+
+    def _rotated(self, angle: Tensor) -> State:
+        return Posterior(after_rotation(self._draws, angle))
 
     def _arrays(self) -> dict[str, Tensor | str]:
         return {"draws": self._draws}

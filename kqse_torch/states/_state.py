@@ -109,14 +109,23 @@ class State(Stored):
 
     def mean_photon_number(self) -> Tensor:
         """Return <a^+ a>."""
-        q, p, mass = _transforms.phase_space(self, 256)
-        return (mass * (q**2 + p[:, None] ** 2 - 1)).sum() / 2
+        mean, covariance = self._moments()
+        return self._trace() * (covariance.trace() + mean @ mean - 1) / 2
+
+    def mean(self) -> Tensor:
+        """Return (<q>, <p>)."""
+        return self._moments()[0]
+
+    def covariance(self) -> Tensor:
+        """Return the symmetrised covariance matrix of (q, p); the vacuum's is the identity over 2."""
+        return self._moments()[1]
 
     def negativity(self) -> Tensor:
         """Return the integral of |W| - W, twice the negative volume: 0.426 for one photon."""
         # |W| has kinks, so the rule converges only as the square of its step.
-        finest = max(r * b for r, b in zip(self._support.reach, self._support.band, strict=True))
-        _, _, mass = _transforms.phase_space(self, max(1001, math.ceil(2 * finest)))
+        _, view = _transforms.own_view(self)
+        finest = max(r * b for r, b in zip(view._support.reach, view._support.band, strict=True))
+        _, _, mass = _transforms.phase_space(view, max(1001, math.ceil(2 * finest)))
         return (mass.abs() - mass).sum()
 
     def physicality(self) -> Physicality:
@@ -154,6 +163,15 @@ class State(Stored):
         """Return the state after a loss channel that transmits the share `eta`."""
         return self._with_loss(checks.scalar("eta", eta, 0, 1).to(self._device))
 
+    def rotated(self, angle: ArrayLike) -> "State":
+        """Return the state turned by `angle` radians: the coherent state alpha becomes alpha exp(i angle).
+
+        >>> import math, kqse_torch as kq
+        >>> kq.states.coherent(1).rotated(math.pi / 2).mean().round(decimals=4).tolist()
+        [0.0, 1.4142]
+        """
+        return self._rotated(checks.scalar("angle", angle).to(self._device))
+
     @abstractmethod
     def _characteristic(self, mu: Tensor, nu: Tensor) -> Tensor:
         """Return phi at points of one shape."""
@@ -165,6 +183,30 @@ class State(Stored):
     @abstractmethod
     def _with_loss(self, eta: Tensor) -> "State":
         """Return the state after loss: in closed form, or else as a `LossyState`."""
+
+    @abstractmethod
+    def _rotated(self, angle: Tensor) -> "State":
+        """Return the turned state: in closed form, or else as a `RotatedState`."""
+
+    def _own_frame(self) -> Frame:
+        """Return the squeezing, with no displacement, that makes the state's support smallest."""
+        return LABORATORY
+
+    def _seen_in(self, frame: Frame) -> "State | None":
+        """Return the state in the coordinates of a frame with no displacement, if it has such a form."""
+        return None
+
+    def _trace(self) -> Tensor:
+        return self.characteristic(0.0, 0.0).real.to(self._device)
+
+    def _moments(self) -> tuple[Tensor, Tensor]:
+        """Return the mean and the covariance of (q, p). Without a closed form they are sums over W."""
+        q, p, mass = _transforms.phase_space(self, 256)
+        points = torch.stack(torch.meshgrid(q, p, indexing="xy")).flatten(1)
+        mass = mass.flatten() / mass.sum()
+        mean = points @ mass
+        apart = points - mean[:, None]
+        return mean, apart * mass @ apart.T
 
     def _nodes(self, period: Pair, band: Pair) -> Nodes:
         return _transforms.rectangle_rule(self, period, band)
@@ -183,10 +225,16 @@ class State(Stored):
 
     def _matrix(self, frame: Frame, dim: int) -> Tensor:
         """Return the first `dim` levels of the Fock matrix in `frame`."""
+        if frame.squeezed and (view := self._seen_in(frame.centred)):
+            return view._matrix(frame.seen_in(frame.centred), dim)
         return matrix_of_nodes(_transforms.nodes_against(self, frame.support(dim)), frame, dim)
 
     def _populations(self, dim: int) -> Tensor:
         return self._matrix(LABORATORY, dim).diagonal().real.clone()
+
+    def _held_levels(self) -> float:
+        """Return the size of the Fock matrix that the state holds, or infinity if it holds none."""
+        return math.inf
 
     def _own_matrix(self) -> tuple[Frame, Tensor]:
         """Return a frame that suits the state, and the whole Fock matrix in it."""

@@ -10,18 +10,22 @@ from torch import Tensor
 
 from .._core import MAX_DIMENSION, InputError
 from ._geometry import Frame
-from ._transforms import Characteristic, phase_space
+from ._transforms import Characteristic, own_view
 
 # A Fock matrix is whole once it misses less than this of the state's trace and purity.
 _MISSING = 1e-11
 # Eigenvalues under this are rounding errors, whose square roots would be visible.
 _ROUNDING = 1e-14
+# Another state's block on this many levels takes about a second, less than finding its own levels can.
+_QUICK_LEVELS = 400
 
 
 class Expandable(Characteristic, Protocol):
     """What this module asks of a state beyond phi. `State` says what each member means."""
 
-    def characteristic(self, mu: float, nu: float) -> Tensor: ...
+    def _held_levels(self) -> float: ...
+    def _trace(self) -> Tensor: ...
+    def _moments(self) -> tuple[Tensor, Tensor]: ...
     def purity(self) -> Tensor: ...
     def _overlap(self, other: Any) -> Tensor: ...
     def _matrix(self, frame: Frame, dim: int) -> Tensor: ...
@@ -32,11 +36,7 @@ def moment_frame(state: Expandable) -> Frame:
     """Return the frame in which the state is centred and round."""
     if state._windowed:
         return Frame()
-    q, p, mass = (part.detach().cpu().numpy() for part in phase_space(state, 64))
-    mean = np.array([mass.sum(0) @ q, mass.sum(1) @ p])
-    q, p = q - mean[0], p - mean[1]
-    cross = p @ mass @ q
-    covariance = np.array([[mass.sum(0) @ q**2, cross], [cross, mass.sum(1) @ p**2]])
+    mean, covariance = (part.numpy(force=True) for part in state._moments())
     # Squeezing a frame by little saves no levels, and an unphysical state may have no covariance at all.
     low, high = np.linalg.eigvalsh(covariance)
     return Frame.of_moments(mean, covariance if low > 0 and high > 2 * low else np.eye(2))
@@ -47,7 +47,7 @@ def whole_matrix(state: Expandable, frame: Frame) -> Tensor:
     if state._windowed:
         # Levels that reach past half the grid's period would see the sum's repeats.
         return state._matrix(frame, max(2, min(MAX_DIMENSION, int(min(state._support.reach) ** 2 / 2))))
-    trace, purity = state.characteristic(0.0, 0.0).real.item(), state.purity().item()
+    trace, purity = state._trace().item(), state.purity().item()
     dim = 16
     while True:
         rho = state._matrix(frame, dim)
@@ -70,11 +70,16 @@ def _factor(rho: Tensor) -> Tensor:
     return vectors[:, kept] * weights[kept].sqrt()
 
 
+def _expense(state: Expandable) -> tuple[bool, bool, float]:
+    """Rank states by the work of their whole Fock matrix, which grows with the area that they cover."""
+    return state._windowed, state._held_levels() > _QUICK_LEVELS, math.prod(own_view(state)[1]._support.reach)
+
+
 def fidelity(first: Expandable, second: Expandable) -> Tensor:
     if any(abs(state.purity().item() - 1) < 1e-12 for state in (first, second)):
         return first._overlap(second)
     # Only the block of the second state on which the first lives matters, so take the smaller first.
-    first, second = sorted((first, second), key=lambda s: (s._windowed, math.prod(s._support.reach)))
+    first, second = sorted((first, second), key=_expense)
     frame, a = first._own_matrix()
     b = second._matrix(frame, len(a)).to(a)
     left, right = _factor(a), _factor(b)

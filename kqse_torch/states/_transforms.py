@@ -8,12 +8,13 @@ import math
 from collections.abc import Callable
 from typing import ClassVar, Protocol
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from .._core import MAX_AXIS_POINTS, MAX_QUADRATURE_NODES, InputError, warn
 from .._numerics import checks, cis, fock_characteristic, fock_reach
-from ._geometry import Nodes, Pair, Support
+from ._geometry import LABORATORY, Frame, Nodes, Pair, Support
 
 Kernel = Callable[[Tensor, Tensor], checks.ArrayLike]
 
@@ -37,6 +38,27 @@ class Characteristic(Protocol):
     def _nodes(self, period: Pair, band: Pair) -> Nodes: ...
     def _mu_axis(self) -> tuple[Tensor, float]: ...
     def _quasiprobability(self, q: Tensor, p: Tensor, s: float) -> Tensor: ...
+    def _own_frame(self) -> Frame: ...
+    def _seen_in(self, frame: Frame) -> "Characteristic | None": ...
+
+
+def own_view(state: Characteristic) -> tuple[Frame, Characteristic]:
+    """Return the state's own frame, and the state in it.
+
+    A state squeezed along a diagonal fills little of its rectangle in the laboratory, and all of it here.
+    """
+    frame = state._own_frame()
+    view = state._seen_in(frame) if frame.squeezed else None
+    return (LABORATORY, state) if view is None else (frame, view)
+
+
+def blur_extent(variance: float, frame: Frame) -> tuple[Pair, Pair]:
+    """Return the reach and the band, in `frame`, of a Gaussian that is round in the laboratory."""
+    if variance == 0:
+        return (0.0, 0.0), NO_LIMIT
+    width = math.sqrt(variance)
+    q, p = (GAUSSIAN_REACH * np.linalg.norm(np.linalg.inv(frame.matrix), axis=1)).tolist()
+    return (q * width, p * width), (p / width, q / width)
 
 
 def in_blocks(function: Callable[..., Tensor], width: int, *points: Tensor) -> Tensor:
@@ -86,28 +108,33 @@ def _waves(state: Characteristic, axis: int, points: Tensor, nodes: Tensor, marg
     return waves * ((points - support.centre[axis]).abs() <= support.reach[axis] + margin)[:, None]
 
 
-def _widened(state: Characteristic, margin: float, band: float) -> Nodes:
-    q, p = state._support.reach
-    return state._nodes((2 * (q + margin), 2 * (p + margin)), (band, band))
-
-
-def fourier(state: Characteristic, nodes: Nodes, q: Tensor, p: Tensor, s: float, margin: float) -> Tensor:
-    """Sum phi exp(s r^2 / 4) exp(-i (mu q + nu p)) / (2 pi)^2 on the grid [p, q]."""
-    values = nodes.values * (s * (nodes.mu**2 + nodes.nu[:, None] ** 2) / 4).exp()
-    left, right = _waves(state, 1, p, nodes.nu, margin), _waves(state, 0, q, nodes.mu, margin)
-    return (left @ values @ right.T).real / math.tau**2
+def fourier(
+    state: Characteristic, nodes: Nodes, q: Tensor, p: Tensor, margin: Pair = (0, 0), shear: float = 0.0
+) -> Tensor:
+    """Sum phi exp(-i (mu q + nu (p - shear q))) / (2 pi)^2 on the grid [p, q]."""
+    by_column = nodes.values @ _waves(state, 0, q, nodes.mu, margin[0]).T
+    if not shear:
+        return (_waves(state, 1, p, nodes.nu, margin[1]) @ by_column).real / math.tau**2
+    values = cis(-p[:, None] * nodes.nu) @ (by_column * cis(shear * nodes.nu[:, None] * q))
+    inside = (p[:, None] - shear * q - state._support.centre[1]).abs() <= state._support.reach[1] + margin[1]
+    return values.real * inside / math.tau**2
 
 
 def quasiprobability(state: Characteristic, q: Tensor, p: Tensor, s: float) -> Tensor:
-    blur = math.sqrt(max(-s, 0) / 2)
-    margin = GAUSSIAN_REACH * blur
-    nodes = _widened(state, margin, GAUSSIAN_REACH / blur if blur else math.inf)
-    return fourier(state, nodes, q, p, s, margin)
+    """Return the Fourier transform of phi exp(s r^2 / 4), summed in the state's own frame."""
+    frame, view = own_view(state)
+    margin, band = blur_extent(max(-s, 0) / 2, frame)
+    reach = view._support.reach
+    nodes = view._nodes((2 * (reach[0] + margin[0]), 2 * (reach[1] + margin[1])), band)
+    mu, nu = frame.laboratory(nodes.mu, nodes.nu[:, None])
+    nodes = nodes._replace(values=nodes.values * (s * (mu**2 + nu**2) / 4).exp())
+    return fourier(view, nodes, q / frame.stretch, p * frame.stretch, margin, frame.shear * frame.stretch**2)
 
 
 def photon_tomogram(state: Characteristic, r: int, alpha: Tensor) -> Tensor:
     margin = fock_reach(r + 1)
-    mu, nu, values = _widened(state, margin, 2 * margin)
+    q, p = state._support.reach
+    mu, nu, values = state._nodes((2 * (q + margin), 2 * (p + margin)), (2 * margin, 2 * margin))
     values = values * fock_characteristic(r, mu, nu[:, None])
 
     def block(q: Tensor, p: Tensor) -> Tensor:
@@ -145,7 +172,20 @@ def density_kernel(state: Characteristic, x: Tensor, x_prime: Tensor) -> Tensor:
     return in_blocks(block, len(mu), x, x_prime) * (step / math.tau)
 
 
+def _overlap_nodes(pair: tuple[Characteristic, Characteristic]) -> float:
+    """Return a number in proportion to the nodes that the overlap of two states takes."""
+    a, b = (state._support for state in pair)
+    periods = (abs(a.centre[i] - b.centre[i]) + a.reach[i] + b.reach[i] for i in (0, 1))
+    return math.prod(periods) * math.prod(map(min, a.band, b.band))
+
+
 def overlap(first: Characteristic, second: Characteristic) -> Tensor:
+    """Return the integral of phi conj(phi') / (2 pi), in whichever frame takes the fewest nodes."""
+    pairs = [(first, second)]
+    for frame in (first._own_frame(), second._own_frame()):
+        if frame.squeezed and (a := first._seen_in(frame)) and (b := second._seen_in(frame)):
+            pairs.append((a, b))
+    first, second = min(pairs, key=_overlap_nodes)
     if second._finite_sum and not first._finite_sum:
         first, second = second, first
     mu, nu, values = nodes_against(first, second._support)
@@ -181,7 +221,10 @@ def general(state: Characteristic, kernel: Kernel) -> Tensor:
 
 
 def phase_space(state: Characteristic, points: int = 0) -> tuple[Tensor, Tensor, Tensor]:
-    """Return q, p and W times a cell's area over the support, with at least `points` on each axis."""
+    """Return q, p and W times a cell's area over the support, with at least `points` on each axis.
+
+    For a state that may be squeezed, take its `own_view` first.
+    """
     require_room(state._support.reach, state._support.band)
     axes, area = [], 1.0
     for centre, reach, band in zip(*state._support, strict=True):

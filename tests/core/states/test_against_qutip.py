@@ -92,6 +92,22 @@ def close(ours, theirs):
     assert_allclose(ours, theirs, atol=1e-8, rtol=0)
 
 
+def test_moments(case):
+    state, rho = case
+    pair = POSITION, MOMENTUM
+    mean = np.array([qutip.expect(x, rho) for x in pair])
+    second = [[(rho * (x * y + y * x)).tr().real / 2 for x in pair] for y in pair]
+    close(state.mean(), mean)
+    close(state.covariance(), second - np.outer(mean, mean))
+
+
+@pytest.mark.parametrize("angle", [0.7, -2.6])
+def test_rotation(case, angle):
+    state, rho = case
+    phases = np.exp(1j * angle * np.arange(12))
+    close(state.rotated(angle).density_matrix(12), phases[:, None] * rho.full()[:12, :12] * phases.conj())
+
+
 def test_phase_space_functions(case):
     state, rho = case
     close(state.wigner(Q, P), qutip.wigner(rho, Q, P))
