@@ -4,14 +4,15 @@ import math
 from dataclasses import KW_ONLY, dataclass
 
 import torch
+from torch import Tensor
 
 from kqse_torch._core import InputError, warn
-from kqse_torch._numerics import checks
-from kqse_torch.data import Data, measurement_model
+from kqse_torch._numerics import checks, untracked
+from kqse_torch.data import Data
 from kqse_torch.states import FEWEST_DRAWS, Posterior
 
 from ._chains import Chains
-from ._fock import warn_at_cutoff
+from ._fock import one_mode, warn_at_cutoff
 from ._progress import progress_bar
 
 # Gelman and Rubin's customary limit.
@@ -62,15 +63,19 @@ class Bayesian:
                 f"{self.samples} samples of dim = {self.dim} need more than 1 GB. Lower samples or dim."
             )
 
-    @torch.no_grad()
+    @untracked
     def fit(self, data: Data) -> Posterior:
         """Estimate the state, before the detector's loss, from any kind of data."""
-        model = measurement_model(data, self.dim)
+        record = one_mode("Bayesian", data)
+        model = record.model(self.dim)
         rng = checks.generator(self.seed, model.observed.device)
         # The posterior's width goes as 1 / sqrt(samples); the burn-in tunes the step from this start.
         chains = Chains(model.log_likelihood, self.chains, self.dim, 0.1 / math.sqrt(model.noise.total), rng)
         thinning = min(_FIRST_THINNING, self.max_thinning)
-        while (posterior := self._round(chains, thinning)).r_hat > _AGREED and thinning < self.max_thinning:
+        while True:
+            posterior = Posterior(record.resolved(self._round(chains, thinning)))
+            if posterior.r_hat <= _AGREED or thinning == self.max_thinning:
+                break
             thinning = min(2 * thinning, self.max_thinning)
         if posterior.r_hat > _AGREED:
             warn(
@@ -80,11 +85,12 @@ class Bayesian:
         warn_at_cutoff("Bayesian", posterior.density_matrix(self.dim))
         return posterior
 
-    def _round(self, chains: Chains, thinning: int) -> Posterior:
+    def _round(self, chains: Chains, thinning: int) -> Tensor:
+        """Return the kept samples, as [chain, sample, dim, dim]."""
         draws, label = [], f"Bayesian, thinning {thinning}"
         with progress_bar(self.progress) as bar:
             for proposal in bar.track(range(-_BURN_IN, self.samples // self.chains), description=label):
                 chains.advance(thinning, adaptation=max(0, -proposal / _BURN_IN))
                 if proposal >= 0:
                     draws.append(chains.states)
-        return Posterior(torch.stack(draws, 1))
+        return torch.stack(draws, 1)

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING
 import torch
 
 from kqse_torch._core import InputError, PathLike, warn
-from kqse_torch._numerics import checks
-from kqse_torch.data import Data, screened
+from kqse_torch._numerics import checks, untracked
+from kqse_torch.data import Data
 from kqse_torch.states import MatrixState
 
 from ._checkpoints import load_checkpoint, run_identity, save_checkpoint
-from ._fock import warn_at_cutoff
+from ._fock import one_mode, warn_at_cutoff
 from ._progress import progress_bar
 from ._training import LOSSES, Training
 
@@ -28,11 +28,11 @@ class TrainedState(MatrixState):
     """The CGAN's estimate, with the trained `generator` and `discriminator` and the `history` of the losses.
 
     `history` maps "generator", "discriminator" and "error" to one value a step. The error is the mean
-    absolute difference between the estimate's histogram and the measured one, whose peak is 1.
+    absolute difference between the estimate's predictions and the data, whose peak is 1.
     """
 
-    def __init__(self, training: Training) -> None:
-        super().__init__(training.estimate)
+    def __init__(self, rho: torch.Tensor, training: Training) -> None:
+        super().__init__(rho)
         self.generator, self.discriminator = training.generator, training.discriminator
         self.history = dict(zip(LOSSES, torch.tensor(training.history, dtype=torch.float64).T, strict=True))
 
@@ -53,7 +53,7 @@ class TrainedState(MatrixState):
 
 @dataclass(frozen=True)
 class CGAN:
-    """Train a generator of density matrices, against a discriminator, to reproduce the measured histogram.
+    """Train a generator of density matrices, against a discriminator, to reproduce the data.
 
     `fit` trains new networks on the data's device. It returns a `State` that also has `history`,
     `plot_history`, `generator` and `discriminator`.
@@ -89,9 +89,10 @@ class CGAN:
         if not isinstance(self.checkpoint, str | os.PathLike | None):
             raise InputError(f"checkpoint must be a file's path or None, but it is {self.checkpoint!r}.")
 
+    @untracked
     def fit(self, data: Data) -> TrainedState:
         """Estimate the state, before the detector's loss, from any kind of data."""
-        record = screened(data)
+        record = one_mode("CGAN", data)
         training = Training(record.model(self.dim), self.seed)
         identity = run_identity(record, self.dim, self.seed)
         path = None if self.checkpoint is None else Path(self.checkpoint)
@@ -110,7 +111,7 @@ class CGAN:
                 f"CGAN has not converged: its error was still falling after {self.steps} steps. Raise steps."
             )
         warn_at_cutoff("CGAN", training.estimate)
-        return TrainedState(training)
+        return TrainedState(record.resolved(training.estimate), training)
 
     def _finished(self, training: Training) -> bool:
         stalled = self.patience is not None and training.stalled >= self.patience

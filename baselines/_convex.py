@@ -1,6 +1,7 @@
 """Least squares over density matrices, as a semidefinite program (Strandberg 2022)."""
 
 import warnings
+from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass
 from importlib import import_module
 
@@ -8,12 +9,12 @@ import numpy as np
 import torch
 
 from kqse_torch._core import InputError, warn
-from kqse_torch._numerics import checks
-from kqse_torch.data import Data, MeasurementModel, hermitian, measurement_model
+from kqse_torch._numerics import checks, untracked
+from kqse_torch.data import Data, MeasurementModel, hermitian
 from kqse_torch.estimators import onto_simplex
 from kqse_torch.states import MatrixState, State
 
-from ._fock import warn_at_cutoff
+from ._fock import one_mode, warn_at_cutoff
 
 # The normal equations have dim^4 entries: 330 MB here, of which the solver keeps several copies.
 _MAX_DIMENSION = 80
@@ -21,11 +22,13 @@ _MAX_DIMENSION = 80
 _BATCH = 32
 # Evenly spaced phases make the normal equations sparse, but for rounding errors under this share.
 _ROUNDING = 1e-13
+# SCS catches Ctrl-C itself, and returns this status.
+_INTERRUPTED = -5
 
 
 @dataclass(frozen=True)
 class Convex:
-    """The density matrix of `dim` Fock levels whose histogram is nearest the measured one in the 2-norm.
+    """The density matrix of `dim` Fock levels whose predictions are nearest the data in the 2-norm.
 
     Args:
         dim: The Fock cutoff, at most 80.
@@ -50,10 +53,11 @@ class Convex:
         # Loaded now, so that a timed fit does not include it.
         import_module("cvxpy")
 
-    @torch.no_grad()
+    @untracked
     def fit(self, data: Data) -> State:
         """Estimate the state, before the detector's loss, from any kind of data."""
-        model = measurement_model(data, self.dim)
+        record = one_mode("Convex", data)
+        model = record.model(self.dim)
         solution, converged = self._solve(*_normal_equations(model))
         if not converged:
             warn(
@@ -62,7 +66,7 @@ class Convex:
             )
         # The solver meets the constraints only to its tolerance.
         weights, vectors = torch.linalg.eigh(hermitian(torch.from_numpy(solution).to(model.observed)))
-        rho = (vectors * onto_simplex(weights)) @ vectors.mH
+        rho = record.resolved((vectors * onto_simplex(weights)) @ vectors.mH)
         warn_at_cutoff("Convex", rho)
         return MatrixState(rho)
 
@@ -77,15 +81,18 @@ class Convex:
         x = cvxpy.vec(packed, order="C")
         misfit = cvxpy.quad_form(x, cvxpy.psd_wrap(csc_array(gram))) - 2 * target @ x
         problem = cvxpy.Problem(cvxpy.Minimize(misfit), [rho >> 0, cvxpy.trace(packed) == 1])
-        with warnings.catch_warnings():
+        options = {"eps_abs": self.tolerance, "eps_rel": self.tolerance, "max_iters": self.max_iterations}
+        # In the three steps of `problem.solve`, which would report Ctrl-C as a failure of the solver.
+        program, chain, inverse = problem.get_problem_data(cvxpy.SCS, solver_opts=options)
+        solution = chain.solve_via_data(problem, program, solver_opts=options)
+        if solution["info"]["status_val"] == _INTERRUPTED:
+            raise KeyboardInterrupt
+        with warnings.catch_warnings(), suppress(cvxpy.SolverError):
             warnings.filterwarnings("ignore", "Solution may be inaccurate")
-            problem.solve(
-                cvxpy.SCS, eps_abs=self.tolerance, eps_rel=self.tolerance, max_iters=self.max_iterations
-            )
+            problem.unpack_results(solution, chain, inverse)
         if packed.value is None:
-            raise InputError(
-                f"The convex solver failed ({problem.status}). Raise max_iterations, or lower dim."
-            )
+            status = solution["info"]["status"]
+            raise InputError(f"The convex solver failed ({status}). Raise max_iterations, or lower dim.")
         return packed.value, problem.status == cvxpy.OPTIMAL
 
 

@@ -1,11 +1,20 @@
-"""What the four Fock-basis methods share."""
+"""What the methods share, most of it those in the Fock basis."""
 
 from torch import Tensor
 
-from kqse_torch._core import warn
+from kqse_torch._core import InputError, warn
+from kqse_torch.data import Data, Record, record_of, screened
 
 # Weight on the last two levels that counts as piling up; two, since many states skip every other level.
 _PILE_UP = 0.01
+
+
+def one_mode(method: str, data: Data) -> Record:
+    """Return the screened record, for a method that cannot fit two modes."""
+    record = record_of(data)
+    if record.modes != 1:
+        raise InputError(f"{method} takes one mode, but this data has {record.modes}. Use KQSE or MaxLik.")
+    return screened(record)
 
 
 def density(factor: Tensor) -> Tensor:

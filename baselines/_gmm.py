@@ -10,10 +10,12 @@ import torch
 from torch import Tensor
 
 from kqse_torch._core import InputError, warn
-from kqse_torch._numerics import checks, cis
-from kqse_torch.data import DEFAULT_POINTS, DEFAULT_RADIUS, Data, Grid, prepared, screened, within_noise
+from kqse_torch._numerics import checks, cis, untracked
+from kqse_torch.data import DEFAULT_POINTS, DEFAULT_RADIUS, Data, Grid, prepared, within_noise
 from kqse_torch.estimators import PaperKQSE
 from kqse_torch.states import State
+
+from ._fock import one_mode
 
 # The paper's settings for scikit-learn's GaussianMixture.
 _RESTARTS, _REGULARISATION = 5, 1e-6
@@ -71,11 +73,11 @@ class GMM:
     def _grid(self) -> Grid:
         return PaperKQSE(self.radius, self.points, self.phase_bins)._grid()
 
-    @torch.no_grad()
+    @untracked
     def fit(self, data: Data) -> State:
-        """Estimate the state, before the detector's loss, from any kind of data."""
+        """Estimate the state, before the detector's loss, from samples of one mode."""
         data = prepared(data)
-        screened(data)
+        one_mode("GMM", data)
         samples = data._on_grid(self._grid(), self.phase_bins)
         # The node at the origin reads no samples: phi is 1 there.
         away = samples.radii > 1e-9 * samples.radii.max()

@@ -7,14 +7,19 @@ import torch
 from torch import Tensor
 
 from kqse_torch._core import warn
-from kqse_torch._numerics import checks
+from kqse_torch._numerics import checks, untracked
 from kqse_torch.data import Data, MeasurementModel, screened
+from kqse_torch.estimators import onto_simplex
 from kqse_torch.states import MatrixState, State
 
 from ._fock import density, warn_at_cutoff
 
 # The stopping rule costs an eigenvalue problem, so it is applied only this often.
 _CHECK_EVERY = 10
+# Most fits have converged within this many iterations, and never try a projected step.
+_PROJECT_EVERY = 100
+# That step retains this share of the state, since R rho R cannot raise an eigenvalue that is 0.
+_RETAINED = 0.01
 # A step diluted this far that still lowers the likelihood has met rounding errors.
 _SMALLEST_STEP = 1e-6
 # Below this cutoff finer cells cost next to nothing, and bring the result nearer that of unbinned samples.
@@ -48,18 +53,19 @@ class MaxLik:
         object.__setattr__(self, "max_iterations", checks.integer("max_iterations", self.max_iterations))
         checks.scalar("tolerance", self.tolerance, 0)
 
-    @torch.no_grad()
+    @untracked
     def fit(self, data: Data) -> State:
         """Estimate the state, before the detector's loss, from any kind of data."""
         coarseness = min(1.0, self.dim / _CHEAP_DIMENSION)
-        model = screened(data).model(self.dim, coarseness=coarseness)
+        record = screened(data)
+        model = record.model(self.dim, coarseness=coarseness)
         factor, gap = maximise(model, self.max_iterations, self.tolerance)
         if self.tolerance and gap > self.tolerance:
             warn(
                 f"MaxLik has not converged in {self.max_iterations} iterations: the log-likelihood may "
                 f"be up to {gap:.3g} below its maximum. Raise max_iterations, or lower dim."
             )
-        rho = density(factor)
+        rho = record.resolved(density(factor))
         warn_at_cutoff("MaxLik", rho)
         return MatrixState(rho)
 
@@ -75,21 +81,38 @@ class _Point(NamedTuple):
         """Bound the log-likelihood still to be gained (Glancy, Knill and Girard 2012)."""
         return total * (float(torch.linalg.eigvalsh(self.operator)[-1]) - 1)
 
+    def projected(self) -> Tensor:
+        """Return a factor of the state that is nearest to rho + Tr(rho^2) R.
+
+        That is Newton's step where the data sees all directions alike, as a grid of parities does.
+        """
+        rho = self.factor @ self.factor.mH
+        weights, vectors = torch.linalg.eigh(rho + rho.abs().square().sum() * self.operator)
+        nearest = (vectors * onto_simplex(weights)) @ vectors.mH
+        weights, vectors = torch.linalg.eigh(torch.lerp(nearest, rho, _RETAINED))
+        return vectors * weights.clamp(min=0).sqrt()
+
 
 def maximise(model: MeasurementModel, iterations: int, tolerance: float) -> tuple[Tensor, float]:
     """Return a square factor of the likeliest state, and how far its log-likelihood may be from the maximum.
 
     A <- R A is rho <- R rho R. Nesterov's momentum on A leaves the fixed point and an iteration's cost as
     they are, and needs far fewer of them. A move that lowers the likelihood is taken back, first losing the
-    momentum and then diluting R towards the identity.
+    momentum and then diluting R towards the identity. R rho R moves small eigenvalues only slowly, which
+    shows on very exact data, so now and then a projected gradient step is taken if it gains more.
     """
 
     def evaluate(factor: Tensor) -> _Point:
         factor = factor / torch.linalg.norm(factor)
-        return _Point(factor, *model.score(factor @ factor.mH))
+        rho = factor @ factor.mH
+        value, operator = model.score(rho)
+        # Tr(R rho) is 1 for a histogram. For other noise it is made so, which changes no slope at trace 1.
+        operator.diagonal().add_(1 - torch.vdot(operator.flatten(), rho.flatten()).real)
+        return _Point(factor, value, operator)
 
     point = evaluate(torch.eye(model.dim, dtype=torch.complex128, device=model.observed.device))
     previous, run, step = point.factor, 0, 1.0
+    earlier = point.value
     for iteration in range(1, iterations + 1):
         ahead = torch.lerp(point.factor, point.operator @ point.factor, step)
         trial = evaluate(ahead + run / (run + 3) * (ahead - previous))
@@ -97,6 +120,11 @@ def maximise(model: MeasurementModel, iterations: int, tolerance: float) -> tupl
             point, previous, run = trial, ahead, run + 1
         else:
             step, run = (step / 2 if run == 0 else step), 0
+        if tolerance and iteration % _PROJECT_EVERY == 0:
+            trial = evaluate(point.projected())
+            if trial.value - point.value > point.value - earlier:
+                point, previous, run = trial, trial.factor, 0
+            earlier = point.value
         if tolerance and step < _SMALLEST_STEP:
             return point.factor, 0.0
         if tolerance and iteration % _CHECK_EVERY == 0 and point.gap(model.noise.total) <= tolerance:

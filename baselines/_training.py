@@ -24,18 +24,18 @@ LOSSES = ("generator", "discriminator", "error")
 
 
 class Training:
-    """Both networks and their optimisers on one histogram. After the start, nothing is random."""
+    """Both networks and their optimisers on one record. After the start, nothing is random."""
 
     def __init__(self, model: MeasurementModel, seed: int | None) -> None:
         cells, device = len(model.observed), model.observed.device
         if cells * model.dim**2 // 2 > _MAX_WEIGHTS:
             raise InputError(
-                f"dim = {model.dim} with {cells} histogram cells needs a generator of more than 2 GB. "
+                f"dim = {model.dim} with {cells} measured values needs a generator of more than 2 GB. "
                 "Lower dim, or use MaxLik or KQSE."
             )
         self.model = model
         # Frequencies are scaled to a peak of 1, so that the error's weight does not fall with the cells.
-        self._scale = 1 / float(model.observed.max())
+        self._scale = 1 / (float(model.observed.abs().max()) or 1.0)
         self._measured = (model.observed * self._scale).float()[None]
         first, second = torch.randint(2**31, (2,), generator=checks.generator(seed), device="cpu").tolist()
         self.generator = Generator(cells, model.dim, seed=first).to(device)

@@ -57,6 +57,72 @@ def test_recovers_a_complex_state(name, kind):
     assert_allclose(rho, RHO, atol=0.1 if name == "gmm" else 0.04)
 
 
+AXIS = np.linspace(-3, 3, 15)
+GRID = AXIS + 1j * AXIS[:, None]
+POINTS = {
+    "parity": lambda s: kq.simulate.parity(s, 0.9 * GRID, 8000, contrast=-0.8, offset=0.1, seed=1),
+    "characteristic": lambda s: kq.simulate.characteristic(s, 1.3 * GRID, 2000, seed=1)._with(shots=None),
+    "counts": lambda s: kq.simulate.photon_counts(s, 0.6 * GRID[::2, ::2], [[[1]], [[2]]], 4000, seed=1),
+}
+
+
+@pytest.mark.filterwarnings("ignore:Bayesian.*piles up")
+@pytest.mark.parametrize("kind", POINTS)
+@pytest.mark.parametrize("name", FOCK)
+def test_recovers_a_complex_state_from_points(name, kind):
+    assert_allclose(QUICK[name](6).fit(POINTS[kind](STATE)).density_matrix(4), RHO, atol=0.04)
+
+
+@pytest.mark.parametrize("method", [baselines.GMM(), kq.PaperKQSE()])
+def test_methods_for_samples_refuse_points(method):
+    with pytest.raises(kq.InputError, match="needs quadrature samples.*parity data"):
+        method.fit(POINTS["parity"](STATE))
+
+
+@pytest.mark.parametrize("name", FOCK)
+def test_coherences_that_were_not_measured_are_left_out(name):
+    rho = QUICK[name](6).fit(kq.simulate.phase_averaged(STATE, 20_000, seed=0)).density_matrix(4)
+    assert_allclose(rho.diagonal(), RHO.diagonal(), atol=0.04)
+    assert torch.equal(rho, rho.diagonal().diag())
+
+
+@pytest.mark.parametrize("kind", ["homodyne", "parity"])
+@pytest.mark.parametrize("name", QUICK)
+@pytest.mark.filterwarnings("ignore:.*piles up")
+def test_torch_modes_change_nothing(name, kind):
+    def fitted():
+        data = kq.simulate.homodyne(STATE, 4, 100, seed=4)
+        if kind == "parity" and name != "gmm":
+            data = POINTS["parity"](STATE)
+        method = {
+            "cgan": baselines.CGAN(3, steps=5, patience=None, seed=0),
+            "bayesian": baselines.Bayesian(3, samples=16, chains=2, max_thinning=1, seed=0),
+        }.get(name, QUICK[name](3))
+        return method.fit(data).density_matrix(3)
+
+    usual = fitted()
+    torch.set_default_dtype(torch.float64)
+    try:
+        with torch.inference_mode():
+            assert torch.equal(fitted(), usual)
+    finally:
+        torch.set_default_dtype(torch.float32)
+
+
+@pytest.mark.filterwarnings("ignore:.*piles up")
+def test_ctrl_c_in_the_solver_is_an_interrupt(monkeypatch):
+    import scs
+
+    def interrupted(*arguments, solve=scs.solve, **options):
+        solution = solve(*arguments, **options)
+        solution["info"] |= {"status_val": scs.SIGINT, "status": "interrupted"}
+        return solution
+
+    monkeypatch.setattr(scs, "solve", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        baselines.Convex(3).fit(accumulated(STATE))
+
+
 @pytest.mark.parametrize("name", QUICK)
 def test_coherent_state_at_i(name):
     # GMM reads the grid's axes and diagonals half a phase bin away, so it needs narrow bins and a fine grid.

@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # Values whose scatter is within this factor of the least deviation were computed, not measured.
-_EXACT = 10.0
+_EXACT = 3.0
 _REAL_ONLY = (
     "Only the real part of the characteristic function was measured, so this is the equal mixture of the "
     "state and the state turned by pi."
@@ -267,7 +267,7 @@ def point_record(
     mirrors = find_mirrors(observables, values)
     variance = estimated_variance(observables, ideal) if shots is None or mirrors else None
     # The exact values of a symmetric state repeat too, but they have no noise to share.
-    if variance is not None and variance.mean() < (_EXACT * LEAST_DEVIATION) ** 2:
+    if variance is not None and variance.max() < (_EXACT * LEAST_DEVIATION) ** 2:
         mirrors = None
     return PointRecord(
         observables=observables,

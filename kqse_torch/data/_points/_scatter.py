@@ -11,8 +11,8 @@ from ._lattice import filled, lattice_of
 from ._observables import Observables
 from ._regression import regression
 
-# No value is taken as more exact than this: it would need 1e8 shots, and exact values have no likelihood.
-LEAST_DEVIATION = 1e-4
+# No value is taken as more exact than this: it would need a million shots. Exact values have no likelihood.
+LEAST_DEVIATION = 1e-3
 # The spectrum is cut into this many rings of equal area, and the outer quarter of them taken as noise.
 _RINGS = 16
 # A further ring is noise too, unless its power is this many standard errors above theirs.
