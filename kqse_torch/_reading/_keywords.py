@@ -8,7 +8,7 @@ from typing import Any
 from .._core import InputError
 from .._numerics import checks
 from .contents import Contents, Variable, quoted
-from .formats import expand, open_file, split_part
+from .formats import expand, identities, open_file, split_part
 from .layouts import (
     VOCABULARY,
     Companion,
@@ -29,7 +29,7 @@ _UNKNOWN_PHASES = ("averaged", "fit")
 
 def open_files(paths: object, decimal: str | None) -> list[Contents]:
     """Return what each of the files holds."""
-    return [open_file(path, decimal, VOCABULARY) for path in expand(paths)]
+    return [contents for path in expand(paths) for contents in open_file(path, decimal, VOCABULARY)]
 
 
 def _companions(flag: str, value: object, decimal: str | None) -> tuple[Companion, ...]:
@@ -41,7 +41,9 @@ def _companions(flag: str, value: object, decimal: str | None) -> tuple[Companio
     if len(items) != 1 and not any(part for _, part in items):
         # This refuses an empty list, and a file that comes twice.
         expand([path for path, _ in items])
-    return tuple(Companion(flag, partial(open_files, path, decimal), part) for path, part in items)
+    return tuple(
+        Companion(flag, partial(open_files, path, decimal), part, identities(path)) for path, part in items
+    )
 
 
 def _mode(value: Any, decimal: str | None) -> tuple[Companion, ...]:

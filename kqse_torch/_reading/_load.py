@@ -11,7 +11,7 @@ from .._core import PathLike
 from .._numerics import ArrayLike
 from ..data import Data, checked, prepared, record_of
 from ._keywords import open_files, parse_keywords
-from .layouts import Loaded, Progress, named, recognise
+from .layouts import Loaded, Progress, named, recognise, without_companions
 
 _LOG = logging.getLogger("kqse_torch")
 
@@ -93,6 +93,7 @@ def read(paths: object, **keywords: Any) -> Loaded:
     with np.errstate(all="ignore"):
         options = parse_keywords(keywords)
         files = open_files(paths, options.decimal)
+        files = without_companions(files, options) if len(files) > 1 else files
         loaded = recognise(files, options).read(options)
     data = loaded.data._with(_kept=record_of(loaded.data if loaded.binned is None else loaded.binned))
     notes, offset = list(loaded.notes), None

@@ -3,7 +3,7 @@
 from ._columns import BLOCK_VALUES, SURVEY_VALUES, SURVEY_WINDOWS, ArrayColumns, Block, Columns
 from ._contents import Contents, Vocabulary
 from ._guards import check_count, check_ratio, check_whole, listed, natural, quoted, reading
-from ._variable import Array, Variable
+from ._variable import Array, Index, Variable, as_numbers
 
 __all__ = [
     "BLOCK_VALUES",
@@ -14,8 +14,10 @@ __all__ = [
     "Block",
     "Columns",
     "Contents",
+    "Index",
     "Variable",
     "Vocabulary",
+    "as_numbers",
     "check_count",
     "check_ratio",
     "check_whole",

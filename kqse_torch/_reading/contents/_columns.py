@@ -42,6 +42,8 @@ class Columns(ABC):
         # For text, an estimate.
         self.rows = rows
         self.names = list(names)
+        # The unit that the file states for all the columns together.
+        self.unit = ""
         # Whether the columns here are rows in the file.
         self.flipped = False
         # What was inferred about the file, and some of its rows as written if they also hold words.
@@ -54,6 +56,13 @@ class Columns(ABC):
 
     @abstractmethod
     def _survey(self) -> Array: ...
+
+    def _survey_in_passing(self) -> Array:
+        """Take the survey in one pass over all rows, where they cannot be reached singly."""
+        window = max(1, SURVEY_VALUES // self.width // SURVEY_WINDOWS)
+        period = max(window, self.rows // SURVEY_WINDOWS)
+        blocks = self.blocks(range(self.width))
+        return np.concatenate([b.values[:, (b.lines - 1) % period < window] for b in blocks], axis=1)
 
     @cached_property
     def survey(self) -> Array:
@@ -98,6 +107,8 @@ class ArrayColumns(Columns):
 
         table = cls(source, width, length, length, read)
         table.flipped, table.row_word = flipped, "column" if flipped else "row"
+        table.names = list(matrix.ticks.get(matrix.axes[not flipped], ())) if matrix.axes else []
+        table.unit = matrix.unit
         return table
 
     def blocks(self, columns: Sequence[int]) -> Iterator[Block]:

@@ -1,6 +1,6 @@
 """What one file holds."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from ._columns import Columns
@@ -19,6 +19,10 @@ class Contents:
     # The file's name without its extension, and those of its folders from the innermost.
     stem: str = ""
     folders: tuple[str, ...] = ()
+    # The parts that may hold measured values but cannot be read, each with the rest of a sentence on why.
+    unread: Mapping[str, str] = field(default_factory=dict)
+    # The same however the file was named.
+    identity: Hashable = None
 
 
 @dataclass(frozen=True)
@@ -33,3 +37,5 @@ class Vocabulary:
     is_unit: Callable[[str], bool]
     # Whether cells give a setting for each column, as "0 deg, 30 deg" do.
     are_settings: Callable[[Sequence[str]], bool]
+    # The units that may follow a number in its cell: for each spelling, what it measures, and its size.
+    cell_units: Mapping[str, tuple[str, float]]

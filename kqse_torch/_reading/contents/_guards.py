@@ -10,6 +10,7 @@ from ..._core import (
     MAX_UNPACKED_BYTES,
     MAX_VARIABLES,
     InputError,
+    KQSEWarning,
     printable,
 )
 
@@ -45,8 +46,15 @@ def reading(source: str, kind: str) -> Iterator[None]:
     """
     try:
         yield
-    except InputError:
+    except (InputError, KQSEWarning):
         raise
+    except NotImplementedError as error:
+        raise InputError(
+            f"{source} is {kind} with a feature that cannot be read here ({printable(str(error)[:200])}). "
+            "Save it again with the default settings."
+        ) from error
+    except MemoryError as error:
+        raise InputError(f"{source} needs more memory to read than this computer has free.") from error
     except PermissionError as error:
         raise InputError(f"{source} cannot be read: permission denied.") from error
     except Exception as error:

@@ -1,14 +1,15 @@
 """A named array, with what its file says about it."""
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+Index = tuple[slice, ...]
 
 
 def as_numbers(values: Array) -> Array:
@@ -27,12 +28,17 @@ class Variable:
     # The groups that it is in, from the outermost, and then its own name.
     place: tuple[str, ...]
     stored_shape: tuple[int, ...]
-    fetch: Callable[[tuple[slice, ...]], Array]
+    fetch: Callable[[Index], Array]
     unit: str = ""
-    # The name of each stored axis, or none.
+    # The name of each stored axis, or none. An array that is named like its one axis gives the positions.
     stored_axes: tuple[str, ...] = ()
     # Numbers that the file attaches to this array, and then those that it attaches to its group.
     attributes: Mapping[str, Array] = field(default_factory=dict)
+    # Words for the entries along an axis, by the axis's name.
+    ticks: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    # The same for all names of one array, where a file can give it several; and whether this one is a link.
+    identity: Hashable = None
+    linked: bool = False
 
     @classmethod
     def of(cls, name: str, array: Array, unit: str = "") -> Self:
@@ -45,6 +51,18 @@ class Variable:
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(length for length in self.stored_shape if length != 1) or (1,)
+
+    @property
+    def axes(self) -> tuple[str, ...]:
+        """The name of each axis of `shape`, or nothing unless each has a name of its own."""
+        pairs = zip(self.stored_axes, self.stored_shape, strict=False)
+        names = tuple(name for name, length in pairs if length != 1)
+        return names if len(set(names) - {""}) == len(self.shape) else ()
+
+    @property
+    def is_axis(self) -> bool:
+        """Whether the file marks this array as the positions along an axis."""
+        return self.axes == self.place[-1:]
 
     @property
     def size(self) -> int:
@@ -67,3 +85,24 @@ class Variable:
             index[long_axes[axis]] = slice(start, stop)
         shape = [-1 if i == axis else length for i, length in enumerate(self.shape)]
         return as_numbers(np.asarray(self.fetch(tuple(index)))).reshape(shape)
+
+    def arranged(self, axes: Sequence[str], shape: Sequence[int]) -> Self:
+        """Return the array with these named axes: its own in this order, and repeated along the others.
+
+        It is returned as it is if it has an axis that is not among them, or of another length.
+        """
+        lengths = dict(zip(axes, shape, strict=False))
+        if not self.axes or [lengths.get(name) for name in self.axes] != list(self.shape):
+            return self
+        order = [self.axes.index(name) for name in axes if name in self.axes]
+        added = [position for position, name in enumerate(axes) if name not in self.axes]
+
+        def fetch(index: Index) -> Array:
+            slices = dict(zip(axes, index, strict=True))
+            sizes = {name: len(range(lengths[name])[slices[name]]) for name in axes}
+            stored = zip(self.stored_axes, self.stored_shape, strict=True)
+            values = self.fetch(tuple(slice(None) if n == 1 else slices[name] for name, n in stored))
+            values = values.reshape([sizes[name] for name in self.axes]).transpose(order)
+            return np.broadcast_to(np.expand_dims(values, added), list(sizes.values()))
+
+        return replace(self, stored_shape=tuple(shape), stored_axes=tuple(axes), fetch=fetch)

@@ -1,6 +1,6 @@
 """Bytes to `Contents`, one file a format. Nothing here knows what the numbers mean."""
 
 from ._detect import open_file
-from ._paths import expand, split_part
+from ._paths import expand, identities, split_part
 
-__all__ = ["expand", "open_file", "split_part"]
+__all__ = ["expand", "identities", "open_file", "split_part"]

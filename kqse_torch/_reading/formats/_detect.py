@@ -5,6 +5,7 @@ import zipfile
 from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
+from typing import IO
 
 from ..._core import InputError, printable
 from ..contents import Contents, Vocabulary, quoted, reading
@@ -12,26 +13,40 @@ from ._numpy import read_npy, read_npz
 from .text import Notation, read_text
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
-# HDF5 starts at one of these places; MATLAB puts its own header in the first 512 bytes.
-_HDF5_OFFSETS = (0, 512, 1024, 2048)
+# Other formats that labs meet, by a pattern for their first bytes.
 _REFUSED = {
-    b"\xd0\xcf\x11\xe0": "is an old .xls workbook, or has a password. Save it as .xlsx or CSV.",
-    b"%PDF": "is a PDF document. Give the file of samples.",
-    b"\x89PNG": "is a picture. Give the file of samples.",
-    **{
-        bytes([0x80, protocol]): "is a pickle, which is never loaded, since that could run code. Use .npz."
-        for protocol in range(2, 6)
-    },
-    **dict.fromkeys(
-        (b"BZh", b"\xfd7zXZ", b"(\xb5/\xfd", b"7z\xbc\xaf"), "is compressed, but not by gzip. Unpack it."
-    ),
+    rb"\xd0\xcf\x11\xe0": "is an old .xls workbook, or has a password. Save it as .xlsx or CSV.",
+    rb"%PDF": "is a PDF document. Give the file of samples.",
+    rb"\x89PNG|\xff\xd8\xff": "is a picture. Give the file of samples.",
+    rb"\x80[\x02-\x05]": "is a pickle, which is never loaded, since that could run code. Use .npz.",
+    rb"BZh|\xfd7zXZ|\(\xb5/\xfd|7z\xbc\xaf": "is compressed, but not by gzip. Unpack it.",
+    rb"CDF\x05": "is netCDF in its CDF-5 form. Convert it with `nccopy -k nc4`.",
+    rb"\x0e\x03\x13\x01": "is HDF4. Convert it with `h4toh5`.",
+    rb"PARE": "is an encrypted Parquet file. Save it without encryption.",
+    rb"ARROW1|FEA1": "is an Arrow or Feather file. Save it as Parquet.",
+    rb"TDSm": "is LabVIEW's TDMS. Export it as CSV or HDF5.",
+    rb"(\xef\xbb\xbf)?[\s\[]*\{\s*\"": "is JSON. Save its arrays as .npz or CSV.",
+    rb"<\?xml": "is XML. Export its numbers as CSV.",
 }
-_BINARY_SUFFIXES = {".npy", ".npz", ".h5", ".hdf5", ".parquet", ".xlsx"}
+_BINARY_SUFFIXES = {".npy", ".npz", ".h5", ".hdf5", ".nc", ".parquet", ".xlsx"}
+
+
+def _is_hdf5(file: IO[bytes]) -> bool:
+    """HDF5 starts at byte 0, or after a user block of 512, 1024, 2048, ... bytes, such as MATLAB's header."""
+    offset = 0
+    while True:
+        file.seek(offset)
+        mark = file.read(len(_HDF5))
+        if mark == _HDF5 or not mark:
+            return bool(mark)
+        offset = max(512, 2 * offset)
 
 
 def _read_archive(source: str, path: Path, notation: Notation) -> Contents:
     with reading(source, "a .npz or .xlsx file"), zipfile.ZipFile(path) as archive:
         members = archive.namelist()
+    if "xl/workbook.bin" in members or "content.xml" in members:
+        raise InputError(f"{source} is an .xlsb or OpenDocument workbook. Save it as .xlsx or CSV.")
     if any(member.startswith("xl/") for member in members):
         from ._excel import read_workbook
 
@@ -41,43 +56,53 @@ def _read_archive(source: str, path: Path, notation: Notation) -> Contents:
             f"{source} is an archive, with {quoted(members[0])} in it, but neither .npz nor .xlsx. "
             "Unpack it, or save the data as CSV."
         )
-    return Contents(source, read_npz(source, path))
+    return read_npz(source, path)
 
 
-def _read(source: str, path: Path, notation: Notation) -> Contents:
+def _read_one(source: str, path: Path, start: bytes, notation: Notation) -> Contents:
     # Each library is imported only for its own files, since together they take a second.
-    with reading(source, "a file"), path.open("rb") as file:
-        start = file.read(4096)
-    if not start:
-        raise InputError(f"{source} is empty.")
-    if start.startswith(b"\x93NUMPY"):
-        return Contents(source, read_npy(source, path))
     if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return _read_archive(source, path, notation)
-    if any(start.startswith(_HDF5, offset) for offset in _HDF5_OFFSETS):
-        from ._hdf5 import read_hdf5
+    with reading(source, "a file"), path.open("rb") as file:
+        hdf5 = _is_hdf5(file)
+    if hdf5:
+        from .hdf5 import read_hdf5
 
-        return Contents(source, read_hdf5(source, path))
+        return read_hdf5(source, path)
     if start[124:128] in (b"\0\1IM", b"\1\0MI") or (path.suffix.lower() == ".mat" and b"\0" in start[:4]):
         from ._matlab import read_mat
 
-        return Contents(source, read_mat(source, path))
-    if start.startswith(b"PAR1"):
-        from ._parquet import ParquetColumns
+        return read_mat(source, path)
+    if start.startswith((b"CDF\x01", b"CDF\x02")):
+        from ._netcdf import read_netcdf
 
-        return Contents(source, tables={"": cache(partial(ParquetColumns, source, path))})
-    for mark, reason in _REFUSED.items():
-        if start.startswith(mark):
+        return read_netcdf(source, path)
+    if start.startswith(b"PAR1"):
+        from ._parquet import read_parquet
+
+        return read_parquet(source, path)
+    for pattern, reason in _REFUSED.items():
+        if re.match(pattern, start):
             raise InputError(f"{source} {reason}")
     if b"\0" in start and path.suffix.lower() in _BINARY_SUFFIXES:
         raise InputError(f"{source} does not start as a {path.suffix} file does. It is damaged, or misnamed.")
     return Contents(source, tables={"": cache(partial(read_text, source, path, notation))})
 
 
-def open_file(path: Path, decimal: str | None, vocabulary: Vocabulary) -> Contents:
-    """Return what a file holds, reading little more than a survey where its format streams."""
-    return replace(
-        _read(printable(path), path, Notation(decimal, vocabulary)),
-        stem=re.sub(r"(?i)(\.[a-z][a-z\d]*)?(\.gz)?$", "", path.name, count=1),
-        folders=path.absolute().parent.parts[::-1],
-    )
+def open_file(path: Path, decimal: str | None, vocabulary: Vocabulary) -> list[Contents]:
+    """Return what a file holds, reading little more than a survey where its format streams.
+
+    There are several results only where the file is several files of its format, joined end to end.
+    """
+    source = printable(path)
+    with reading(source, "a file"), path.open("rb") as file:
+        start = file.read(4096)
+    if not start:
+        raise InputError(f"{source} is empty.")
+    if start.startswith(b"\x93NUMPY"):
+        found = read_npy(source, path)
+    else:
+        found = [_read_one(source, path, start, Notation(decimal, vocabulary))]
+    stem = re.sub(r"(?i)(\.[a-z][a-z\d]*)?(\.gz)?$", "", path.name, count=1)
+    folders = path.absolute().parent.parts[::-1]
+    return [replace(contents, stem=stem, folders=folders, identity=path.resolve()) for contents in found]

@@ -1,6 +1,7 @@
 """Parquet files."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,15 +12,17 @@ from pyarrow import parquet
 from ..._core import InputError
 from ..contents import (
     BLOCK_VALUES,
-    SURVEY_VALUES,
-    SURVEY_WINDOWS,
     Array,
     Block,
     Columns,
+    Contents,
     check_count,
     check_ratio,
+    check_whole,
     reading,
 )
+from ._conventions import text_of, unit_in
+from ._parquet_lists import ListColumn, floats, variables_of
 
 _KIND = "a Parquet file"
 # With a buffer, Arrow reads a column page by page, however large its row group.
@@ -31,48 +34,108 @@ def _is_numeric(kind: Any) -> bool:
     return bool(pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind))
 
 
-class ParquetColumns(Columns):
-    """The columns of a Parquet file. Those that hold no numbers read as NaN."""
+def _is_list(kind: Any) -> bool:
+    return bool(pa.types.is_list(kind) or pa.types.is_large_list(kind) or pa.types.is_fixed_size_list(kind))
+
+
+def _leaves(fields: Sequence[Any], above: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Any]]:
+    """Yield each field that is no struct, with the names that lead to it."""
+    for field in fields:
+        if pa.types.is_struct(field.type):
+            yield from _leaves(list(field.type), (*above, field.name))
+        else:
+            yield (*above, field.name), field
+
+
+def _unit(field: Any) -> str:
+    return unit_in({text_of(key): value for key, value in (field.metadata or {}).items()})
+
+
+class _File:
+    """A Parquet file's columns by name, with those of a struct as name.field."""
 
     def __init__(self, source: str, path: Path) -> None:
+        self.source = source
         self._path = path
         with reading(source, _KIND), path.open("rb") as stream:
             file = parquet.ParquetFile(stream)
-            self._fields = [(field.name, _is_numeric(field.type)) for field in file.schema_arrow]
+            leaves = list(_leaves(file.schema_arrow))
             groups = [file.metadata.row_group(i) for i in range(file.metadata.num_row_groups)]
-            rows = sum(group.num_rows for group in groups)
-            unpacked = max(8 * rows, sum(group.total_byte_size for group in groups))
-        check_ratio(source, unpacked, path.stat().st_size)
-        check_count(source, len(self._fields), "columns")
-        names = [name for name, _ in self._fields]
-        if rows <= 0 or not any(numeric for _, numeric in self._fields):
-            raise InputError(f"{source} has no rows of numbers.")
-        if len(set(names)) < len(names):
+            self.rows = sum(group.num_rows for group in groups)
+            self.bytes = max(8 * self.rows, sum(group.total_byte_size for group in groups))
+        check_ratio(source, self.bytes, path.stat().st_size)
+        check_count(source, len(leaves), "columns")
+        self._places = {".".join(place): place for place, _ in leaves}
+        self.types = {".".join(place): field.type for place, field in leaves}
+        self.units = {".".join(place): _unit(field) for place, field in leaves}
+        if len(self.types) < len(leaves):
             raise InputError(f"{source} has several columns of the same name. Save it with distinct names.")
-        super().__init__(source, len(names), rows, names)
 
-    def blocks(self, columns: Sequence[int]) -> Iterator[Block]:
-        fields = [self._fields[column] for column in columns]
-        wanted, done = [name for name, numeric in fields if numeric], 0
+    def _cells(self, batch: Any, name: str) -> Any:
+        top, *inner = self._places[name]
+        cells = batch[top]
+        for step in inner:
+            cells = cells.flatten()[cells.type.get_field_index(step)]
+        return cells
+
+    def batches(self, names: Sequence[str], size: int) -> Iterator[tuple[int, dict[str, Any]]]:
+        """Yield a number of rows, at most `size`, and their cells in these columns."""
+        wanted, done = list(dict.fromkeys(self._places[name][0] for name in names)), 0
         with reading(self.source, _KIND), self._path.open("rb") as stream:
             file = parquet.ParquetFile(
                 stream, buffer_size=_BUFFER_BYTES, pre_buffer=False, page_checksum_verification=True
             )
             for group in range(file.metadata.num_row_groups):
-                size = max(1, BLOCK_VALUES // len(fields))
-                for batch in file.iter_batches(size, [group], wanted, use_threads=False):
-                    values = np.full((len(fields), batch.num_rows), np.nan)
-                    for row, (name, numeric) in zip(values, fields, strict=True):
-                        if numeric:
-                            row[:] = batch[name].cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
-                    lines = np.arange(done + 1, done + batch.num_rows + 1)
+                for batch in file.iter_batches(max(1, size), [group], wanted, use_threads=False):
                     done += batch.num_rows
-                    yield Block(values, lines, min(1.0, done / self.rows))
+                    yield batch.num_rows, {name: self._cells(batch, name) for name in names}
             if done != self.rows:
                 raise ValueError(f"it promises {self.rows} rows and holds {done}")
 
+    def column(self, name: str) -> Iterator[Any]:
+        """Yield one column's cells, in batches of about a block's size."""
+        return (cells[name] for _, cells in self.batches([name], 8 * BLOCK_VALUES * self.rows // self.bytes))
+
+
+class _ParquetColumns(Columns):
+    """The columns of a Parquet file. Those that hold no numbers read as NaN."""
+
+    def __init__(self, file: _File) -> None:
+        titles = [f"{name} ({unit})" if unit else name for name, unit in file.units.items()]
+        super().__init__(file.source, len(titles), file.rows, titles)
+        self._file = file
+
+    def blocks(self, columns: Sequence[int]) -> Iterator[Block]:
+        every = list(self._file.types)
+        names = [every[column] for column in columns]
+        numeric, done = [name for name in names if _is_numeric(self._file.types[name])], 0
+        for rows, cells in self._file.batches(numeric, BLOCK_VALUES // len(names)):
+            values = np.full((len(names), rows), np.nan)
+            for row, name in zip(values, names, strict=True):
+                if name in cells:
+                    row[:] = floats(cells[name])
+            yield Block(values, np.arange(done + 1, done + rows + 1), min(1.0, (done + rows) / self.rows))
+            done += rows
+
     def _survey(self) -> Array:
-        window = max(1, SURVEY_VALUES // self.width // SURVEY_WINDOWS)
-        period = max(window, self.rows // SURVEY_WINDOWS)
-        blocks = self.blocks(range(self.width))
-        return np.concatenate([b.values[:, (b.lines - 1) % period < window] for b in blocks], axis=1)
+        return self._survey_in_passing()
+
+
+def read_parquet(source: str, path: Path) -> Contents:
+    """Return the file as a table, or as arrays if it has lists of numbers."""
+    file = _File(source, path)
+    plain = [name for name, kind in file.types.items() if _is_numeric(kind)]
+    items = {name: kind.value_type for name, kind in file.types.items() if _is_list(kind)}
+    lists = [name for name, kind in items.items() if _is_numeric(kind)]
+    nested = "holds lists of lists or of structs. Save one list of numbers a row, or one number"
+    unread = {name: nested for name, kind in items.items() if pa.types.is_nested(kind)}
+    if file.rows <= 0 or not (plain or lists or unread):
+        raise InputError(f"{source} has no rows of numbers.")
+    if not lists:
+        table = _ParquetColumns(file)
+        return Contents(source, tables={"": lambda: table} if plain else {}, unread=unread)
+    check_whole(source, 8 * file.rows * len(plain))
+    with reading(source, _KIND):
+        columns = {name: ListColumn(source, partial(file.column, name)) for name in lists}
+        vectors = {name: np.concatenate([floats(cells) for cells in file.column(name)]) for name in plain}
+        return Contents(source, variables_of(columns, vectors, file.units), unread=unread)

@@ -2,7 +2,8 @@
 
 import glob
 import os
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Hashable, Iterable
 from pathlib import Path
 
 from ..._core import InputError, printable
@@ -36,6 +37,14 @@ def expand(paths: object) -> list[Path]:
     return list(files.values())
 
 
+def identities(paths: object) -> frozenset[Hashable]:
+    """Return `Contents.identity` for each of these files. Their faults are reported when they are opened."""
+    try:
+        return frozenset(path.resolve() for path in expand(paths))
+    except InputError:
+        return frozenset()
+
+
 def split_part(item: object) -> tuple[object, str | None]:
     """Split FILE:NAME. A colon may also follow a drive letter or stand in a name, so FILE must exist."""
     if not isinstance(item, str | os.PathLike) or _exists(item):
@@ -57,8 +66,8 @@ def _require_file(path: Path) -> None:
     if not os.path.exists(path):  # noqa: PTH110
         raise InputError(f"{printable(path)} does not exist.")
     if path.is_dir():
-        raise InputError(
-            f"{printable(path)} is a folder. Name the files in it, as in {printable(path / '*.npy')}."
-        )
+        suffixes = Counter(inner.suffix for inner in path.iterdir() if inner.is_file())
+        pattern = path / f"*{max(suffixes, key=suffixes.__getitem__, default='.npy')}"
+        raise InputError(f"{printable(path)} is a folder. Name the files in it, as in {printable(pattern)}")
     if not path.is_file():
         raise InputError(f"{printable(path)} is a pipe or a device. Save the data to a file first.")

@@ -1,6 +1,6 @@
 """`Contents` and the flags to `Data`. Nothing here knows a file format."""
 
-from ._companions import named, phases_in_file
+from ._companions import named, phases_in_file, without_companions
 from ._labels import VOCABULARY
 from ._layout import Loaded
 from ._options import Companion, Options, Progress
@@ -31,4 +31,5 @@ __all__ = [
     "parse_unit",
     "phases_in_file",
     "recognise",
+    "without_companions",
 ]

@@ -1,15 +1,16 @@
 """The files that go with the signal, such as a vacuum record or a list of phases: which part is read."""
 
+import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ..._core import InputError
 from ..contents import Array, Contents, listed, quoted
-from ._names import named_roles, position_of, unit_of
+from ._names import is_calibration, named_roles, position_of, unit_of
 from ._options import Companion, Options
 from ._parsing import parse_columns
 from ._parts import chosen_arrays, chosen_tables, inside, role_of_array, shapes
@@ -19,7 +20,8 @@ Found = TypeVar("Found")
 
 
 def named(files: Sequence[Contents]) -> str:
-    return files[0].source if len(files) == 1 else f"{len(files)} files"
+    count = len({file.source for file in files})
+    return files[0].source if count == 1 else f"{count} files"
 
 
 def pooled(companions: Sequence[Companion]) -> Companion:
@@ -58,16 +60,28 @@ def find_in(
     options = replace(
         options, companion=companion.flag, phases=None, stepped=False, unknown_phases=None, layout=None
     )
-    if part is None:
-        return _leniently(lambda looser: find(files, looser), options)
-    options = replace(options, pinned=True, pooled=False)
-    if _is_dataset(files[0], part):
-        return _leniently(lambda looser: find(files, replace(looser, dataset=part)), options)
-    columns = parse_columns(part) if "=" in part else {role: part}
+    fixed: dict[str, Any] = {} if part is None else {"pinned": True, "pooled": False}
+    if part is not None and _is_dataset(files[0], part):
+        fixed["dataset"] = part
+    elif part is not None:
+        fixed["columns"] = parse_columns(part) if "=" in part else {role: part}
     try:
-        return _leniently(lambda looser: find(files, replace(looser, columns=columns)), options)
+        return _leniently(lambda looser: find(files, replace(looser, **fixed)), options)
     except InputError as error:
-        raise InputError(f"With :{part} after the file of --{companion.flag}: {error}") from error
+        # --columns and --dataset speak of the signal too, so here the remedy is to name the part.
+        flag = f"--{companion.flag} FILE:"
+        message = re.sub(r"--columns (?=\w+=)|--dataset (?=NAME)", flag, str(error))
+        raise InputError(re.sub("--columns|--dataset", f"{flag}NAME", message)) from error
+
+
+def without_companions(files: Sequence[Contents], options: Options) -> list[Contents]:
+    """Leave out of the data what a pattern such as *.npy has caught, and another flag names as a whole."""
+
+    def is_companion(file: Contents) -> bool:
+        flags = {companion.flag for companion in options.companions_in(file)}
+        return bool(flags & {"phases", "mode"} or (flags and is_calibration(file.stem)))
+
+    return [file for file in files if not is_companion(file)] or list(files)
 
 
 def _column(table: Table, companion: Companion, role: str) -> int:
@@ -81,7 +95,7 @@ def _column(table: Table, companion: Companion, role: str) -> int:
     raise InputError(
         f"{table.source}, given as --{companion.flag}, has numbers in "
         f"{listed(map(table.describe, table.numeric))}. It must hold one row or column, or else add a "
-        f"column's name or number, as in --{companion.flag} FILE:{table.numeric[-1] + 1}."
+        f"column's name or number, as in --{companion.flag} FILE:{table.selector(table.numeric[-1])}."
     )
 
 
@@ -119,4 +133,4 @@ def phases_in_file(companion: Companion) -> Phases:
     origin = companion.files[0].source + (f", {quoted(name)}" if name else "")
     if values.dtype.kind == "c" or not np.isfinite(values).all():
         raise InputError(f"{origin}, given as --phases, must hold one row or column of finite numbers.")
-    return Phases(values, unit_of(name), origin)
+    return Phases(values, unit_of(name) or unit_of(companion.files[0].stem), origin)

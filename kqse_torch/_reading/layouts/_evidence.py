@@ -25,6 +25,8 @@ _FEW_SETTINGS = 64
 _DECISIVE = 150.0
 # An angle rounded to a degree is off by less than this, in radians.
 _ROUNDED_ANGLE = 0.01
+# Even where half of all digitised samples are 0, so many in a row have a chance of 2e-10.
+ZERO_RUN = 32
 
 
 def _finite(values: Array) -> Array:
@@ -44,6 +46,11 @@ def placeholder_fence(phases: Array) -> float:
 def is_constant(values: Array) -> bool:
     finite = _finite(values)
     return len(finite) > 1 and finite.min() == finite.max()
+
+
+def ends_in_zeros(columns: Array) -> bool:
+    """Whether `columns[column, row]` end in a long run of zeros, and are not all zero."""
+    return bool(columns.any() and not columns[:, -ZERO_RUN:].any())
 
 
 def is_ramp(values: Array) -> bool:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..contents import Array, Vocabulary
-from ._names import RADIANS, is_clock, is_unit, plain, role_of, starts_with_other_unit
+from ._names import CELL_UNITS, RADIANS, is_clock, is_unit, plain, role_of, starts_with_other_unit
 from ._table import Phases
 
 _NUMBER = re.compile(
@@ -156,4 +156,6 @@ def phases_in(labels: Sequence[str], origin: str) -> Phases | None:
     return Phases(values * [RADIANS[number.unit or "rad"] for number in numbers], "rad", origin)
 
 
-VOCABULARY = Vocabulary(role_of, is_clock, is_unit, lambda cells: phases_in(cells, "") is not None)
+VOCABULARY = Vocabulary(
+    role_of, is_clock, is_unit, lambda cells: phases_in(cells, "") is not None, CELL_UNITS
+)

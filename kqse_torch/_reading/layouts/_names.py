@@ -12,6 +12,16 @@ from ..contents import listed, quoted
 RADIANS = {"rad": 1.0, "deg": math.pi / 180, "mrad": 1e-3, "pi": math.pi, "turn": math.tau}
 UNIT_WORDS = {"rad": "radians", "deg": "degrees", "mrad": "mrad", "pi": "units of pi", "turn": "turns"}
 VOLTS = {"V": 1.0, "mV": 1e-3, "μV": 1e-6}
+_DEGREES = ("°", "º", "˚", "deg", "Deg", "DEG", "degree", "degrees")
+# How a unit may be written after a number, with what it measures and its size.
+CELL_UNITS = {
+    **dict.fromkeys(_DEGREES, ("angle", RADIANS["deg"])),
+    **dict.fromkeys(("pi", "π"), ("angle", RADIANS["pi"])),
+    **dict.fromkeys(("rad", "Rad", "radians"), ("angle", 1.0)),
+    "mrad": ("angle", RADIANS["mrad"]),
+    **{unit: ("voltage", size) for unit, size in VOLTS.items()},
+    **dict.fromkeys(("uV", "\N{MICRO SIGN}V"), ("voltage", VOLTS["μV"])),
+}
 
 
 def _set(words: str) -> frozenset[str]:
@@ -150,6 +160,13 @@ def role_of(name: str) -> tuple[str, int] | None:
     if unit_of(name):
         return "phase", 1
     return ("x", 1) if found & _SIGNAL else None
+
+
+def without_roles(name: str) -> str:
+    """Return what is left of a name without its words for a role or a unit: run7, of run7_theta_deg."""
+    pieces = re.findall(r"[^\W\d_]+|\d+", plain(name))
+    known = frozenset().union(*_ROLES.values(), *_UNITS.values())
+    return " ".join(piece for piece in pieces if piece not in known)
 
 
 def names_phase(name: str) -> bool:

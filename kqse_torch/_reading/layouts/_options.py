@@ -1,6 +1,6 @@
 """What the user has said about the files: the keywords of `load`, once they are parsed."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -22,6 +22,8 @@ class Companion:
     open: Callable[[], Sequence[Contents]]
     # What follows the colon: a column, variable, sheet or group, or roles as in --columns.
     part: str | None = None
+    # Those of the files, which are known without opening them.
+    identities: frozenset[Hashable] = frozenset()
 
     @cached_property
     def files(self) -> Sequence[Contents]:
@@ -80,6 +82,33 @@ class Options:
     pinned: bool = False
     # Whether every column of a companion holds samples, as those of its signal do.
     pooled: bool = False
+
+    @property
+    def chosen(self) -> dict[str, str]:
+        """The roles for which --columns names one column or variable."""
+        return {role: name for role, name in self.columns.items() if name != "all"}
+
+    @property
+    def gives_phases(self) -> bool:
+        """Whether --phases has settled the phases, or said that there are none."""
+        return self.phases is not None or self.unknown_phases is not None
+
+    @property
+    def phaseless(self) -> bool:
+        """Whether the samples need no phases."""
+        return self.companion is not None or self.unknown_phases is not None
+
+    def companions_in(self, file: Contents) -> list[Companion]:
+        """Return the companions that are this file, or a part of it."""
+        given = (*self.vacuum, *self.reference, *self.dark, *self.mode, self.phases_file)
+        return [c for c in given if c and file.identity in c.identities]
+
+    def reserved(self, file: Contents) -> list[str]:
+        """Return the parts of the signal's file that other flags name, and that so are not the signal."""
+        if self.companion is not None or self.chosen:
+            return []
+        parts = [companion.part for companion in self.companions_in(file) if companion.part]
+        return [name.rpartition("=")[2] for part in parts for name in part.split(",")]
 
     def phases_for(self, count: int) -> Phases | None:
         """Return the user's phases, if there can be `count` of them."""

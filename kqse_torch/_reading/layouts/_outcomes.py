@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from ..._core import InputError
-from ...data import Data
+from ...data import Calibration, Data
 from ..contents import Array, Contents
 from ._names import RADIANS
 from ._options import Options, Progress
@@ -38,6 +38,9 @@ class Request:
     units: Units
     efficiency: float = 1.0
     reference: Data | None = None
+    # In radians, and what --phases says where none were recorded.
+    phase_noise: float = 0.0
+    unknown_phases: str | None = None
     stream: bool | None = None
     progress: Progress | None = None
 
@@ -62,6 +65,10 @@ class Outcomes(ABC):
     def heterodyne(self) -> bool:
         return False
 
-    def moments(self, source: str) -> tuple[complex, float]:
-        """Return the mean, and the variance in one quadrature, where these files are a vacuum record."""
-        raise InputError(f"--vacuum must hold samples or a histogram, but {source} does not.")
+    def calibration(self, source: str, what: str) -> Calibration:
+        """Measure the outcomes as a record of "vacuum" or of "dark" noise."""
+        raise InputError(f"--{what} must hold samples or a histogram, but {source} does not.")
+
+    def marks(self) -> set[bytes]:
+        """Return some values of each record in these files, by which it is known if it comes again."""
+        return set()

@@ -1,12 +1,14 @@
 """Which parts of a file are read: one rule for its arrays, its sheets and a table's columns."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import re
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import TypeVar
 
 from ..._core import InputError, warn
 from ..contents import Columns, Contents, Variable, listed, natural, quoted
 from ._labels import phases_in
-from ._names import is_calibration, role_of
+from ._names import is_calibration, plain, role_of
 from ._options import Options
 from ._table import Table
 
@@ -38,25 +40,73 @@ def role_of_array(variable: Variable) -> str | None:
     return claim[0] if claim else None
 
 
-def chosen_arrays(file: Contents, options: Options) -> list[Variable]:
-    """Return the group or array that the user asks for, or else the signal's, in the order of their names."""
-    found = sorted((variable for variable in file.arrays if variable.size), key=lambda v: natural(v.name))
-    if max((variable.size for variable in found), default=0) < 2:
-        raise InputError(f"{file.source} is empty, or has no array of numbers.")
-    arrays = {v: v.name for v in found if v.size > 1 and role_of_array(v) != "phase"}
-    suitable = wanted(arrays, options)
+def _without_aliases(variables: list[Variable], options: Options) -> list[Variable]:
+    """Keep one name of an array that has several: the one asked for, or with a role, or else no link."""
+    asked = [plain(name).strip("/") for name in options.chosen.values()]
+
+    def merit(variable: Variable) -> tuple[bool, bool, bool]:
+        meant = plain(variable.name) in asked or plain(variable.place[-1]) in asked
+        return meant, not asked and role_of_array(variable) is not None, not variable.linked
+
+    best: dict[Hashable, Variable] = {}
+    for variable in variables:
+        key = variable if variable.identity is None or variable.size == 1 else variable.identity
+        best[key] = max(best.get(key, variable), variable, key=merit)
+    kept = set(best.values())
+    return [variable for variable in variables if variable in kept]
+
+
+def require_readable(file: Contents, options: Options, read: Sequence[str]) -> list[str]:
+    """Refuse a file where a part that cannot be read may be the data. Return the other such parts.
+
+    `read` are the names of the parts in question that can be read.
+    """
+    asked = [plain(name) for name in options.chosen.values()]
+    series = {re.sub(r"\d+", "", name) for name in read}
+    unread = list(file.unread) if options.dataset is None else inside(options.dataset, file.unread)
+    if options.dataset is not None:
+        # The group that is asked for may lie beyond a link.
+        unread += [name for name in file.unread if inside(name, [options.dataset]) and name not in unread]
+    for name in unread:
+        leaf = name.rpartition("/")[2]
+        if asked:
+            needed = plain(name) in asked or plain(leaf) in asked
+        else:
+            claim = role_of(leaf)
+            needed = (claim and claim[1] > 1) or options.seeks(name) or re.sub(r"\d+", "", name) in series
+        if needed or not read:
+            raise InputError(f"{quoted(name)} in {file.source} {file.unread[name]}.")
+    return unread
+
+
+def _selected(file: Contents, found: list[Variable], options: Options) -> list[Variable]:
+    suitable = wanted({v: v.name for v in found if v.size > 1 and role_of_array(v) != "phase"}, options)
     if suitable and options.seeks(suitable[0].name):
         return suitable
     if options.dataset is not None:
-        names = inside(options.dataset, [variable.name for variable in found])
+        names = set(inside(options.dataset, [variable.name for variable in found]))
         if not names:
+            require_readable(file, options, [])
             raise InputError(
                 f"{file.source} has nothing named {quoted(options.dataset)}. It has {shapes(found)}."
             )
         return [variable for variable in found if variable.name in names]
-    if options.columns or not suitable or is_calibration(suitable[0].name):
+    if options.chosen or not suitable or is_calibration(suitable[0].name):
         return found
     return [variable for variable in found if not is_calibration(variable.name)]
+
+
+def chosen_arrays(file: Contents, options: Options) -> list[Variable]:
+    """Return the group or array that the user asks for, or else the signal's, in the order of their names."""
+    found = sorted((variable for variable in file.arrays if variable.size), key=lambda v: natural(v.name))
+    if max((variable.size for variable in found), default=0) < 2:
+        require_readable(file, replace(options, dataset=None), [])
+        raise InputError(f"{file.source} is empty, or has no array of numbers.")
+    reserved = [part.casefold().strip("/") for part in options.reserved(file)]
+    free = [v for v in found if not any(inside(p, [v.name]) or p == v.place[-1].casefold() for p in reserved)]
+    chosen = _selected(file, free if any(variable.size > 1 for variable in free) else found, options)
+    require_readable(file, options, [variable.name for variable in chosen if variable.size > 1])
+    return _without_aliases(chosen, options)
 
 
 def _table(columns: Columns, label: str) -> Table:
@@ -70,7 +120,10 @@ def _table(columns: Columns, label: str) -> Table:
 
 
 def _titles(file: Contents, options: Options) -> list[str]:
-    titles = wanted({title: title for title in file.tables}, options)
+    reserved = {title for part in options.reserved(file) for title in inside(part, file.tables)}
+    titles = wanted({title: title for title in file.tables if title not in reserved}, options) or [
+        *file.tables
+    ]
     if options.dataset is None or (titles and options.seeks(titles[0])):
         return titles
     if titles == [""]:
@@ -102,6 +155,7 @@ def chosen_tables(file: Contents, options: Options) -> list[Table]:
         raise InputError(
             f"{file.source} has no sheet with rows of numbers. If it has several, name one with --dataset."
         )
+    require_readable(file, options, tables[0].names)
     labels = [table.label for table in tables]
     if not refusals and (len(tables) == 1 or phases_in(labels, "") or options.phases_for(len(tables))):
         return tables
@@ -121,6 +175,6 @@ def arrays_named(file: Contents, options: Options, *titles: str) -> list[Variabl
     if file.tables or options.columns:
         return None
     variables = chosen_arrays(file, options)
-    named = {variable.title.lower(): variable for variable in variables}
+    named = {variable.place[-1].lower(): variable for variable in variables}
     complete = len(named) == len(variables) and named.keys() >= set(titles)
     return [named[title] for title in titles] if complete else None

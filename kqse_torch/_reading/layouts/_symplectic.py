@@ -8,11 +8,18 @@ import numpy as np
 
 from ..._core import InputError
 from ...data import Data, SymplecticData
-from ..contents import Array, Contents
+from ..contents import Array, Contents, Variable
 from ._options import Options
 from ._outcomes import Outcomes, Request
 from ._parts import arrays_named
 from ._table import read_whole
+
+
+def _by_setting(x: Variable, mu: Variable) -> Variable:
+    """Put the axes of the settings first, where the file names them."""
+    lengths = dict(zip(x.axes, x.shape, strict=False))
+    axes = sorted(lengths, key=lambda name: mu.axes.index(name) if name in mu.axes else len(lengths))
+    return x.arranged(axes, [lengths[name] for name in axes])
 
 
 @dataclass(frozen=True)
@@ -31,6 +38,7 @@ class Symplectic(Outcomes):
                     raise InputError(
                         f"{file.source} holds symplectic data, which is read one file at a time."
                     )
+                arrays[0] = _by_setting(*arrays[:2])
                 x, mu, nu = (read_whole(file.source, array) for array in arrays)
                 if mu.size > 1 and x.shape[: mu.ndim] == mu.shape:
                     x = x.reshape(mu.size, -1)

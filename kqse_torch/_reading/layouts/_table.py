@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from ..._core import InputError
+from ..._core import InputError, printable
 from ..contents import Array, ArrayColumns, Block, Columns, Variable, check_whole, quoted
 
 
@@ -30,6 +30,7 @@ class Table:
         self.width = columns.width
         self.rows = columns.rows
         self.names = columns.names
+        self.unit = columns.unit
         self.flipped = columns.flipped
         self.row_word = columns.row_word
         self.notes = list(columns.notes)
@@ -41,19 +42,32 @@ class Table:
         # What a file with named variables has already settled.
         self.roles: dict[str, int] | None = None
         self.phases: Phases | None = None
+        # Whether the columns are a file's variables, which --columns numbers otherwise.
+        self.of_variables = False
+        # Whether the file shows that `phases` go with the columns, and not with the rows.
+        self.oriented = False
+        # The columns that other flags name.
+        self.reserved: set[int] = set()
+
+    @classmethod
+    def of_arrays(cls, source: str, arrays: Sequence[Variable]) -> Self:
+        """Make a column of each array. All have one shape."""
+        table = cls(ArrayColumns.of_columns(source, arrays))
+        table.of_variables = True
+        return table
 
     @classmethod
     def of_roles(cls, source: str, arrays: Mapping[str, Variable]) -> Self:
         """Make a column of each array, where the role of each is known and all have one shape."""
-        table = cls(ArrayColumns.of_columns(source, list(arrays.values())))
+        table = cls.of_arrays(source, list(arrays.values()))
         table.roles = {role: position for position, role in enumerate(arrays)}
         return table
 
     @classmethod
-    def of_array(cls, source: str, array: Variable) -> Self:
-        """Return the columns of a matrix, which run along its longer axis, or any other array as one."""
+    def of_array(cls, source: str, array: Variable, along: int | None = None) -> Self:
+        """Return the columns of a matrix, by default along its longer axis, or any other array as one."""
         named = f"{source}, {quoted(array.name)}" if array.name else source
-        return cls(ArrayColumns.of_matrix(named, array), array.name)
+        return cls(ArrayColumns.of_matrix(named, array, along), array.name)
 
     @property
     def survey(self) -> Array:
@@ -76,8 +90,14 @@ class Table:
         return self.names[column] if self.names else ""
 
     def describe(self, column: int) -> str:
+        if self.of_variables:
+            return quoted(self.names[column])
         place = f"{'row' if self.flipped else 'column'} {column + 1}"
         return f"{place} {quoted(self.names[column])}" if self.name(column) else place
+
+    def selector(self, column: int) -> str:
+        """Return what --columns calls a column."""
+        return printable(self.names[column].partition(" (")[0]) if self.of_variables else str(column + 1)
 
     def whole(self, columns: Sequence[int]) -> Array:
         """Return `[column, row]` for every row."""
@@ -89,6 +109,7 @@ class Table:
         table = Table(ArrayColumns.of_matrix(self.source, Variable.of("", self.whole(columns)), 0))
         table.flipped = not self.flipped
         table.notes = self.notes
+        table.unit = self.unit
         return table
 
 

@@ -124,11 +124,11 @@ def test_one_column_of_decimal_commas_is_not_two_columns(lab, table):
 
 def test_two_columns_of_whole_numbers_are_not_one_decimal(lab, table):
     counts = np.round(100 * lab.matrix).astype(int) + 2048
-    vacuum = np.tile([1978, 2118], 100)
+    vacuum = np.random.default_rng(0).normal(2048, 70, 200).astype(int)
     path = table(np.repeat(lab.degrees, 150), counts.ravel())
     lab.check(
         kq.load(path, vacuum=table(vacuum, name="v.csv")),
-        (counts - 2048) / vacuum.std(ddof=1) / 2**0.5,
+        (counts - vacuum.mean()) / vacuum.std(ddof=1) / 2**0.5,
         lab.grid,
     )
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import kqse_torch as kq
+from kqse_torch.data import record_of
 
 RNG = np.random.default_rng(3)
 SCANS = {
@@ -133,8 +134,9 @@ def test_heterodyne_vacuum_and_reference_share_the_calibration(lab, write, shot_
 def test_a_vacuum_histogram_calibrates_the_axes(write):
     axis = -10 + 0.5 * np.arange(41)
     counts = np.round(1e7 * np.exp(-(np.abs(axis + 1j * axis[:, None] - 1) ** 2) / 9))
-    path = write("a.npy", counts)
-    histogram = kq.load(path, axes="-10:0.5", vacuum=path)._record()
+    data = kq.load(write("a.npy", 2 * counts), axes="-10:0.5", vacuum=write("v.npy", counts))
+    histogram = record_of(data)
+    assert histogram.calibration.scale_error == pytest.approx(0.5 / counts.sum() ** 0.5, rel=1e-3)
     np.testing.assert_allclose(histogram.q, np.sqrt(2) * (axis - 1) / 3, rtol=5e-3, atol=1e-3)
 
 

@@ -126,6 +126,7 @@ class TextColumns(Columns):
         # In a column that is not read, a second space would pass for a cell.
         if dialect.delimiter == " " and not blanks and self.width > len(columns):
             return None
+        text = dialect.units.without_usual(text) if dialect.units else text
         names = [str(i) for i in range(self.width)]
         wanted = [names[i] for i in columns]
         try:

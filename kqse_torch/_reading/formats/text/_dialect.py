@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 
 from ...._core import InputError
 from ...contents import quoted
+from ._units import CellUnits
 
 # What programs write for a missing value, in lower case.
 MISSING = frozenset(["", "na", "n/a", "#n/a", "null", "none", "-", "--", "missing", "indeterminate"])
@@ -37,6 +38,7 @@ class Dialect:
     decimal: str = "."
     # Whether the other mark groups thousands. If not, it is a decimal mark too.
     grouped: bool = False
+    units: CellUnits | None = None
 
     def split(self, line: str) -> list[str]:
         """Return a line's cells, without padding or quotes."""
@@ -54,7 +56,7 @@ class Dialect:
         """Return a data line's cells: none for a comment or a blank row."""
         if "#" in line or "%" in line or "/" in line or "!" in line or "`" in line:
             line = "" if is_comment(line) else _TRAILING_COMMENT.sub("", line)
-        cells = self.split(line)
+        cells = self.units.cells(line, self.split, self.number) if self.units else self.split(line)
         return cells if any(cells) else []
 
     def number(self, cell: str) -> float | complex | None:
@@ -97,9 +99,24 @@ def _fit(delimiter: str, lines: Sequence[str]) -> tuple[float, int]:
     return statistics.median_low(map(dialect.count, rows)), max(Counter(map(len, rows)).values())
 
 
+def _spaces_are_inside(delimiter: str, line: str) -> bool:
+    """Whether a line's spaces belong to its cells, as those of a date do, and `delimiter` separates them."""
+    spaced = Dialect(" ")
+    if delimiter == "," and all(
+        spaced.number(cell) is not None for cell in spaced.cells(line) if "," in cell
+    ):
+        return False
+    pieces = [cell.split() for cell in Dialect(delimiter).cells(line)]
+    return not any(len(cell) > 1 and spaced.count(cell) == len(cell) for cell in pieces)
+
+
 def _delimiter(lines: Sequence[str]) -> str:
     # A comma comes last, since it may be a decimal mark.
     fits = {delimiter: _fit(delimiter, lines) for delimiter in "\t;| ,"}
+    for delimiter in "\t;|,":
+        regular = fits[delimiter][0] and fits[delimiter][1] + len(lines) // 20 >= fits[" "][1]
+        if regular and sum(_spaces_are_inside(delimiter, line) for line in lines) > len(lines) / 2:
+            fits[" "] = (0, 0)
     if fits[" "][0] >= fits["\t"][0] and fits[" "][1] > fits["\t"][1] + len(lines) // 20:
         del fits["\t"]
     return max(fits, key=lambda delimiter: min(fits[delimiter][0], 2))
@@ -142,8 +159,8 @@ def detect(
 ) -> Dialect:
     """Work out the dialect from lines that are mostly data. `above` are the file's first lines."""
     mark = {"point": ".", "comma": ",", None: None}[decimal]
-    # The start of a file may be all description, and a long line shows its dialect early.
-    late = [line[:2000] for line in lines[len(lines) // 2 :]]
+    # The start of a file may be all description.
+    late = lines[len(lines) // 2 :]
     delimiter = delimiter or _delimiter(late)
     single = [line.strip() for line in lines if _COMMA_NUMBER.fullmatch(line.strip())]
     if delimiter == "," and sum(bool(_COMMA_NUMBER.fullmatch(line.strip())) for line in late) > 0.9 * len(
@@ -162,4 +179,4 @@ def detect(
             f"In {source}, commas both mark decimals and separate columns: {quoted(split_decimals[0])}. "
             "Save it with semicolons or tabs between the columns."
         )
-    return _with_decimal(source, Dialect(delimiter), [line[:2000] for line in lines[len(lines) // 4 :]], mark)
+    return _with_decimal(source, Dialect(delimiter), lines[len(lines) // 4 :], mark)

@@ -3,7 +3,7 @@
 import math
 import re
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -13,12 +13,15 @@ from ...contents import Array, ArrayColumns, Columns, Variable, Vocabulary, chec
 from ._bytes import SURVEY_BYTES, TextBytes, decode
 from ._dialect import MISSING, Dialect, detect, is_comment
 from ._header import LONGEST_NAME, find_shape
+from ._units import CellUnits
 
 # Lines from which the dialect and the columns are worked out, and the most that may stand above the data.
 _SAMPLE_LINES = 240
 _TOP_LINES = 5000
 # A line with more numbers than this, and than the file has lines, is a row of samples.
 _WIDE = 16
+# A long line shows its dialect within this many characters.
+_SHOWING = 2000
 
 
 @dataclass(frozen=True)
@@ -74,6 +77,12 @@ def _is_wide(dialect: Dialect, cells: list[str], lines: float) -> bool:
     return len(cells) > max(_WIDE, lines) and dialect.count(cells[: 2 * _WIDE]) > _WIDE // 2
 
 
+def _require_one_variable(text: TextBytes, first: bytes) -> None:
+    """Octave's text format puts one variable below another, with only comments between them."""
+    if first.startswith(b"# Created by Octave") and sum(b.count(b"# name: ") for b, _ in text.blocks()) > 1:
+        raise InputError(f"{text.source} holds several variables in Octave's text format. Use `save -v7`.")
+
+
 def read_text(
     source: str, content: Path | bytes, notation: Notation, delimiter: str | None = None
 ) -> Columns:
@@ -83,6 +92,7 @@ def read_text(
 
     text = TextBytes(source, content)
     first = next(text.blocks(), (b"", 1.0))[0]
+    _require_one_variable(text, first)
     sample, size = text.survey()
     # Where the lines are longer than the survey's windows, it finds few or none of them.
     if not sample.startswith(first[: first.find(b"\n") + 1]) or 4 * len(sample) < min(
@@ -100,13 +110,20 @@ def read_text(
             if opening
             else f"{text.source} is empty."
         )
-    dialect = detect(text.source, lines, top[:50], notation.decimal, delimiter)
+    units = CellUnits(notation.vocabulary.cell_units, {})
+    bare = [units.removed(line[:_SHOWING]) for line in lines]
+    dialect = detect(text.source, bare, top[:50], notation.decimal, delimiter)
     typical = dialect.cells(lines[len(lines) * 3 // 4])
     if _is_wide(dialect, typical, len(every) * size / len(sample)):
         table = _wide_table(text, dialect, size)
     else:
         check_count(text.source, len(typical), "columns")
+        dialect = replace(
+            dialect, units=units.found_in(lines[len(lines) // 2 :], dialect.split, dialect.number)
+        )
         shape = find_shape(text.source, dialect, top, lines, notation.vocabulary)
+        if dialect.units:
+            shape = replace(shape, names=dialect.units.named(shape.names, shape.width))
         # A description longer than the survey's first window is cut short there.
         above = b"".join(line + b"\n" for line in first.split(b"\n", shape.start)[: shape.start])
         table = TextColumns(

@@ -37,7 +37,7 @@ def _problem(plan: Plan) -> str | None:
         if other != column and is_angle_of(phase, table.survey[column].real, table.survey[other].real):
             return (
                 "looks like a lock-in amplifier's record, whose phase is the angle of two other columns. For "
-                f"heterodyne data, give --columns i={column + 1},q={other + 1}"
+                f"heterodyne data, give --columns i={table.selector(column)},q={table.selector(other)}"
             )
     if is_statistic(table.name(column)):
         return (
@@ -56,7 +56,8 @@ def _problem(plan: Plan) -> str | None:
 def require_quadratures(plan: Plan) -> None:
     """Refuse a plan whose samples, which the user did not choose, are not quadratures."""
     if problem := _problem(plan):
-        wanted = "all" if plan.is_matrix else plan.columns[0] + 1
+        whole = plan.is_matrix or plan.table.width == 1 or plan.table.roles is not None
+        wanted = "all" if whole else plan.table.selector(plan.columns[0])
         raise InputError(
             f"{plan.table.source} {problem}. If it does hold quadratures, give --columns x={wanted}."
         )

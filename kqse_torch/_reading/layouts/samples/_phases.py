@@ -5,13 +5,16 @@ from dataclasses import replace
 import numpy as np
 
 from ...._core import InputError, warn
-from ...contents import SURVEY_VALUES, Variable, listed, natural, quoted
+from ...contents import SURVEY_VALUES, listed, natural, quoted
 from .._evidence import infer_unit, placeholder_fence
 from .._labels import phases_in
 from .._names import RADIANS, UNIT_WORDS, has_other_unit, is_calibration, names_phase, role_of, unit_of
 from .._options import Options
 from .._table import Phases, Table
+from ._grids import require_no_grid
+from ._joining import join_phases, joined, listed_apart
 from ._lookalikes import require_quadratures
+from ._pairs import pair_plans
 from ._plan import Plan, match_voltages
 from ._roles import plan_for
 
@@ -47,20 +50,6 @@ def _check_order(tables: list[Table], given: Phases) -> None:
         warn(f"--phases goes with the files in the order given, which is not that of their names: {pairs}.")
 
 
-def _join_phases(plan: Plan, phases: Phases) -> None:
-    """Put a phase for every sample, as from a second file, in a column beside the samples."""
-    table, x = plan.table, plan.table.whole(plan.columns)[0]
-    if len(x) != len(phases.values):
-        raise InputError(
-            f"The lengths do not match: --phases has {len(phases.values)} phases for the {len(x)} samples in "
-            f"{table.source}. Give one phase for each sample, or one file for each phase."
-        )
-    arrays = {"x": Variable.of("x", x), "phase": Variable.of("--phases", phases.values, phases.unit or "")}
-    plan.table = Table.of_roles(table.source, arrays)
-    plan.columns = [0]
-    plan.phase_column = 1
-
-
 def _require_numbers(table: Table) -> None:
     """Name the cause where a column that is called the phase, I or Q is not among those with numbers."""
     for column, name in enumerate(table.names):
@@ -71,32 +60,13 @@ def _require_numbers(table: Table) -> None:
             )
 
 
-def _joined(tables: list[Table]) -> Table | None:
-    """Return one table for two files that are named as its columns, such as theta.npy and x.npy."""
-    if len(tables) != 2 or any(len(table.numeric) != 1 for table in tables):
-        return None
-    roles = [claim[0] for table in tables if (claim := role_of(table.stem))]
-    if set(roles) not in ({"phase", "x"}, {"i", "q"}) or phases_in([table.stem for table in tables], ""):
-        return None
-    source = " and ".join(table.source for table in tables)
-    columns = [
-        Variable.of(t.stem, t.whole(t.numeric)[0], unit_of(t.name(t.numeric[0])) or "") for t in tables
-    ]
-    if columns[0].size != columns[1].size:
-        raise InputError(
-            f"The lengths do not match: {source} have {columns[0].size} and {columns[1].size} values. "
-            "There must be one phase for each sample, or one Q for each I."
-        )
-    return Table.of_roles(source, dict(zip(roles, columns, strict=True)))
-
-
 def _give_phases(traces: list[Plan], options: Options) -> None:
     """Give a phase to each table that holds the samples of only one."""
     tables = [plan.table for plan in traces]
     if options.phases:
         phases = options.phases_for(len(traces))
-        if phases is None and len(traces) == 1 and not traces[0].is_matrix:
-            _join_phases(traces[0], options.phases)
+        if (phases is None or options.stepped) and len(traces) == 1 and not traces[0].is_matrix:
+            join_phases(traces[0], options)
             return
         if phases is None:
             raise InputError(
@@ -111,9 +81,10 @@ def _give_phases(traces: list[Plan], options: Options) -> None:
     elif (phases := _from_names(tables)) is None:
         _require_numbers(tables[0])
         raise InputError(
-            f"There are samples but no phases in {listed(table.source for table in tables)}. Give one file "
-            "for each phase, with the phase in its name as in x_30deg or x_22.5deg, or list them with "
-            "--phases, or save a column of phases beside the samples."
+            f"There are samples but no phases in {listed(table.source for table in tables)}. If none were "
+            "recorded, give --phases averaged for the photon distribution, or --phases fit for a scan in "
+            "time order. Otherwise list them with --phases (on a lone column, START:STEP steps with each "
+            "sample), put each file's phase in its name as in x_22.5deg, or save a column of phases."
         )
     for plan, value in zip(traces, phases.values, strict=True):
         plan.phases = replace(phases, values=np.array([value]))
@@ -152,6 +123,18 @@ def _give_units(plans: list[Plan], options: Options) -> None:
             plan.unit = unit
 
 
+def _drop_phases(plan: Plan, options: Options) -> None:
+    if options.unknown_phases == "fit" and plan.is_matrix:
+        raise InputError(
+            f"--phases fit needs one column of samples in time order, but {plan.table.source} has "
+            f"{len(plan.columns)}. Choose one with --columns x={plan.table.selector(plan.columns[0])}, "
+            "or give --traces if each row is one shot's trace."
+        )
+    plan.ignored_phase = plan.phase_column
+    plan.phase_column = None
+    plan.phases = None
+
+
 def make_plans(tables: list[Table], options: Options) -> list[Plan]:
     """Return how to read each table."""
     vacuum = [table for table in tables if is_calibration(table.stem)]
@@ -160,17 +143,28 @@ def make_plans(tables: list[Table], options: Options) -> list[Plan]:
             f"{vacuum[0].source} is named like a vacuum or dark record, and the other files are not. "
             "Leave it out of the list, and give a shot-noise trace with --vacuum."
         )
-    if not (options.phases or options.columns) and (joined := _joined(tables)):
-        tables = [joined]
+    if not (options.gives_phases or options.chosen):
+        tables = joined(tables)
+    if not (options.gives_phases or options.companion):
+        tables, listed_phases = listed_apart(tables)
+        options = replace(options, phases=listed_phases)
+    if not (options.columns or options.companion):
+        for table in tables:
+            require_no_grid(table)
     each = options.phases_for(len(tables)) if options.phases else _from_names(tables)
     known = each is not None and bool(np.ptp(each.values))
-    plans = [plan_for(table, options, known, len(tables) == 1) for table in tables]
+    alone = len(tables) == 1
+    plans = [
+        plan
+        for table in tables
+        for plan in pair_plans(table, options) or [plan_for(table, options, known, alone)]
+    ]
     if len({plan.heterodyne for plan in plans}) > 1:
         kinds = {plan.heterodyne: plan.table.source for plan in plans}
         raise InputError(
             f"{kinds[True]} holds heterodyne data and {kinds[False]} homodyne data. Read them apart."
         )
-    if plans[0].heterodyne and options.phases:
+    if plans[0].heterodyne and options.gives_phases:
         raise InputError(f"{plans[0].table.source} holds heterodyne data, which has no use for --phases.")
     if plans[0].heterodyne and known and not (options.columns or options.companion):
         raise InputError(
@@ -182,9 +176,9 @@ def make_plans(tables: list[Table], options: Options) -> list[Plan]:
     if not plans[0].heterodyne and "x" not in options.columns:
         for plan in plans:
             require_quadratures(plan)
-    if options.companion:
+    if options.phaseless:
         for plan in plans:
-            plan.phase_column = None
+            _drop_phases(plan, options)
     elif not plans[0].heterodyne:
         if traces := [plan for plan in plans if plan.phase_column is None and plan.phases is None]:
             _give_phases(traces, options)

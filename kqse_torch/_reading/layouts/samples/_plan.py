@@ -8,6 +8,7 @@ import numpy as np
 
 from ...._core import InputError, warn
 from ...contents import Array, Block, listed
+from .._evidence import ZERO_RUN, ends_in_zeros
 from .._names import VOLTS, voltage_unit
 from .._table import Phases, Table
 
@@ -47,10 +48,16 @@ class Plan:
     fence: float = math.inf
     # The unit of voltage that the samples are converted to, where the columns or files state different ones.
     voltage: str | None = None
+    # A column of phases that is not used, as in a vacuum record.
+    ignored_phase: int | None = None
+    # Whether empty rows only pad these columns to the length of the table's others.
+    padded: bool = False
+    # What to say of a table that was put together from the file's and the user's phases.
+    origin: str = ""
 
     @property
     def stated_voltages(self) -> list[str | None]:
-        return [voltage_unit(self.table.name(column)) for column in self.columns]
+        return [voltage_unit(self.table.name(column) or f"({self.table.unit})") for column in self.columns]
 
     @property
     def size(self) -> int:
@@ -65,18 +72,20 @@ class Plan:
     def _read(self) -> list[int]:
         return self.columns if self.phase_column is None else [*self.columns, self.phase_column]
 
+    def describe_samples(self, table: Table) -> str:
+        first = table.describe(self.columns[0])
+        if self.paired:
+            return f"I in {first}, Q in {table.describe(self.columns[1])}"
+        what = "complex outcomes" if self.heterodyne else "quadratures"
+        if self.is_matrix:
+            return f"{what} in {len(self.columns)} {'rows' if table.flipped else 'columns'}"
+        return f"{what} in {first}" if table.width > 1 else what
+
     def describe(self) -> str:
         """Say where the samples are."""
-        table, first = self.table, self.table.describe(self.columns[0])
-        if self.paired:
-            parts = [f"I in {first}", f"Q in {table.describe(self.columns[1])}"]
-        else:
-            where = (
-                f" in {len(self.columns)} {'rows' if table.flipped else 'columns'}" if self.is_matrix else ""
-            )
-            where = where or (f" in {first}" if table.width > 1 else "")
-            parts = [("complex outcomes" if self.heterodyne else "quadratures") + where]
-        if self.phase_column is not None:
+        table = self.table
+        parts = [self.origin or self.describe_samples(table)]
+        if self.phase_column is not None and not self.origin:
             parts.insert(0, f"phase in {table.describe(self.phase_column)}")
         if self.voltage:
             parts.append(f"converted to {self.voltage}")
@@ -145,6 +154,15 @@ def _real(values: Array) -> Array:
     return np.where(values.imag == 0, values.real, np.nan) if values.dtype.kind == "c" else values
 
 
+def _in_long_runs(zero: Array) -> Array:
+    """Return which entries lie in a run of True that is too long for chance."""
+    edges = np.flatnonzero(np.diff(zero, prepend=False, append=False)).reshape(-1, 2)
+    inside = np.zeros(len(zero), dtype=bool)
+    for start, stop in edges[edges[:, 1] - edges[:, 0] >= ZERO_RUN]:
+        inside[start:stop] = True
+    return inside
+
+
 class _Tally:
     """Counts what a plan leaves out."""
 
@@ -152,6 +170,8 @@ class _Tally:
         self.plan = plan
         self.faults: dict[str, _Fault] = {}
         self.rows = self.kept = 0
+        # A record that stopped early ends in the zeros of its array, as no record of noise does.
+        self.unfilled = ends_in_zeros(plan.table.survey[plan.columns])
         # For each column of a matrix: its gaps so far, and the row and line of the first.
         self.gaps, self.first_row, self.first_line = np.zeros((3, len(plan.columns)), dtype=int)
 
@@ -163,6 +183,10 @@ class _Tally:
     def usable(self, block: Block, samples: Array, phases: Array) -> Array | None:
         """Return which samples to keep, or None for all."""
         usable = np.isfinite(samples) & (np.abs(phases) < self.plan.fence)
+        if self.unfilled and (zeros := _in_long_runs((samples == 0).all(0))).any():
+            reason = "a long run of exact zeros, which is taken as room that was never filled"
+            self._count("zeros", usable & zeros, block, reason)
+            usable &= ~zeros
         before, kept = self.rows, int(np.count_nonzero(usable))
         self.rows, self.kept = before + samples.shape[1], self.kept + kept
         if kept == usable.size:
@@ -171,7 +195,9 @@ class _Tally:
         unreadable = np.zeros(samples.shape[1], dtype=bool)
         unreadable[list(block.faults)] = True
         self._count("text", ~finite & unreadable, block, next(iter(block.faults.values()), ""))
-        gaps, far = ~finite & ~unreadable, finite & ~usable
+        gaps, far = ~finite & ~unreadable, finite & (np.abs(phases) >= self.plan.fence)
+        if self.plan.padded:
+            gaps &= ~(np.isnan(samples) & np.isnan(phases))
         if far.any():
             value = np.broadcast_to(phases, far.shape)[far][0]
             reason = (

@@ -25,7 +25,8 @@ class _Planner:
     def __init__(self, table: Table, options: Options, phase_known: bool, alone: bool) -> None:
         check_count(table.source, table.width, "columns")
         self.table, self.options, self.phase_known, self.alone = table, options, phase_known, alone
-        self.survey, self.numeric = table.survey, table.numeric
+        self.survey = table.survey
+        self.numeric = [i for i in table.numeric if i not in table.reserved] or table.numeric
         self.ramps = {i for i in self.numeric if is_ramp(self.survey[i])}
         self.signals = (
             [i for i in self.numeric if self._is_noisy(i)] if len(self.numeric) > 1 else self.numeric
@@ -38,6 +39,10 @@ class _Planner:
         steady = column in self.ramps or is_constant(values) or is_monotonic(values)
         return bool(values.imag.any()) or not (steady or is_clock(self.table.name(column)))
 
+    @property
+    def _any(self) -> str:
+        return "NAME" if self.table.of_variables else "NUMBER"
+
     def _stop(self, problem: str, remedy: str) -> InputError:
         columns = listed(map(self.table.describe, self.numeric))
         return InputError(f"{self.table.source} has numbers in {columns}, but {problem}. {remedy}.")
@@ -46,7 +51,7 @@ class _Planner:
         table = self.table
         if table.roles is not None or self.vacuum:
             return table.roles or {}
-        asked = {role: name for role, name in self.options.columns.items() if name != "all"}
+        asked = self.options.chosen
         roles = {
             role: position_of(table.source, table.names, table.width, name) for role, name in asked.items()
         }
@@ -87,7 +92,7 @@ class _Planner:
                     "the names suit both homodyne and heterodyne data",
                     "Give --columns phase=NAME,x=NAME or --columns i=NAME,q=NAME",
                 )
-        elif len(roles) == 1 and not ("x" in roles and self.options.phases):
+        elif len(roles) == 1 and not ("x" in roles and self.options.gives_phases):
             roles = {
                 role: i for role, i in self._named([*roles.values()]).items() if role in ("phase", "x")
             } | roles
@@ -142,10 +147,10 @@ class _Planner:
         )
 
     def _with_phase_column(self, phase: int, x: int | None, guessed: bool = False) -> Plan:
-        if self.options.phases:
+        if self.options.phases or (self.options.unknown_phases and not guessed):
             raise self._stop(
                 f"{self.table.describe(phase)} already holds phases",
-                "Leave out --phases, or ignore that column with --columns x=NUMBER",
+                f"Leave out --phases, or ignore that column with --columns x={self._any}",
             )
         others = [i for i in self.signals if i != phase] or [
             i for i in self.numeric if i != phase and not guessed and i not in self.ramps
@@ -161,7 +166,8 @@ class _Planner:
                 )
             raise self._stop(
                 "several could be the quadrature",
-                f"Choose with --columns phase={phase + 1},x=NUMBER, or x=all if they all hold samples",
+                f"Choose with --columns phase={self.table.selector(phase)},x={self._any}, "
+                "or x=all if they all hold samples",
             )
         return Plan(self.table, others if x is None else [x], phase_column=phase, guessed=guessed)
 
@@ -182,6 +188,8 @@ class _Planner:
         table, options = self.table, self.options
         samples = self.signals if x is None else [x]
         listed_phases = options.phases or table.phases
+        if table.oriented and not options.phases:
+            return Plan(table, list(range(table.width)), phases=table.phases)
         if listed_phases and not self.phase_known and len(samples) > 1:
             return plan_matrix(table, samples, listed_phases, options)
         if has_phase_per_row(table, options) and x is None and len(self.numeric) > 1 and not self.phase_known:
@@ -190,7 +198,7 @@ class _Planner:
         counts = x is None and len(self.numeric) > _HISTOGRAM_COLUMNS and not (self.survey < 0).any()
         settled = listed_phases or counts or (self.phase_known and "x" in options.columns)
         phase = None if settled else self._phase_column(x)
-        if phase is not None and self.phase_known and not options.companion:
+        if phase is not None and self.phase_known and not options.phaseless:
             raise self._stop(
                 f"both its name and {table.describe(phase)} could give the phase",
                 f"Give --columns x=NUMBER for the name, or --columns phase={phase + 1} for the column",
@@ -200,7 +208,7 @@ class _Planner:
         if first_row and not self.phase_known:
             return Plan(table, samples, phases=first_row, headed=True)
         # A file on its own has no other file to give it a phase, so its other columns are in question.
-        in_question = self.alone and len(self.numeric) > 1 and not (listed_phases or options.companion)
+        in_question = self.alone and len(self.numeric) > 1 and not (listed_phases or options.phaseless)
         if (len(samples) == 1 and not in_question) or (samples and self._all_columns):
             return Plan(table, samples)
         if counts:
@@ -209,10 +217,21 @@ class _Planner:
                 "give its bin centres with --axes START:STEP. If it has a row or column for each phase, give "
                 "--phases."
             )
-        raise self._stop(
-            "neither names nor values show what they are",
-            "Give --columns phase=1,x=2 for homodyne data, --columns i=1,q=2 for heterodyne data, "
-            "--columns x=2 (or x=all) for a file of one phase, or --phases for a row or column a phase",
+        raise self._stop("neither names nor values show what they are", self._ways())
+
+    def _ways(self) -> str:
+        """Say how to give the columns their roles."""
+        first, second = (self.table.selector(i) for i in (self.numeric[0], self.numeric[:2][-1]))
+        one = f"--columns x={second} (or x=all)"
+        plane = f"--columns i={first},q={second} for heterodyne data"
+        if self.options.companion:
+            return f"Give {one} for homodyne data, or {plane}"
+        if self.options.unknown_phases:
+            return f"Give {one} for quadratures, or --traces if each row is one shot's trace"
+        return (
+            f"Give --columns phase={first},x={second} for homodyne data, {plane}, {one} for a file of one "
+            "phase, --phases for a row or column a phase, --traces for a detector trace a row, or --kind for "
+            "values at points of phase space"
         )
 
 

@@ -1,6 +1,6 @@
 """Samples, read batch by batch into `Data`."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Self
@@ -9,13 +9,21 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ...._core import MAX_SAMPLES, InputError
-from ....data import Data, HeterodyneAccumulator, HeterodyneData, HomodyneAccumulator, HomodyneData
+from ....data import (
+    Calibration,
+    Data,
+    HeterodyneAccumulator,
+    HeterodyneData,
+    HomodyneAccumulator,
+    HomodyneData,
+)
 from ...contents import Array, Contents, quoted
+from .._evidence import is_constant
 from .._options import Options, Progress
 from .._outcomes import Outcomes, Request, Units
 from ._phases import describe_plans, make_plans
 from ._plan import Plan
-from ._vacuum import vacuum_moments
+from ._vacuum import calibration_from
 from ._variables import tables_in
 
 # Samples held in memory without being asked: 320 MB with their phases.
@@ -24,6 +32,8 @@ STREAM_ABOVE = 2 * 10**7
 _SPARE_ROOM = 1.05
 # From this many samples on, reading takes long enough to notice.
 _LARGE = STREAM_ABOVE // 10
+# Two records of noise never start with this many equal values.
+_MARK_ROWS = 64
 _ROLE_SETS = ({"phase"}, {"x"}, {"phase", "x"}, {"i", "q"}, {"alpha"})
 
 
@@ -76,37 +86,64 @@ class Samples(Outcomes):
         label = self.plans[0].table.label if len(self.plans) == 1 else ""
         return (f"in {quoted(label)}, " if label else "") + describe_plans(self.plans)
 
-    def moments(self, source: str) -> tuple[complex, float]:
-        return vacuum_moments(source, self.plans)
+    def calibration(self, source: str, what: str) -> Calibration:
+        return calibration_from(source, self.plans, what)
 
-    def build(self, request: Request) -> tuple[Data, Data]:
-        plans, heterodyne = self.plans, self.heterodyne
-        efficiency, reference = request.efficiency, request.reference
-        size = sum(plan.size for plan in plans)
-        stream = size > STREAM_ABOVE if request.stream is None else request.stream
-        if not stream and size > MAX_SAMPLES:
+    def marks(self) -> set[bytes]:
+        starts = (plan.table.survey[column, :_MARK_ROWS] for plan in self.plans for column in plan.columns)
+        return {start.tobytes() for start in starts if not is_constant(start)}
+
+    def _streams(self, request: Request) -> bool:
+        """Whether to keep only the histogram. A scan is fitted to all its samples, in their order."""
+        scan = request.unknown_phases == "fit"
+        if scan and request.stream:
+            raise InputError("--phases fit needs the samples in their order. Leave out --stream.")
+        stream = self._size > STREAM_ABOVE and not scan if request.stream is None else request.stream
+        if not stream and self._size > MAX_SAMPLES:
             raise InputError(
-                f"There are about {size:.3g} samples, beyond the limit of {MAX_SAMPLES:.0e} in memory. "
-                "Use --stream."
+                f"There are about {self._size:.3g} samples, beyond the limit of {MAX_SAMPLES:.0e} in memory. "
+                + ("Fit a part of the scan." if scan else "Use --stream.")
             )
-        # Samples that are kept are binned too, for the checks, while the next ones are being parsed.
-        plane, lines = HeterodyneAccumulator(efficiency, reference), HomodyneAccumulator(efficiency)
-        kept = 0 if stream else size
-        samples, phases = _Column(kept, complex if heterodyne else float), _Column(kept, float)
-        progress = request.progress if stream or size > _LARGE else None
+        return stream
+
+    @property
+    def _size(self) -> int:
+        return sum(plan.size for plan in self.plans)
+
+    def _read(self, request: Request, add: Callable[[Array, Array], object]) -> tuple[Array, Array] | None:
+        """Hand each batch to `add`. Return the samples and their phases, unless they are streamed."""
+        stream, large = self._streams(request), self._size > _LARGE
+        kept = 0 if stream else self._size
+        samples = _Column(kept, complex if self.heterodyne else float)
+        phases = _Column(kept, float)
         # Between its steps, torch's other threads would spin on the cores that the parser needs.
-        with threadpool_limits(1, "openmp") if size > _LARGE else nullcontext():
-            for some, their_phases in _batches(plans, request.units, progress):
-                if heterodyne:
-                    plane.add(some)
-                else:
-                    lines.add(some, their_phases)
+        with threadpool_limits(1, "openmp") if large else nullcontext():
+            for some, their_phases in _batches(
+                self.plans, request.units, request.progress if stream or large else None
+            ):
+                add(some, their_phases)
                 if not stream:
                     samples.extend(some)
-                if not (stream or heterodyne):
+                if not (stream or self.heterodyne or request.unknown_phases):
                     phases.extend(their_phases)
-        if stream:
-            return (plane, plane) if heterodyne else (lines, lines)
-        if heterodyne:
-            return HeterodyneData(samples.values, efficiency, reference), plane
-        return HomodyneData(samples.values, phases.values, efficiency), lines
+        return None if stream else (samples.values, phases.values)
+
+    def build(self, request: Request) -> tuple[Data, Data]:
+        # Samples that are kept are binned too, while the next ones are being parsed.
+        efficiency, noise = request.efficiency, request.phase_noise
+        if self.heterodyne:
+            plane = HeterodyneAccumulator(efficiency, request.reference)
+            kept = self._read(request, lambda some, _: plane.add(some))
+            return plane if kept is None else HeterodyneData(kept[0], efficiency, request.reference), plane
+        if request.unknown_phases == "averaged":
+            line = HomodyneAccumulator._phase_averaged(efficiency)
+            kept = self._read(request, line.add)
+            return line if kept is None else HomodyneData.phase_averaged(kept[0], efficiency), line
+        lines = HomodyneAccumulator(efficiency, phase_noise=noise)
+        if request.unknown_phases == "fit":
+            kept = self._read(request, lambda *_: None)
+            assert kept is not None
+            scan = HomodyneData.from_scan(kept[0], efficiency)._with(phase_noise=lines.phase_noise)
+            return scan, scan
+        kept = self._read(request, lines.add)
+        return lines if kept is None else HomodyneData(*kept, efficiency, phase_noise=noise), lines

@@ -2,20 +2,25 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from ...._core import MAX_AXIS_POINTS, InputError
-from ...contents import ArrayColumns, Contents, Variable, listed, natural, quoted
+from ...contents import Contents, Variable, listed, natural, quoted
 from .._evidence import is_ramp
 from .._labels import is_phase_grid, phases_in
 from .._names import is_clock, is_vacuum, may_be_phase, named_roles, names_phase, plain, position_of, unit_of
 from .._options import Options
-from .._parts import chosen_arrays, chosen_tables, role_of_array, shapes
+from .._parts import chosen_arrays, chosen_tables, require_readable, role_of_array, shapes
 from .._table import Phases, Table, read_whole
 
 # Settings that a file may record, and that take effect only as flags.
 _SETTINGS = {"efficiency", "eta", "vacuum_variance"}
+# Attributes that speak of a scale, but that no convention defines.
+_SCALINGS = {"scale", "scaling_factor", "gain", "offset", "yinc", "yorg"}
+# More phases than this are a scan, and are read beside the samples and not as the columns of a matrix.
+_MATRIX_PHASES = 1024
 
 
 def _as_phases(source: str, variable: Variable) -> Phases:
@@ -47,13 +52,14 @@ def _matrix_and_phases(arrays: list[Variable]) -> dict[str, Variable]:
     return {"phase": vector, "x": matrix} if fits and is_phase_grid(vector.read().real) else {}
 
 
-def _table(source: str, variable: Variable) -> Table:
+def _table(source: str, variable: Variable, along: int | None = None) -> Table:
     if len(variable.shape) > 2 and variable.read(0, 0, 1).dtype.kind != "c":
         raise InputError(
             f"{source} holds an array of shape {list(variable.shape)}. Real samples must have one or two "
-            "axes; reduce each pulse or trace to one quadrature first."
+            "axes, or named ones. For detector traces save a row a shot and give --traces; for values at "
+            "points of phase space, give --kind."
         )
-    table = Table.of_array(source, variable)
+    table = Table.of_array(source, variable, along)
     table.phases = _attached_phases(variable)
     return table
 
@@ -63,8 +69,8 @@ def _series(source: str, variables: list[Variable], options: Options) -> list[Ta
     arrays = [v for v in variables if v.size > 1 and not is_clock(v.title)]
     # In "phase_30" the word belongs to the number, but "phases" is the list of them.
     lists = [v for v in arrays if role_of_array(v) == "phase" and not re.search(r"\d", v.title)]
-    traces = [v for v in arrays if v not in lists]
-    if wanted := options.columns.get("x"):
+    traces = [v for v in arrays if v not in lists and not v.is_axis]
+    if wanted := options.chosen.get("x"):
         traces = [v for v in traces if plain(v.place[-1]) == plain(wanted)]
     elif len({v.group for v in traces}) == sum(role_of_array(v) == "x" for v in traces) > 1:
         traces = [v for v in traces if role_of_array(v) == "x"]
@@ -86,14 +92,28 @@ def _series(source: str, variables: list[Variable], options: Options) -> list[Ta
         return tables
     for table in tables:
         table.phases = None
-    return tables if labelled or (options.phases_for(len(tables)) and not lists) else None
+    pooled = options.phaseless and options.columns.get("x") == "all"
+    return tables if labelled or pooled or (options.phases_for(len(tables)) and not lists) else None
 
 
 def _paired(source: str, roles: dict[str, Variable]) -> Table:
     """Return the table for arrays whose roles are known."""
+    samples, phase = roles.get("x") or roles.get("alpha"), roles.get("phase")
+    along = None
+    if (
+        samples
+        and phase
+        and len(samples.axes) == 2
+        and len(phase.axes) == 1
+        and phase.axes[0] in samples.axes
+    ):
+        # Even in a square matrix, the names show which axis has the phases.
+        along = 1 - samples.axes.index(phase.axes[0])
+    if along is None or (phase and phase.size > _MATRIX_PHASES):
+        largest = max(roles.values(), key=lambda variable: variable.size)
+        roles = {role: variable.arranged(largest.axes, largest.shape) for role, variable in roles.items()}
     if len({variable.shape for variable in roles.values()}) == 1 and len(roles) > 1:
         return Table.of_roles(source, roles)
-    samples, phase = roles.get("x") or roles.get("alpha"), roles.get("phase")
     if samples is None or (
         phase and phase.size > 1 and (len(samples.shape) != 2 or phase.size not in samples.shape)
     ):
@@ -102,7 +122,8 @@ def _paired(source: str, roles: dict[str, Variable]) -> Table:
             "phase for each sample, row or column, or one Q for each I. Other arrays can be chosen with "
             "--columns."
         )
-    single = _table(source, samples)
+    single = _table(source, samples, along)
+    single.oriented = along is not None
     single.phases, single.roles = _as_phases(source, phase) if phase else single.phases, {}
     return single
 
@@ -128,33 +149,42 @@ def _with_named(
         return {} if homodyne_too else {role: named[role] for role in "iq"}
     if not chosen and "alpha" in named and "x" not in named:
         return {"alpha": named["alpha"]}
-    wanted = ("x",) if options.phases else ("phase", "x")
+    wanted = ("x",) if options.gives_phases else ("phase", "x")
     return {role: named[role] for role in wanted if role in named} | chosen
 
 
 def _by_role(source: str, variables: list[Variable], options: Options) -> Table:
     """Return the one table that the arrays make."""
     arrays = [variable for variable in variables if variable.size > 1 and not is_clock(variable.title)]
-    asked = {role: name for role, name in options.columns.items() if name != "all"}
-    if len(arrays) == 1 and asked and all(name.isdecimal() for name in asked.values()):
+    arrays = [variable for variable in arrays if not variable.is_axis or role_of_array(variable)] or arrays
+    asked = options.chosen
+    ticks = {plain(word) for array in arrays for words in array.ticks.values() for word in words}
+    if (
+        len(arrays) == 1
+        and asked
+        and all(name.isdecimal() or plain(name) in ticks for name in asked.values())
+    ):
         return _table(source, arrays[0])
     names = [variable.name for variable in variables]
     chosen = {role: variables[position_of(source, names, len(names), name)] for role, name in asked.items()}
     if len(arrays) > 2:
         axes = [variable for variable in arrays if _is_plot_axis(variable)]
         variables, arrays = ([v for v in among if v not in axes] for among in (variables, arrays))
+    vectors = len(arrays) > 1 and {variable.shape for variable in arrays} == {(arrays[0].size,)}
+    phases = [variable for variable in arrays if role_of_array(variable) == "phase"]
+    if vectors and not asked and len({v.group for v in arrays}) == 1 and len(arrays) == 2 * len(phases) > 2:
+        # Several pairs of a phase and a quadrature.
+        return Table.of_arrays(source, arrays)
     roles = _with_named(source, variables, chosen, options)
-    if not (roles or options.phases):
+    if not (roles or options.gives_phases):
         roles = _matrix_and_phases(arrays)
-    rest = [
-        v for v in arrays if v not in roles.values() and not (options.phases and role_of_array(v) == "phase")
-    ]
+    rest = [v for v in arrays if v not in roles.values() and not (options.gives_phases and v in phases)]
     if roles.keys() <= {"phase"} and len(rest) == 1:
         roles["x"] = rest[0]
-    settled = len(roles) == 2 or "alpha" in roles or asked or (roles and options.phases)
-    if not settled and len(arrays) > 1 and {variable.shape for variable in arrays} == {(arrays[0].size,)}:
+    settled = len(roles) == 2 or "alpha" in roles or asked or (roles and options.gives_phases)
+    if not settled and vectors:
         # Vectors of one length are a table, whose values may show what the names do not.
-        return Table(ArrayColumns.of_columns(source, arrays))
+        return Table.of_arrays(source, arrays)
     if roles.keys() <= {"phase"}:
         raise InputError(
             f"{source} has {shapes(variables)}, and the names do not show which to read. Choose with "
@@ -175,7 +205,21 @@ def _arranged(file: Contents, options: Options) -> list[Table]:
         tables[0].notes.append(
             f"{listed(map(quoted, sorted(unused, key=natural)))} not applied without a flag"
         )
+    for variable in variables:
+        if keys := [key for key in variable.attributes if key.lower() in _SCALINGS and variable.size > 1]:
+            tables[0].notes.append(f"the attribute {quoted(keys[0])} of {quoted(variable.name)} not applied")
+            break
+    if unread := require_readable(file, options, [variable.name for variable in variables]):
+        tables[0].notes.append(f"{listed(map(quoted, unread))} not read")
     return tables
+
+
+def _reserved_columns(table: Table, parts: list[str]) -> set[int]:
+    columns = set()
+    for part in parts:
+        with suppress(InputError):
+            columns.add(position_of(table.source, table.names, table.width, part))
+    return columns
 
 
 def tables_in(files: Sequence[Contents], options: Options) -> list[Table]:
@@ -183,6 +227,8 @@ def tables_in(files: Sequence[Contents], options: Options) -> list[Table]:
     tables = []
     for file in files:
         for table in chosen_tables(file, options) if file.tables else _arranged(file, options):
+            if not table.of_variables:
+                table.reserved = _reserved_columns(table, options.reserved(file))
             table.stem = file.stem
             table.folders = file.folders
             tables.append(table)
