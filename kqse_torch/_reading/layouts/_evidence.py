@@ -25,8 +25,8 @@ _FEW_SETTINGS = 64
 _DECISIVE = 150.0
 # An angle rounded to a degree is off by less than this, in radians.
 _ROUNDED_ANGLE = 0.01
-# Even where half of all digitised samples are 0, so many in a row have a chance of 2e-10.
-ZERO_RUN = 32
+# A run of zeros that is less likely than this was not measured.
+_NO_CHANCE = 1e-9
 
 
 def _finite(values: Array) -> Array:
@@ -48,9 +48,16 @@ def is_constant(values: Array) -> bool:
     return len(finite) > 1 and finite.min() == finite.max()
 
 
-def ends_in_zeros(columns: Array) -> bool:
-    """Whether `columns[column, row]` end in a long run of zeros, and are not all zero."""
-    return bool(columns.any() and not columns[:, -ZERO_RUN:].any())
+def unfilled_run(columns: Array) -> int | None:
+    """Return how many zeros in a row are too many for chance, if `columns[column, row]` end in so many."""
+    present = columns[:, np.isfinite(columns).all(0)]
+    filled = np.flatnonzero(present.any(0))
+    if not len(filled):
+        return None
+    # Digitised samples are often 0. The share is counted in their favour.
+    share = (filled[-1] + 2 - len(filled)) / (filled[-1] + 2)
+    run = math.ceil(math.log(_NO_CHANCE) / math.log(share))
+    return run if present.shape[1] - filled[-1] > run else None
 
 
 def is_ramp(values: Array) -> bool:

@@ -128,7 +128,11 @@ def test_what_only_looks_like_samples_is_refused(lab, table):
         ((abs(alpha), np.angle(alpha)), "amplitude,phase", "polar"),
         ((lab.theta, lab.x), "phase,noise (dB)", "variance or a power"),
         ((lab.theta, lab.x, np.arange(400) // 200), "phase,x,vacuum", "rows as calibration"),
-        (([f"{d:.1f} gon" for d in np.degrees(lab.theta)], lab.x), "phase,x", "'phase' is mostly empty or text"),
+        (
+            ([f"{d:.1f} gon" for d in np.degrees(lab.theta)], lab.x),
+            "phase,x",
+            "'phase' is mostly empty or text",
+        ),
         ((alpha.real, [""] * 400), "I,Q", "'Q' is mostly empty"),
     ]:
         with pytest.raises(kq.InputError, match=cause):

@@ -41,7 +41,10 @@ class Dialect:
     units: CellUnits | None = None
 
     def split(self, line: str) -> list[str]:
-        """Return a line's cells, without padding or quotes."""
+        """Return a line's cells, without padding, quotes or their column's unit."""
+        return self.units.cells(line, self._split, self.number) if self.units else self._split(line)
+
+    def _split(self, line: str) -> list[str]:
         if self.delimiter == " ":
             if '"' in line or not line.isascii():
                 return [inside or bare for inside, bare in _SPACED_CELL.findall(line)]
@@ -56,7 +59,7 @@ class Dialect:
         """Return a data line's cells: none for a comment or a blank row."""
         if "#" in line or "%" in line or "/" in line or "!" in line or "`" in line:
             line = "" if is_comment(line) else _TRAILING_COMMENT.sub("", line)
-        cells = self.units.cells(line, self.split, self.number) if self.units else self.split(line)
+        cells = self.split(line)
         return cells if any(cells) else []
 
     def number(self, cell: str) -> float | complex | None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...._core import InputError, warn
 from ...contents import Array, Block, listed
-from .._evidence import ZERO_RUN, ends_in_zeros
+from .._evidence import unfilled_run
 from .._names import VOLTS, voltage_unit
 from .._table import Phases, Table
 
@@ -154,11 +154,11 @@ def _real(values: Array) -> Array:
     return np.where(values.imag == 0, values.real, np.nan) if values.dtype.kind == "c" else values
 
 
-def _in_long_runs(zero: Array) -> Array:
-    """Return which entries lie in a run of True that is too long for chance."""
+def _in_long_runs(zero: Array, length: int) -> Array:
+    """Return which entries lie in a run of True of at least this length."""
     edges = np.flatnonzero(np.diff(zero, prepend=False, append=False)).reshape(-1, 2)
     inside = np.zeros(len(zero), dtype=bool)
-    for start, stop in edges[edges[:, 1] - edges[:, 0] >= ZERO_RUN]:
+    for start, stop in edges[edges[:, 1] - edges[:, 0] >= length]:
         inside[start:stop] = True
     return inside
 
@@ -171,7 +171,7 @@ class _Tally:
         self.faults: dict[str, _Fault] = {}
         self.rows = self.kept = 0
         # A record that stopped early ends in the zeros of its array, as no record of noise does.
-        self.unfilled = ends_in_zeros(plan.table.survey[plan.columns])
+        self.unfilled = unfilled_run(plan.table.survey[plan.columns])
         # For each column of a matrix: its gaps so far, and the row and line of the first.
         self.gaps, self.first_row, self.first_line = np.zeros((3, len(plan.columns)), dtype=int)
 
@@ -183,7 +183,7 @@ class _Tally:
     def usable(self, block: Block, samples: Array, phases: Array) -> Array | None:
         """Return which samples to keep, or None for all."""
         usable = np.isfinite(samples) & (np.abs(phases) < self.plan.fence)
-        if self.unfilled and (zeros := _in_long_runs((samples == 0).all(0))).any():
+        if self.unfilled and (zeros := _in_long_runs((samples == 0).all(0), self.unfilled)).any():
             reason = "a long run of exact zeros, which is taken as room that was never filled"
             self._count("zeros", usable & zeros, block, reason)
             usable &= ~zeros
