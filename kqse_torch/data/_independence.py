@@ -20,8 +20,8 @@ _SORTED = 2**18
 _HARMLESS_SHARE = 0.01
 # An odd constant with well-mixed bits: 2^64 over the golden ratio.
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
-# The outermost values, as a number of them and as the most that they may be of all.
-_TAIL, _TAIL_SHARE = 24, 0.05
+# Gaps are compared among this many neighbours, to this relative precision. By chance 1% are then equal.
+_NEIGHBOURS, _SAME_GAP = 50, 1e-3
 # A correlation under this makes the error bars too narrow by under 5%.
 _HARMLESS_CORRELATION = 0.05
 # What is still correlated this many samples on is a drift, which has a check of its own.
@@ -47,18 +47,19 @@ def _share_in_runs(blocks: Iterable[np.ndarray], samples: int) -> float:
 def _share_in_any_order(values: np.ndarray) -> float:
     """Return the share of values that are copies, in whatever order.
 
-    Rounding also makes values equal, but mostly where they lie densely. Copies are as common in the tails.
+    Rounding also makes values equal. But rounded values lie on a lattice, where the gaps between
+    neighbours are equal still more often than the values are.
     """
-    copies = np.unique(values, return_counts=True)[1] - 1
     # The two ends may be where the digitiser clips.
-    copies = copies[1:-1]
-    if len(copies) * _TAIL_SHARE < _TAIL:
+    distinct, counts = (part[1:-1] for part in np.unique(values, return_counts=True))
+    if len(distinct) <= 2 * _NEIGHBOURS:
         return 0.0
-    each = max(_TAIL, len(copies) // 200) // 2
-    tails = np.concatenate([copies[:each], copies[-each:]])
-    if np.count_nonzero(tails) < _TAIL / 3 or tails.mean() < 0.7 * copies.mean():
+    gaps = np.diff(distinct)
+    gaps = np.sort(gaps[: len(gaps) - len(gaps) % _NEIGHBOURS].reshape(-1, _NEIGHBOURS))
+    equal_gaps = np.mean(np.diff(gaps) <= _SAME_GAP * gaps[:, 1:])
+    if np.mean(counts > 1) <= 2 * equal_gaps + SIGNIFICANT / len(counts):
         return 0.0
-    return float(copies.sum() / (copies + 1).sum())
+    return 1 - len(counts) / float(counts.sum())
 
 
 def _as_reals(samples: Tensor) -> np.ndarray:
@@ -78,7 +79,7 @@ def repeats(samples: Tensor) -> Finding | None:
         return None
     return Finding(
         "repeated",
-        f"About {share:.0%} of the samples are copies of others, so there are fewer than it seems.",
+        f"{share:.0%} or more of the samples are copies of others, so there are fewer than it seems.",
         "Look for a file that is given twice, or a buffer that was read again before it had filled, "
         "and keep one copy.",
         {"share": share},
