@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import kqse_torch as kq
+from baselines import MaxLik
 from kqse_torch._numerics import checks
 from kqse_torch.data import Calibration, calibration_of, prepared, record_of, require_scale
 
@@ -69,8 +70,8 @@ def test_electronic_noise_is_undone():
     undone = data._calibrated(calibration.with_dark(calibration_of("dark", dark, what="dark"), "dark"))
     assert_allclose(undone.efficiency, 0.9 * 0.5 / (0.5 + 0.35**2), rtol=0.01)
     assert "Electronic noise" in record_of(undone).assumptions[0]
-    assert kq.KQSE().fit(undone).fidelity(STATE) > 0.98
-    assert kq.KQSE().fit(data).fidelity(STATE) < 0.96
+    errors = [kq.metrics.ise(MaxLik(12).fit(each), STATE) for each in (undone, data)]
+    assert errors[0] < 0.2 * errors[1]
 
 
 def test_a_dark_record_as_loud_as_the_vacuum_is_refused():

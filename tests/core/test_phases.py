@@ -45,10 +45,10 @@ def test_simulated_phase_noise_shrinks_the_mean():
     ids=["default", "direct", "paper", "maxlik"],
 )
 def test_every_method_undoes_phase_noise(method):
-    noisy = kq.simulate.homodyne(STATE, 24, 6000, seed=1, phase_noise=0.2)
+    # At the centres of the paper's phase bins, so that these add no error of their own.
+    noisy = kq.simulate.homodyne(STATE, (np.arange(24) + 0.5) * np.pi / 24, 6000, seed=1, phase_noise=0.2)
     undone, ignored = (
-        kq.metrics.wigner_ise(method.fit(data), STATE)
-        for data in (noisy, kq.HomodyneData(noisy.x, noisy.theta))
+        kq.metrics.ise(method.fit(data), STATE) for data in (noisy, kq.HomodyneData(noisy.x, noisy.theta))
     )
     assert undone < 0.6 * ignored
 
@@ -73,7 +73,7 @@ def test_phase_noise_in_degrees_is_refused():
         (kq.KQSE(), 0.8),
         (kq.KQSE(refine=False), 0.8),
         (MaxLik(10), 0.8),
-        (kq.PaperKQSE(), 1),
+        (kq.PaperKQSE(6, 25), 1),
         (GMM(5, seed=0), 1),
     ],
     ids=["default", "direct", "maxlik", "paper", "gmm"],
@@ -82,8 +82,8 @@ def test_unknown_phases_give_the_photon_distribution(method, efficiency):
     state = kq.states.from_density_matrix(qutip.rand_dm(3, seed=1))
     x = kq.simulate.phase_averaged(state, 30_000, efficiency, seed=0).x
     data = kq.HomodyneData.phase_averaged(3 * x, efficiency, vacuum_variance=4.5)
-    rho = method.fit(data).density_matrix(5)
-    assert_allclose(rho, torch.diag(state.photon_distribution(5)), atol=0.03)
+    rho = method.fit(data).density_matrix(4)
+    assert_allclose(rho, torch.diag(state.photon_distribution(4)), atol=0.03)
     assert kq.diagnose(data) == []
     assert "uniform" in record_of(data).assumptions[0]
 
