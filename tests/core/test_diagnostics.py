@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import kqse_torch as kq
+from kqse_torch.data import record_of
 
 STATE = kq.states.cat(1 + 0.5j, 3).with_loss(0.9)
 RAMP = np.linspace(-1, 1, 48_000)
@@ -46,6 +47,7 @@ def test_an_offset_is_measured_and_can_be_subtracted(record):
         mended, offset = kq.diagnostics.subtract_offset(data)
         assert offset == finding.values["offset"]
         assert kq.diagnose(mended) == []
+        assert record_of(mended).calibration.offset_error == finding.values["error"]
         assert kq.KQSE().fit(mended).fidelity(STATE) > 0.99
 
 

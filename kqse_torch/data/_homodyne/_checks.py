@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import torch
@@ -9,8 +10,10 @@ from scipy.special import chdtrc
 from torch import Tensor
 
 from ..._core import InputError
+from .._calibration import Calibration
 from .._drift import order_findings
 from .._finding import CHANCE, SIGNIFICANT, Finding
+from .._notes import Notes
 from .._table import chunks
 from ._histogram import QuadratureHistogram
 from ._moments import MeanFit, fit_mean, harmonic_columns, mean_square, regress
@@ -69,13 +72,15 @@ def impossible_moments(histogram: QuadratureHistogram, fit: MeanFit) -> Finding 
     return None
 
 
-def fitted_offset(histogram: QuadratureHistogram) -> float:
+def fitted_offset(histogram: QuadratureHistogram) -> tuple[float, Notes]:
+    """Return the offset, and the notes with which its error reaches the intervals."""
     fit = fit_mean(histogram)
     if math.isinf(fit.offset_error):
         raise InputError(
             "An offset cannot be told from a displacement with fewer than three phases. Add one."
         )
-    return float(fit.coefficients[0])
+    calibration = replace(histogram.calibration or Calibration(), offset_error=fit.offset_error)
+    return float(fit.coefficients[0]), Notes(calibration)
 
 
 def _residuals(

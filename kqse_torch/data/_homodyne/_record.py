@@ -97,11 +97,11 @@ class HomodyneRecord(QuadratureHistogram):
         )
 
     def _without_offset(self) -> tuple[Data, float]:
-        offset = fitted_offset(self)
+        offset, notes = fitted_offset(self)
         # Without the samples, each bin is shared between the two that it overlaps after the shift.
         whole, part = divmod(-offset / self.width, 1)
         counts = pad(self.counts, (abs(int(whole)) + 1,) * 2).roll(int(whole), 1)
-        return replace(self, counts=torch.lerp(counts, counts.roll(1, 1), part)), offset
+        return replace(self, counts=torch.lerp(counts, counts.roll(1, 1), part))._noted(notes), offset
 
 
 def homodyne_record(data: Data) -> HomodyneRecord:

@@ -125,8 +125,8 @@ class HomodyneData(Data):
         return sample_findings(self._x, self._theta, self._scale, homodyne_record(record))
 
     def _without_offset(self) -> tuple[Data, float]:
-        offset = fitted_offset(homodyne_record(self))
-        return self._with(_x=self.x - offset, _scale=1.0), offset
+        offset, notes = fitted_offset(homodyne_record(self))
+        return self._with(_x=self.x - offset, _scale=1.0)._noted(notes), offset
 
     def _on_grid(self, grid: Grid, phase_bins: int | None) -> Groups:
         record = homodyne_record(self)
