@@ -42,6 +42,8 @@ class Columns(ABC):
         # For text, an estimate.
         self.rows = rows
         self.names = list(names)
+        # Text in the first cell of a first row of numbers, such as "p/q" above the axes of a matrix.
+        self.corner = ""
         # The unit that the file states for all the columns together.
         self.unit = ""
         # Whether the columns here are rows in the file.

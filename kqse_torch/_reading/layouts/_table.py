@@ -30,6 +30,7 @@ class Table:
         self.width = columns.width
         self.rows = columns.rows
         self.names = columns.names
+        self.corner = columns.corner
         self.unit = columns.unit
         self.flipped = columns.flipped
         self.row_word = columns.row_word
@@ -109,6 +110,7 @@ class Table:
         table = Table(ArrayColumns.of_matrix(self.source, Variable.of("", self.whole(columns)), 0))
         table.flipped = not self.flipped
         table.notes = self.notes
+        table.corner = self.corner
         table.unit = self.unit
         return table
 

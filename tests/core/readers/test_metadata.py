@@ -117,6 +117,15 @@ def test_the_default_fill_of_netcdf(lab, tmp_path):
         lab.check(kq.load(path), lab.x[:390], lab.theta[:390])
 
 
+def test_a_variable_that_lags_behind_its_growing_dimension(lab, tmp_path):
+    with h5py.File(tmp_path / "a.nc", "w") as file:
+        file.create_dataset("shot", (0,), ">f4", maxshape=(None,)).make_scale(BARE.decode())
+        for name, values in (("theta", lab.theta), ("x", lab.x[:390])):
+            file.create_dataset(name, data=values, maxshape=(None,)).dims[0].attach_scale(file["shot"])
+    with pytest.warns(kq.KQSEWarning, match="10 of 400 rows, the first at row 391"):
+        lab.check(kq.load(tmp_path / "a.nc"), lab.x[:390], lab.theta[:390])
+
+
 def test_packing_that_is_not_understood_is_named(lab, netcdf):
     with pytest.raises(kq.InputError, match="'x' in .* scale_factor"):
         kq.load(netcdf(theta=lab.theta, x=(("shot",), lab.x, {"scale_factor": "auto"})))

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 import kqse_torch as kq
+from kqse_torch._reading._keywords import open_files
 
 NOTATIONS = {
     "plain": lambda value: f"{value:.6f}",
@@ -244,3 +245,22 @@ def test_oscilloscope_exports_with_a_clock_and_settings_beside_the_samples(lab, 
 def test_text_without_data(write, content, message):
     with pytest.raises(kq.InputError, match=message):
         kq.load(write("data.csv", content))
+
+
+@pytest.mark.parametrize("shape", [(13, 13), (41, 41), (21, 61), (61, 21)])
+@pytest.mark.parametrize("corner", ["p\\q,", ",", "", None])
+def test_a_round_scan_keeps_its_rows_and_its_corner(write, shape, corner):
+    down, across = (np.linspace(-3, 3, length).round(3) for length in shape)
+    values = np.random.default_rng(0).normal(size=shape).round(4)
+    values[np.hypot(down[:, None], across) > 3.01] = np.nan
+    if corner == "":
+        # Without a corner, only a full row below shows that the first is short.
+        values[:, -1] = 1
+    matrix = (
+        values if corner is None else np.block([[np.full((1, 1), np.nan), across], [down[:, None], values]])
+    )
+    text = "\n".join(",".join(row) for row in matrix.astype(str)).replace("nan", "")
+    table = open_files(write("a.csv", text if corner is None else corner + text[1:]), None)[0].tables[""]()
+    read = np.concatenate([block.values for block in table.blocks(range(table.width))], axis=1)
+    np.testing.assert_array_equal(read if table.flipped else read.T, matrix)
+    assert table.corner == (corner or "").rstrip(",")

@@ -7,7 +7,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from ...contents import Contents, Variable, check_count, quoted
+from ...contents import Array, Contents, Index, Variable, as_numbers, check_count, quoted
 from .._conventions import Attributes, Unreadable, text_of
 from .._matlab_classes import NO_MEASUREMENTS, PLAIN_CLASSES, unreadable_class
 from ._dataset import variables_in
@@ -50,6 +50,8 @@ class _Walk:
         self.path = path
         self.variables: list[Variable] = []
         self.unread: dict[str, str] = {}
+        # The variables that lie along a netCDF dimension without a limit.
+        self.growing: set[Variable] = set()
         self._visits = 0
         # The objects from the root to the present one. A link may lead back to any of them.
         self._above: list[Any] = []
@@ -101,7 +103,10 @@ class _Walk:
             raise Unreadable("has an HDF5 type that NumPy does not have") from error
         if not refers:
             found = variables_in(self.source, self.path, place, dataset, attributes, parent)
-            self.variables += [replace(variable, linked=linked) for variable in found]
+            variables = [replace(variable, linked=linked) for variable in found]
+            self.variables += variables
+            if "DIMENSION_LIST" in attributes and dataset.maxshape[:1] == (None,):
+                self.growing.update(variable for variable in variables if variable.stored_axes)
             return
         check_count(self.source, dataset.size, "arrays")
         # A cell refers to its entries. In a struct array, each field refers to its value in every element.
@@ -111,9 +116,28 @@ class _Walk:
                 self.visit((*outer, str(number), *field), dataset.file[target], {}, linked=True)
 
 
+def _lengthened(variable: Variable, length: int) -> Variable:
+    def fetch(index: Index) -> Array:
+        written = as_numbers(variable.fetch(index))
+        missing = len(range(length)[index[0]]) - len(written)
+        return np.concatenate([written, np.full((missing, *written.shape[1:]), np.nan)])
+
+    shape = (length, *variable.stored_shape[1:])
+    return variable if shape == variable.stored_shape else replace(variable, stored_shape=shape, fetch=fetch)
+
+
+def _to_full_length(variables: list[Variable], growing: set[Variable]) -> list[Variable]:
+    """A dimension without a limit is as long as its longest variable. The others end in missing values."""
+    lengths: dict[tuple[str, str], int] = {}
+    for variable in growing:
+        dimension = (variable.group, variable.stored_axes[0])
+        lengths[dimension] = max(lengths.get(dimension, 0), variable.stored_shape[0])
+    return [_lengthened(v, lengths[v.group, v.stored_axes[0]]) if v in growing else v for v in variables]
+
+
 def read_hdf5(source: str, path: Path) -> Contents:
     """Return the file's numeric datasets, still on disk."""
     walk = _Walk(source, path)
     with opened(source, path) as file:
         walk.visit((), file["/"], {}, linked=False)
-    return Contents(source, walk.variables, unread=walk.unread)
+    return Contents(source, _to_full_length(walk.variables, walk.growing), unread=walk.unread)

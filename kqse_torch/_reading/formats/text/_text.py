@@ -1,5 +1,6 @@
 """From a text file to its table."""
 
+import codecs
 import math
 import re
 from contextlib import suppress
@@ -8,9 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ...._core import InputError
+from ...._core import COMPRESSION_ALLOWANCE_BYTES, InputError
 from ...contents import Array, ArrayColumns, Columns, Variable, Vocabulary, check_count, check_whole, quoted
 from ._bytes import SURVEY_BYTES, TextBytes, decode
+from ._corner import corner_in
 from ._dialect import MISSING, Dialect, detect, is_comment
 from ._header import LONGEST_NAME, find_shape
 from ._units import CellUnits
@@ -18,6 +20,8 @@ from ._units import CellUnits
 # Lines from which the dialect and the columns are worked out, and the most that may stand above the data.
 _SAMPLE_LINES = 240
 _TOP_LINES = 5000
+# A header that is laid out like the data comes within this many lines.
+_TITLE_LINES = 50
 # A line with more numbers than this, and than the file has lines, is a row of samples.
 _WIDE = 16
 # A long line shows its dialect within this many characters.
@@ -42,6 +46,14 @@ def _row(place: str, dialect: Dialect, cells: list[str]) -> Array:
     return np.array(values)
 
 
+def _is_title(dialect: Dialect, cells: list[str]) -> bool:
+    """A title or header has hardly a number in it. A row of data that has few starts with a gap."""
+    gapped = cells[0].lower() in MISSING and all(
+        cell.lower() in MISSING or dialect.number(cell) is not None for cell in cells
+    )
+    return dialect.count(cells[: 2 * _WIDE]) <= _WIDE // 2 and not (gapped and len(cells) > _WIDE)
+
+
 def _wide_table(text: TextBytes, dialect: Dialect, size: int) -> Columns:
     """Read a file whose lines are rows of samples, which may differ in length and start with a name."""
     check_whole(text.source, size)
@@ -50,8 +62,7 @@ def _wide_table(text: TextBytes, dialect: Dialect, size: int) -> Columns:
     lines = (line for block, _ in text.blocks() for line in block.split(b"\n")[:-1])
     for index, line in enumerate(lines):
         cells = dialect.cells(decode(line))
-        # Titles and headers above the rows have hardly a number in them.
-        if not cells or (not rows and dialect.count(cells[: 2 * _WIDE]) <= _WIDE // 2):
+        if not cells or (not rows and _is_title(dialect, cells)):
             continue
         named = dialect.number(cells[0]) is None and cells[0].lower() not in MISSING
         names.append(cells.pop(0)[:LONGEST_NAME] if named else "")
@@ -112,7 +123,12 @@ def read_text(
         )
     units = CellUnits(notation.vocabulary.cell_units, {})
     bare = [units.removed(line[:_SHOWING]) for line in lines]
-    dialect = detect(text.source, bare, top[:50], notation.decimal, delimiter)
+    dialect = detect(text.source, bare, top[:_TITLE_LINES], notation.decimal, delimiter)
+    corner, absent = corner_in(dialect, top[:_TITLE_LINES])
+    if absent is not None and size <= COMPRESSION_ALLOWANCE_BYTES:
+        every = b"".join(block for block, _ in text.blocks()).split(b"\n", absent)
+        every[-1] = b"nan" + dialect.delimiter.encode() + every[-1].removeprefix(codecs.BOM_UTF8)
+        return read_text(source, b"\n".join(every), notation, dialect.delimiter)
     typical = dialect.cells(lines[len(lines) * 3 // 4])
     if _is_wide(dialect, typical, len(every) * size / len(sample)):
         table = _wide_table(text, dialect, size)
@@ -133,6 +149,7 @@ def read_text(
             table.worded_rows = [line for line in lines if len(dialect.cells(line)) == shape.width]
         if shape.start:
             table.notes.append(f"data from line {shape.start + 1}")
+    table.corner = corner
     if dialect.decimal == ",":
         table.notes.append("decimal commas")
     return table
