@@ -10,6 +10,8 @@ from .._numerics import checks
 from .contents import Contents, Variable, quoted
 from .formats import expand, identities, open_file, split_part
 from .layouts import (
+    COORDINATES,
+    VALUES,
     VOCABULARY,
     Companion,
     Options,
@@ -118,6 +120,9 @@ def parse_keywords(keywords: Mapping[str, Any]) -> Options:
         phase_noise=parse_phase_noise(keywords["phase_noise"]),
         traces=bool(_switch(keywords, "traces")),
         kind=kind and kind.lower(),
+        coordinates=choice("coordinates", keywords["coordinates"], COORDINATES),
+        values=choice("values", keywords["values"], VALUES),
+        photons=None if keywords["photons"] is None else checks.integer("photons", keywords["photons"], 0),
         shots=_shots(keywords["shots"]),
         contrast=_number(keywords, "contrast"),
         offset=_number(keywords, "offset"),

@@ -39,6 +39,9 @@ def load(
     traces: bool = False,
     mode: "ArrayLike | PathLike | None" = None,
     kind: str | None = None,
+    coordinates: str | None = None,
+    values: str | None = None,
+    photons: int | None = None,
     shots: int | str | None = None,
     contrast: float | None = None,
     offset: float | None = None,
@@ -74,7 +77,11 @@ def load(
         dark: A record of the detector's electronic noise, with the local oscillator blocked.
         traces: Each row is one shot's detector trace. `vacuum` must hold such traces too.
         mode: The temporal mode of the traces, if it is known.
-        kind: What was measured at points of phase space.
+        kind: What was measured at points of phase space: "parity", "wigner", "characteristic", "husimi" or
+            "photon-count". `axes` then gives a matrix's axes, and `layout="rows"` says that Re runs down it.
+        coordinates: Those of the points: "alpha" (or beta), "qp" for sqrt(2) times that, or "munu".
+        values: Whether a value is a "mean" of +1 and -1, a "probability", or a "density" of integral 1.
+        photons: The photon number that was counted.
         shots: The repetitions behind each value at a point.
         contrast: The factor by which the readout scales the values at points.
         offset: What the readout adds to the values at points.

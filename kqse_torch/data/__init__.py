@@ -43,7 +43,9 @@ from ._points import (
     ParityData,
     PhotonCountData,
     PointData as PointData,
+    calibrated_by as calibrated_by,
     characteristic as characteristic,
+    lattice_sum as lattice_sum,
     parity as parity,
     photon_counts as photon_counts,
 )

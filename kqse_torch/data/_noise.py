@@ -64,7 +64,12 @@ class Binomial(Noise):
         self.base = base
         self.gain = gain
         self.observed = (successes / shots - base) / gain
-        self.variance = 1 / self.precision(self.observed)
+        # The unbiased estimate from each cell's own shots; a single shot has only the other cells to go by.
+        overall = successes.sum() / shots.sum()
+        spread = torch.where(
+            shots > 1, successes * self.failures / (shots * (shots - 1)), overall * (1 - overall)
+        )
+        self.variance = torch.maximum(spread / (shots * gain**2), 1 / self.precision(self.observed))
         self.total = _worth(self.observed, self.variance)
 
     def chances(self, predicted: Tensor) -> tuple[Tensor, Tensor]:

@@ -14,8 +14,11 @@ from ._parsing import (
     parse_unit,
 )
 from ._recognise import recognise
+from .points import COORDINATES, VALUES
 
 __all__ = [
+    "COORDINATES",
+    "VALUES",
     "VOCABULARY",
     "Companion",
     "Loaded",

@@ -71,6 +71,9 @@ class Options:
     traces: bool = False
 
     kind: str | None = None
+    coordinates: str | None = None
+    values: str | None = None
+    photons: int | None = None
     # A number, or the name of a column or variable.
     shots: int | str | None = None
     contrast: float | None = None

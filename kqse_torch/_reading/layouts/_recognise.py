@@ -8,9 +8,10 @@ from ..contents import Contents
 from ._layout import Layout
 from ._one_mode import OneMode
 from ._options import Options
+from .points import Points
 
 # `OneMode` comes after these, and takes whatever they leave.
-_LAYOUTS: tuple[type[Layout], ...] = ()
+_LAYOUTS: tuple[type[Layout], ...] = (Points,)
 # Fields of `Options` that suit every layout, and those that only qualify --phases.
 _ALWAYS = {"columns", "dataset", "decimal", "stream", "progress", "stepped", "phases_file"}
 

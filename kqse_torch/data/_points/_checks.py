@@ -12,13 +12,16 @@ from ._mirrors import Mirrors
 from ._observables import SQRT2, Displacements, Observables
 
 # A weight or a purity this close to 1 is as good as laboratories calibrate a contrast.
-_CALIBRATION = 0.03
+CALIBRATION = 0.03
 # An edge counts as cutting the state from this share of the peak; a Gaussian then loses 0.4% of its weight.
 _EDGE_SHARE = 0.03
 # Fringes that a grid cannot show matter from this share of the state's purity.
 _FRINGE_SHARE = 0.02
 # The rank of the operators is taken at no more levels than this, above which rounding errors would hide it.
 _RANK_LEVELS = 6
+# A handful of values is fitted by a level or two whatever the state, so fewer levels are never taken as
+# shown.
+_FEWEST_LEVELS = 4
 # Values may scatter this much more than their shots explain before it matters to an interval.
 _EXCESS_SCATTER = 1.2
 
@@ -30,7 +33,7 @@ _CALIBRATE = (
 
 def weight(total: float, error: float, cut_off: bool) -> Finding | None:
     """The state's trace must be 1. A window that cuts the state off explains a weight that is missing."""
-    if abs(total - 1) <= max(SIGNIFICANT * error, _CALIBRATION):
+    if abs(total - 1) <= max(SIGNIFICANT * error, CALIBRATION):
         return None
     if total < 1:
         effect = f"{1 - total:.0%} is missing. A fit of trace 1 spreads that over its levels"
@@ -54,7 +57,7 @@ def purity(image: Image) -> Finding | None:
     total = scale * float((image.mass**2 - image.variance).sum())
     # An image from a transform has half as many independent numbers if only real parts were measured.
     error = 2 * scale * math.sqrt(float((image.variance * image.mass**2).sum()))
-    if total - 1 <= SIGNIFICANT * error + 2 * _CALIBRATION:
+    if total - 1 <= SIGNIFICANT * error + 2 * CALIBRATION:
         return None
     return Finding(
         "scale",
@@ -89,18 +92,20 @@ def _unseen_share(image: Image) -> tuple[float, float]:
     most the product of the two marginal densities.
     """
     mass = image.mass * image.cover
+    variance = image.variance * image.cover**2
     share = needed = 0.0
-    for axis, marginal, step in (
-        (image.q, mass.sum(0), image.steps[1]),
-        (image.p, mass.sum(1), image.steps[0]),
-    ):
+    for across, (axis, step) in enumerate(zip((image.q, image.p), image.steps[::-1], strict=True)):
+        marginal = mass.sum(across)
         apart = (axis[:, None] - axis).abs()
-        pairs = marginal[:, None] * marginal * image.transfer(apart, 0 * apart).square()
-        lags = (apart / (axis[1] - axis[0])).round().long()
-        beyond = lags.flatten().bincount(pairs.flatten()).flip(0).cumsum(0).flip(0)
-        beyond = beyond / beyond[0].clamp(min=0.25)
-        share = max(share, float((beyond * (apart[0] > math.pi / step)).max()))
-        needed = max(needed, float((apart[0] * (beyond > _FRINGE_SHARE / 2)).max() + apart[0, 1]))
+        passed = image.transfer(apart, 0 * apart).square()
+        # A weight that is far too low is another finding, and must not inflate this one.
+        passed = passed / (marginal @ passed @ marginal).clamp(min=0.25)
+        beyond = (passed * (apart > math.pi / step)) @ marginal
+        if beyond @ marginal > SIGNIFICANT * 2 * (variance.sum(across) @ beyond**2).sqrt():
+            share = max(share, min(float(beyond @ marginal), 1.0))
+        lags = (apart / apart[0, 1]).round().long().flatten()
+        tails = lags.bincount((marginal[:, None] * passed * marginal).flatten()).flip(0).cumsum(0).flip(0)
+        needed = max(needed, float((apart[0] * (tails > _FRINGE_SHARE / 2)).max() + apart[0, 1]))
     return share, needed
 
 
@@ -170,6 +175,7 @@ def too_few(observables: Observables, levels: int) -> Finding | None:
     def unknowns(dim: int) -> int:
         return (dim**2 + 1) // 2 if observables.even_only else dim**2
 
+    levels = max(levels, _FEWEST_LEVELS)
     dim = min(levels + 1, _RANK_LEVELS)
     rank = int(torch.linalg.matrix_rank(observables.table(dim, LABORATORY).flatten(1), rtol=1e-9))
     distinct = len(

@@ -1,10 +1,14 @@
 """The regular grid on which points lie, if there is one, and the filling of its gaps."""
 
+import math
 from typing import NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.nn.functional import max_pool2d
+
+from ..._numerics import ArrayLike
 
 # Axes read from text files are rounded, so a point counts as on a node within this share of a step.
 _ON_NODE = 0.02
@@ -62,6 +66,15 @@ def lattice_of(points: Tensor) -> Lattice | None:
     if min(len(x), len(y)) < _FEWEST_NODES or len(node.unique()) < _LEAST_FILLED * len(x) * len(y):
         return None
     return Lattice(x, y, node)
+
+
+def lattice_sum(points: ArrayLike, values: ArrayLike) -> float | None:
+    """Return the integral of real values over the plane of their points, if those lie on a lattice."""
+    points, values = (torch.tensor(np.ravel(part)) for part in (points, values.real))
+    known = points.isfinite() & values.isfinite()
+    if (lattice := lattice_of(points[known])) is None:
+        return None
+    return float(filled(lattice.means(values[known])).sum()) * math.prod(lattice.steps)
 
 
 def filled(matrix: Tensor) -> Tensor:

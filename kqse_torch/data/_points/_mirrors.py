@@ -86,4 +86,5 @@ def find_mirrors(observables: Observables, values: Tensor) -> Mirrors | None:
     for _ in range(2):
         signs = signs * signs[first]
         first = first[first]
-    return Mirrors(tuple(dict.fromkeys(names)), first, signs)
+    # The two axes together mirror through the origin.
+    return Mirrors(tuple(dict.fromkeys(names))[-2:], first, signs)

@@ -8,7 +8,9 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
+import numpy as np
 import torch
+from scipy.special import gammaln, xlogy
 from torch import Tensor
 
 from ..._numerics import cis, powers_of_i
@@ -61,6 +63,11 @@ class Observables(ABC):
     def of_state(self, state: State) -> Tensor:
         """Return the expectation values [cell] for any state."""
 
+    @staticmethod
+    @abstractmethod
+    def of_vacuum(points: np.ndarray, layers: np.ndarray, centre: complex) -> np.ndarray:
+        """Return those of a vacuum that is displaced by `centre`, in closed form."""
+
     @abstractmethod
     def table(self, dim: int, frame: Frame) -> Tensor:
         """Return the packed operators [cell, dim, dim] in the frame's Fock basis."""
@@ -83,6 +90,10 @@ class Parities(Observables):
             return math.pi * state.wigner(q, p)[row, column]
         parts = [state.wigner(part.real, part.imag).diagonal() for part in z.split(_DIAGONAL)]
         return math.pi * torch.cat(parts)
+
+    @staticmethod
+    def of_vacuum(points: np.ndarray, layers: np.ndarray, centre: complex) -> np.ndarray:
+        return np.exp(-2 * abs(points - centre) ** 2)
 
     def _in_frame(self, frame: Frame) -> Tensor:
         q = SQRT2 * self.points.real - frame.q0
@@ -120,6 +131,11 @@ class Displacements(Observables):
     def of_state(self, state: State) -> Tensor:
         return (state.characteristic(self.waves.real, self.waves.imag) * powers_of_i(-self.layers)).real
 
+    @staticmethod
+    def of_vacuum(points: np.ndarray, layers: np.ndarray, centre: complex) -> np.ndarray:
+        phase = 2 * (points * centre.conjugate()).imag - layers * math.pi / 2
+        return np.exp(-(abs(points) ** 2) / 2) * np.cos(phase)
+
     def _in_frame(self, frame: Frame) -> tuple[Tensor, Tensor, Tensor]:
         """Return mu, nu and c such that a cell's value is Re(c phi(mu, nu)) for the frame's own phi."""
         mu = self.waves.real
@@ -153,6 +169,11 @@ class PhotonCounts(Observables):
             chosen = self.layers == photons
             values[chosen] = state.photon_tomogram(photons, self.points[chosen])
         return values
+
+    @staticmethod
+    def of_vacuum(points: np.ndarray, layers: np.ndarray, centre: complex) -> np.ndarray:
+        photons = abs(points + centre) ** 2
+        return np.exp(xlogy(layers, photons) - photons - gammaln(layers + 1))
 
     def _kets(self, dim: int, frame: Frame) -> Tensor:
         return displaced_fock_kets(-SQRT2 * self.points, self.layers, dim, frame)

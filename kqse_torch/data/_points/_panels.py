@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import torch
 from torch import Tensor
@@ -21,14 +21,15 @@ _RESIDUAL_RANGE = 4.0
 
 
 def _draw_map(points: Tensor, values: Tensor, symbol: str, limit: float, label: str, ax: "Axes") -> None:
-    colours = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
+    colours: dict[str, Any] = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
+    drawn: Any
     if lattice := lattice_of(points):
         x, y, matrix = (part.cpu().numpy() for part in (lattice.x, lattice.y, lattice.means(values)))
-        drawn = ax.pcolormesh(x, y, matrix, rasterized=True, **colours)  # type: ignore[arg-type]
+        drawn = ax.pcolormesh(x, y, matrix, rasterized=True, **colours)
     else:
         x, y, shades = (part.cpu().numpy() for part in (points.real, points.imag, values))
         size = min(max(12_000 / len(x), 4), 120)
-        drawn = ax.scatter(x, y, size, shades, edgecolors="0.5", linewidths=0.3, **colours)  # type: ignore[arg-type,assignment]
+        drawn = ax.scatter(x, y, size, shades, edgecolors="0.5", linewidths=0.3, **colours)
     # Grey tells a missing point from a value of 0.
     ax.set(xlabel=rf"Re $\{symbol}$", ylabel=rf"Im $\{symbol}$", facecolor="0.85")
     ax.set_aspect("equal", "box" if lattice else "datalim")

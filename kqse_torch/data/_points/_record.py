@@ -34,6 +34,8 @@ if TYPE_CHECKING:
 
 # Values whose scatter is within this factor of the least deviation were computed, not measured.
 _EXACT = 3.0
+# The linear fit leaves out levels too faint to show by themselves, which hold about this much weight.
+_FAINT_LEVELS = 0.02
 _REAL_ONLY = (
     "Only the real part of the characteristic function was measured, so this is the equal mixture of the "
     "state and the state turned by pi."
@@ -64,7 +66,7 @@ class PointRecord(Record):
         return f"{self.observables.name} data at {self.points} points"
 
     @cached_property
-    def _copies(self) -> Tensor:
+    def copies(self) -> Tensor:
         return torch.ones_like(self.values) if self.mirrors is None else self.mirrors.copies.to(self.values)
 
     @property
@@ -78,9 +80,9 @@ class PointRecord(Record):
         """Copies of one value share its shots among them, so that it counts once."""
         if self.shots is None:
             assert self.variance is not None
-            return Gaussian((self.values - self.offset) / self.contrast, self.variance * self._copies)
+            return Gaussian((self.values - self.offset) / self.contrast, self.variance * self.copies)
         lowest = self.observables.lowest
-        shots = self.shots / self._copies
+        shots = self.shots / self.copies
         base = (self.offset - lowest) / (1 - lowest)
         return Binomial(self._chances * shots, shots, base, self.contrast / (1 - lowest))
 
@@ -97,7 +99,7 @@ class PointRecord(Record):
     @property
     def total(self) -> float:
         """The shots where they are known, and otherwise the values."""
-        return float(((1 if self.shots is None else self.shots) / self._copies).sum())
+        return float(((1 if self.shots is None else self.shots) / self.copies).sum())
 
     @property
     def device(self) -> torch.device:
@@ -137,7 +139,8 @@ class PointRecord(Record):
         if (image := self.image) is None:
             fit = self._regression
             few = _checks.too_few(self.observables, len(fit.rho))
-            weight = None if few else _checks.weight(float(fit.rho.trace().real), fit.trace_error, False)
+            error = math.hypot(fit.trace_error, _FAINT_LEVELS)
+            weight = None if few else _checks.weight(float(fit.rho.trace().real), error, False)
             return found(few, weight, mirrored)
         extent = _checks.extent(image)
         total = float(image.mass.sum())
@@ -148,7 +151,7 @@ class PointRecord(Record):
     def faults(self) -> list[Finding]:
         if self.shots is None or (residuals := grid_residuals(self.observables, self.noise.observed)) is None:
             return []
-        return found(_checks.excess_scatter(residuals, self.noise.variance / self._copies))
+        return found(_checks.excess_scatter(residuals, self.noise.variance / self.copies))
 
     # From the record to phi, and from a state to the record
 
@@ -183,7 +186,7 @@ class PointRecord(Record):
         if isinstance(self.noise, Binomial):
             counts = torch.stack([self.noise.successes, self.noise.failures])
         else:
-            counts = 1 / self._copies
+            counts = 1 / self.copies
         share = counts / self.total
         mean = (share * values).sum()
         # The points are fixed, so with shots only the outcomes at each point scatter.
@@ -236,7 +239,7 @@ class PointRecord(Record):
     @torch.no_grad()
     def panels(self, state: State) -> list[Panel]:
         predicted = self.observables.of_state(state).to(self.device)
-        deviation = (self.noise.precision(predicted) * self._copies).rsqrt()
+        deviation = (self.noise.precision(predicted) * self.copies).rsqrt()
         return list(maps(self.observables, self.noise.observed, predicted, deviation))
 
 

@@ -202,7 +202,7 @@ def test_a_grid_of_values_is_not_read_as_samples(table, write):
         (write("c.npy", w * np.exp(1j * q)), {}),
         (table(*framed.T, name="d.csv"), {}),
         (table(*columns, name="e.csv"), {}),
-        (table(*columns, header="x,p,W", name="f.csv"), {}),
+        (table(*columns, header="x,y,z", name="f.csv"), {}),
         (table(*columns, header="re,im,value", name="g.csv"), {}),
     ]:
         with pytest.raises(kq.InputError, match="--kind"):

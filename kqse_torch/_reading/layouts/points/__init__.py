@@ -1,0 +1,6 @@
+"""Values at points of phase space: a matrix with its axes, or columns of points and values."""
+
+from ._points import Points
+from ._units import COORDINATES, VALUES
+
+__all__ = ["COORDINATES", "VALUES", "Points"]

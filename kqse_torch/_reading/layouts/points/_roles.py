@@ -1,0 +1,181 @@
+"""Which field holds the points, which the values, and what their names say of the units."""
+
+from collections.abc import Sequence
+from math import prod
+
+from ...._core import InputError
+from ...contents import listed, quoted
+from .._names import is_calibration, is_clock, position_of, words
+from .._options import Options
+from ._fields import Field
+
+
+def _set(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+_AMPLITUDE = _set("alpha alphas α beta betas β displacement displacements disp")  # noqa: RUF001
+_REAL, _IMAGINARY = _set("re real"), _set("im imag imaginary")
+_AXIS_FILLERS = _set("axis vec values vals grid list points mesh part")
+# Pairs of names for the two axes, with the coordinates that they state. The first pair that is found is used.
+_AXES = (
+    (_set("mu μ"), _set("nu ν"), "munu"),  # noqa: RUF001
+    (_set("q qs qvec position"), _set("p ps pvec momentum"), "qp"),
+    (_set("x xs xvec"), _set("y ys yvec"), None),
+    (_set("x xs xvec"), _set("p ps pvec"), "qp"),
+    (_set("i"), _set("q"), None),
+)
+# The --kind that a name of the values states.
+KIND_WORDS = {
+    "parity": _set("parity parities"),
+    "wigner": _set("wigner w wig"),
+    "characteristic": _set("characteristic chi χ cf charfunc"),
+    "husimi": _set("husimi qfunc qfunction"),
+}
+PROBABILITY = _set("probability probabilities prob pe pg population")
+_VALUE = PROBABILITY.union(*KIND_WORDS.values(), _set("value values signal data z"))
+_SHOTS = _set("shots nshots repetitions reps averages navg")
+_PHOTONS = _set("r n photons photon")
+_ABOUT = _set("err error errors std sigma var variance fit theory ideal")
+# What --columns calls each role here. It has turned re into i, and im into q, already.
+_ASKED = {"i": "re", "x": "re", "q": "im", "y": "im", "p": "im", "beta": "alpha", "values": "value"}
+_ROLES = ("re", "im", "alpha", "value", "imag", "shots", "r")
+
+
+def kind_of(names: Sequence[str]) -> str | None:
+    """Return the kind that these names state beyond doubt: they name both the points and the values."""
+    named = [frozenset(words(name)) - _AXIS_FILLERS for name in names]
+    pairs = (
+        any(n and n <= first for n in named) and any(n and n <= second for n in named)
+        for first, second, _ in _AXES
+    )
+    if not any(n & _AMPLITUDE for n in named) and not any(pairs):
+        return None
+    for kind, spellings in KIND_WORDS.items():
+        # A lone w may be a weight, where the points are not named as quadratures.
+        if any(
+            n & spellings and n - spellings <= _REAL | _IMAGINARY | PROBABILITY | {"function"} for n in named
+        ):
+            return None if frozenset("w") in named and any(n & _AMPLITUDE for n in named) else kind
+    counted = any(n and n <= _PHOTONS for n in named) and any(n & PROBABILITY for n in named)
+    return "photon-count" if counted else None
+
+
+class Roles:
+    """The fields for "re" and "im", or "alpha"; "value", and "imag" beside it; "shots" and "r"."""
+
+    def __init__(self, source: str, fields: Sequence[Field], options: Options) -> None:
+        self._source = source
+        self._fields = list(fields)
+        self.of: dict[str, Field] = {}
+        # "alpha", "qp" or "munu", where the names say so.
+        self.coordinates: str | None = None
+        self._take_asked(options)
+        self._take("shots", [f for f in self._left() if set(f.words) & _SHOTS])
+        self._take("r", [f for f in self._left() if f.words and set(f.words) - {"number"} <= _PHOTONS])
+        if not self.of.keys() & {"alpha", "re", "im"}:
+            self._take_points()
+        else:
+            self.coordinates = self.coordinates or _stated(
+                [self.of[r] for r in ("alpha", "re", "im") if r in self.of]
+            )
+        if "value" not in self.of:
+            self._take_values(options)
+
+    def _left(self) -> list[Field]:
+        unused = [f for f in self._fields if f not in self.of.values() and prod(f.shape)]
+        return [f for f in unused if not set(f.words) & _ABOUT] or unused
+
+    def _take(self, role: str, candidates: Sequence[Field]) -> bool:
+        if role not in self.of and len(candidates) > 1:
+            raise InputError(
+                f"{self._source} has several candidates for {role}: {listed(map(str, candidates))}. "
+                f"Choose with --columns {role}=NAME."
+            )
+        if candidates:
+            self.of.setdefault(role, candidates[0])
+        return role in self.of
+
+    def _take_asked(self, options: Options) -> None:
+        asked = dict(options.columns)
+        if "p" in asked and "q" in asked:
+            asked["x"] = asked.pop("q")
+            self.coordinates = "qp"
+        if isinstance(options.shots, str):
+            asked["shots"] = options.shots
+        names = [field.name for field in self._fields]
+        if options.dataset in names:
+            asked.setdefault("value", options.dataset)
+        for role, name in asked.items():
+            if _ASKED.get(role, role) not in _ROLES:
+                raise InputError(
+                    f"--columns has no role {quoted(role)} for values at points. Use {', '.join(_ROLES)}."
+                )
+            self.of[_ASKED.get(role, role)] = self._fields[position_of(self._source, names, len(names), name)]
+
+    def _take_points(self) -> None:
+        left = [f for f in self._left() if prod(f.shape) > 1]
+        amplitudes = [f for f in left if set(f.words) & _AMPLITUDE]
+        if self._take_pair(amplitudes, _REAL | _set("x i"), _IMAGINARY | _set("y q")) or self._take(
+            "alpha", amplitudes
+        ):
+            self.coordinates = "alpha"
+            return
+        for first, second, coordinates in _AXES:
+            if self._take_pair(
+                [f for f in left if set(f.words) - _AXIS_FILLERS <= first | second], first, second
+            ):
+                self.coordinates = coordinates
+                return
+        if borders := {f.runs: f for f in left if f.runs is not None}:
+            self.of |= {"re": borders[1], "im": borders[0]}
+            return
+        largest = max((prod(f.shape) for f in self._left()), default=0)
+        bare = [f for f in left if set(f.words) - _AXIS_FILLERS <= _REAL | _IMAGINARY]
+        smaller = [f for f in bare if prod(f.shape) < largest]
+        if self._take_pair(smaller or (bare if len(left) > len(bare) else []), _REAL, _IMAGINARY):
+            return
+        axes = [
+            f
+            for f in left
+            if len(f.shape) == 1 and any(len(g.shape) > 1 and f.shape[0] in g.shape for g in left)
+        ]
+        if len(axes) == 1:
+            self.of["alpha"] = axes[0]
+        elif len(axes) == 2 or (not any(f.name for f in left) and len(axes := left) in (3, 4)):
+            self.of |= {"re": axes[0], "im": axes[1]}
+
+    def _take_pair(self, fields: Sequence[Field], first: frozenset[str], second: frozenset[str]) -> bool:
+        re, im = ([f for f in fields if set(f.words) & names] for names in (first, second))
+        return bool(re and im) and self._take("re", re) and self._take("im", im)
+
+    def _take_values(self, options: Options) -> None:
+        left = [f for f in self._left() if f.runs is None and not is_clock(f.name)] or self._left()
+        left = (
+            [f for f in left if options.seeks(f.name)]
+            or [f for f in left if not is_calibration(f.name)]
+            or left
+        )
+        largest = max((prod(f.shape) for f in left), default=0)
+        left = [f for f in left if prod(f.shape) == largest]
+        if options.kind == "characteristic":
+            if self._take("imag", [f for f in left if set(f.words) & _IMAGINARY]):
+                left = [f for f in left if f is not self.of["imag"]]
+                left = [f for f in left if set(f.words) & _REAL] or left
+            elif len(left) == 2 and not any(f.name for f in left):
+                self.of["imag"] = left.pop()
+        if not self._take("value", [f for f in left if set(f.words) & _VALUE] or left):
+            raise InputError(
+                f"{self._source} has no values beside its points; it has {listed(map(str, self._fields))}. "
+                "Name them with --columns re=NAME,im=NAME,value=NAME."
+            )
+
+
+def _stated(fields: Sequence[Field]) -> str | None:
+    """Return the coordinates that the names of the points' fields state."""
+    if any(set(field.words) & _AMPLITUDE for field in fields):
+        return "alpha"
+    for first, second, coordinates in _AXES:
+        if len(fields) == 2 and set(fields[0].words) & first and set(fields[1].words) & second:
+            return coordinates
+    return None
