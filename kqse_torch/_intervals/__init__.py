@@ -1,6 +1,8 @@
-"""Confidence intervals from the linear estimator. docs/error-bars.md gives the method."""
+"""Confidence intervals, and the verdicts that rest on them. docs/error-bars.md gives the method."""
 
 from ..data import NoIntervalError
+from ._claims import Claims, claims
 from ._confidence import Confidence, confidence
+from ._verdict import Verdict, verdict
 
-__all__ = ["Confidence", "NoIntervalError", "confidence"]
+__all__ = ["Claims", "Confidence", "NoIntervalError", "Verdict", "claims", "confidence", "verdict"]

@@ -65,8 +65,7 @@ def _radius(spectrum: Spectrum) -> float:
     fringes = _hidden_fringes(spectrum)
     if fringes > _HOPELESS * r[-1]:
         raise NoIntervalError(
-            "No honest interval exists: the detector's noise hides most of the detail that a state of this "
-            "size can have. Use homodyne detection at a higher efficiency."
+            "The detector's noise hides most of the detail that a state of this size can have."
         )
     return max(radius, min(fringes, float(r[-1])))
 

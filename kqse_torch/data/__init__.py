@@ -4,7 +4,8 @@
 """
 
 from ._calibration import Calibration as Calibration, calibration_of as calibration_of
-from ._finding import Finding as Finding, found as found
+from ._cells import Cells as Cells, Channel as Channel, DenseCells as DenseCells, pack as pack
+from ._finding import CHANCE as CHANCE, SIGNIFICANT as SIGNIFICANT, Finding as Finding, found as found
 from ._grid import (
     DEFAULT_POINTS as DEFAULT_POINTS,
     DEFAULT_RADIUS as DEFAULT_RADIUS,
@@ -35,8 +36,13 @@ from ._interface import (
 )
 from ._linear import NoIntervalError as NoIntervalError
 from ._model import MeasurementModel as MeasurementModel, hermitian as hermitian
-from ._moments import Moments as Moments, covariance_of as covariance_of, uncertainty as uncertainty
-from ._noise import Binomial as Binomial, Gaussian as Gaussian
+from ._moments import (
+    Moments as Moments,
+    beyond_any_state as beyond_any_state,
+    covariance_of as covariance_of,
+    uncertainty as uncertainty,
+)
+from ._noise import Binomial as Binomial, Gaussian as Gaussian, Multinomial as Multinomial, Noise as Noise
 from ._notes import Notes as Notes
 from ._points import (
     CharacteristicData,

@@ -17,6 +17,7 @@ from .._core import InputError, warn
 from .._numerics import checks, untracked
 from ..states import LABORATORY, Frame, State
 from ._calibration import Calibration
+from ._cells import Cells, Channel, DenseCells, pack
 from ._finding import Finding
 from ._grid import Grid, GridSamples
 from ._linear import LinearEstimate, NoIntervalError
@@ -248,6 +249,19 @@ class Record(Data):
         The cells are as fine as `dim` can use. A `coarseness` above 1 may widen them by that factor; the
         predictions stay exact.
         """
+
+    def cells(self, dim: int, frame: Frame, used: int) -> Cells:
+        """Return the cells' operators for witnesses, on `dim` levels of which the state fills `used`."""
+        model = self.model(dim, frame)
+        return DenseCells(model.noise, pack(model.operators()))
+
+    def uncertain_channels(self) -> list[Channel]:
+        """Return how the state would seem to change for one standard error of each calibrated number."""
+        return []
+
+    def source_moments(self) -> Moments | None:
+        """Return the moments of the state before the detector, if the record gives them with no fit."""
+        return None
 
     def resolved(self, matrix: Tensor) -> Tensor:
         """Return the part of Fock matrices [..., dim, dim] that this kind of data speaks of."""

@@ -13,7 +13,7 @@ DRAW_BLOCK = 2**21
 
 
 class NoIntervalError(InputError):
-    """The data admits no honest interval."""
+    """The data admits no interval of the kind asked for."""
 
 
 class LinearEstimate(NamedTuple):
@@ -33,9 +33,8 @@ def fluctuations(counts: Tensor, draws: int, rng: torch.Generator) -> Tensor:
     return torch.where(total > 2, centred * (total / (total - 1).clamp(min=1)).sqrt(), noise)
 
 
-def require_efficient(efficiency: float, remedy: str) -> None:
+def require_efficient(efficiency: float) -> None:
     if efficiency <= 0.5:
         raise NoIntervalError(
-            f"No honest interval exists at efficiency {efficiency:.3g}: at or below 1/2, undoing the loss "
-            f"has unbounded variance. {remedy}"
+            f"At efficiency {efficiency:.3g}, at or below 1/2, undoing the loss has no finite variance."
         )

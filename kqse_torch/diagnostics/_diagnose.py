@@ -3,6 +3,7 @@
 from .._numerics import untracked
 from ..data import Data, Finding, found, record_of
 from ..estimators import coverage_finding
+from ._misfit import misfit
 
 
 @untracked
@@ -17,10 +18,15 @@ def diagnose(data: Data) -> list[Finding]:
     >>> [finding.kind for finding in kq.diagnose(kq.HomodyneData(data.x + 0.2, data.theta))]
     ['offset']
     """
+    return findings_of(data)
+
+
+def findings_of(data: Data, efficiency_error: float = 0.0) -> list[Finding]:
+    """Return the findings, where the fit may be off by as much as an uncertain efficiency explains."""
     record = record_of(data)
     return [
         *record.doubts,
         *record.faults,
         *record.once(data._sample_findings),
-        *found(coverage_finding(record)),
+        *found(coverage_finding(record), misfit(record, efficiency_error)),
     ]

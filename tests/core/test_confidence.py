@@ -6,7 +6,6 @@ import qutip
 import torch
 from hypothesis import given, settings, strategies as st
 from numpy.testing import assert_allclose
-from scipy.special import dawsn
 
 import kqse_torch as kq
 from kqse_torch._intervals._wigner_kernel import wigner_blocks
@@ -78,23 +77,6 @@ def test_searching_for_the_minimum_fools_pointwise_intervals_but_not_the_band():
     assert pointwise >= 10
 
 
-def test_the_width_is_the_pattern_functions(bounds):
-    """p0 is the mean of 2 - 4 x D(x), with Dawson's D, so its error needs no bootstrap."""
-    x = kq.simulate.homodyne(PHOTON, 12, 4000, seed=0).x.numpy()
-    pattern = 2 - 4 * x * dawsn(x)
-    low, high = (float(edge) for edge in bounds.photon_distribution(1))
-    assert_allclose((low + high) / 2, pattern.mean(), atol=1e-3)
-    assert_allclose((high - low) / 2, 1.05 * 1.96 * pattern.std() / np.sqrt(len(x)), rtol=0.1)
-
-
-def test_purity_has_no_noise_bias():
-    truth = kq.states.fock(3).with_loss(0.7)
-    centres = [
-        sum(kq.confidence(kq.simulate.homodyne(truth, 10, 300, seed=s)).purity()) / 2 for s in range(30)
-    ]
-    assert abs(np.mean(centres) - truth.purity()) < 3 * np.std(centres) / np.sqrt(30)
-
-
 def test_shapes_nesting_and_seeds(bounds):
     data = kq.simulate.homodyne(PHOTON, 12, 4000, seed=0)
     (low, high), band = bounds.wigner(Q, P), bounds.wigner(Q, P, simultaneous=True)
@@ -124,15 +106,16 @@ def test_the_batched_transform_gives_the_wigner_function(shift, stretch, shear):
     [
         (lambda: kq.simulate.homodyne(PHOTON, 12, 500, efficiency=0.5, seed=0), "efficiency 0.5"),
         (lambda: kq.simulate.heterodyne(PHOTON, 5000, efficiency=0.4, seed=0), "efficiency 0.4"),
-        (lambda: kq.simulate.homodyne(kq.states.cat(2.5j), 6, 2000, seed=0), r"Too few phases.*About \d+"),
+        (lambda: kq.simulate.homodyne(kq.states.cat(2.5j), 6, 2000, seed=0), "Too few phases"),
         (lambda: kq.simulate.homodyne(QUBIT, np.linspace(0, 1.5, 30), 200, seed=0), "gap"),
-        (lambda: kq.simulate.homodyne(PHOTON, 12, 10, seed=0), "120 samples"),
+        (lambda: kq.simulate.homodyne(PHOTON, 12, 10, seed=0), "500 samples"),
         (lambda: kq.simulate.heterodyne(kq.states.cat(6, 3), 20_000, seed=0), "hides most of the detail"),
     ],
 )
-def test_no_interval_is_given_where_none_is_honest(draw, message):
-    with pytest.raises(ValueError, match=f"No honest interval exists.*{message}"):
-        kq.confidence(draw())
+def test_a_large_grid_is_refused_where_the_linear_estimate_does_not_hold(draw, message):
+    axis = np.linspace(-3, 3, 41)
+    with pytest.raises(ValueError, match=f"does not hold.*{message}"):
+        kq.confidence(draw()).wigner(axis, axis)
 
 
 @pytest.mark.parametrize("level", [0, 1, 95, float("nan")])

@@ -1,7 +1,5 @@
 """The linear estimate from heterodyne outcomes, and draws of its error."""
 
-import math
-
 import numpy as np
 import torch
 from torch import Tensor
@@ -27,44 +25,17 @@ def _plane_draws(polar: PlanePolar, draws: int, rng: torch.Generator) -> Tensor:
     return torch.view_as_complex(total.reshape(draws, polar.orders, -1, 2))
 
 
-def _reference_draws(
-    histogram: PlaneHistogram, polar: PlanePolar, draws: int, rng: torch.Generator
-) -> Tensor:
-    """The error that the reference's mean and covariance bring, to first order."""
-    assert histogram.reference is not None
-    moments = histogram.reference.outcome_moments
-    gain = 1 / math.sqrt(histogram.efficiency)
-    mu, nu = gain * polar.mu, gain * polar.nu
-    slopes = torch.stack([-1j * mu, -1j * nu, (mu**2 + nu**2) / 2, (mu**2 - nu**2) / 2, mu * nu])
-    root = torch.block_diag(
-        *(torch.tensor(np.linalg.cholesky(e)) for e in (moments.mean_error, moments.shape_error))
-    )
-    errors = torch.randn(draws, 5, generator=rng, dtype=torch.float64, device=mu.device) @ root.T.to(mu)
-    return torch.tensordot(errors.to(slopes), harmonics_on_circle(polar, slopes * polar.characteristic()), 1)
-
-
-def plane_estimate(
-    histogram: PlaneHistogram, polar: PlanePolar, known: KnownPart, draws: int, rng: torch.Generator
-) -> LinearEstimate:
+def plane_estimate(polar: PlanePolar, known: KnownPart, draws: int, rng: torch.Generator) -> LinearEstimate:
     residual = polar.characteristic() - known(polar.r, polar.angles)
-    noise = _plane_draws(polar, draws, rng)
-    if histogram.reference is not None:
-        noise += _reference_draws(histogram, polar, draws, rng)
-    return LinearEstimate(polar, harmonics_on_circle(polar, residual), noise)
+    return LinearEstimate(polar, harmonics_on_circle(polar, residual), _plane_draws(polar, draws, rng))
 
 
 def require_known_tails(histogram: PlaneHistogram) -> None:
     """Refuse a detector whose noise cannot be undone with a finite variance."""
     plane = Plane(histogram)
     if not plane.gaussian_noise:
-        raise NoIntervalError(
-            "No honest interval exists: the reference's noise is not Gaussian, so its tails are unknown. "
-            "Leave the reference out for intervals on the state with that noise."
-        )
+        raise NoIntervalError("The reference's noise is not Gaussian, so its tails are unknown.")
     if histogram.reference is None:
-        require_efficient(histogram.efficiency, "Give efficiency 1 for intervals on the state as detected.")
+        require_efficient(histogram.efficiency)
     else:
-        require_efficient(
-            1 / float(np.linalg.eigvalsh(plane.vacuum_covariance)[1]),
-            "Leave out the reference and the efficiency for intervals on the state as detected.",
-        )
+        require_efficient(1 / float(np.linalg.eigvalsh(plane.vacuum_covariance)[1]))

@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from ...states import LABORATORY, Frame, State
+from .._cells import Channel
 from .._counts import clipping, digest_of, require_variation
 from .._finding import Finding, found
 from .._grid import Grid
@@ -17,7 +18,9 @@ from .._marginals import draw_marginals
 from .._moments import Moments
 from .._noise import above_zero
 from .._polar import KnownPart, Window
+from .._source import before_detector
 from ._bootstrap import plane_estimate, require_known_tails
+from ._cells import HeterodyneCells, plane_channels
 from ._checks import reference_findings
 from ._grid import PlaneSamples
 from ._histogram import PlaneHistogram
@@ -54,13 +57,25 @@ class HeterodyneRecord(PlaneHistogram):
     def linear_estimate(
         self, frame: Frame, window: Window, known: KnownPart, draws: int, rng: torch.Generator
     ) -> LinearEstimate:
-        return plane_estimate(self, self.polar(frame, window), known, draws, rng)
+        return plane_estimate(self.polar(frame, window), known, draws, rng)
 
     def require_bounded_noise(self) -> None:
         require_known_tails(self)
 
     def model(self, dim: int, frame: Frame = LABORATORY, coarseness: float = 1.0) -> HeterodyneModel:
         return HeterodyneModel(self, dim, frame, coarseness)
+
+    def cells(self, dim: int, frame: Frame, used: int) -> HeterodyneCells:
+        return HeterodyneCells(self, dim, frame)
+
+    def uncertain_channels(self) -> list[Channel]:
+        return plane_channels(self)
+
+    def source_moments(self) -> Moments:
+        # A reference's error is among the uncertain channels.
+        seen = self.outcome_moments
+        own = self.moments._replace(mean_error=seen.mean_error, shape_error=seen.shape_error)
+        return before_detector(own, self.efficiency)
 
     def log_densities(self, state: State) -> Tensor:
         return (above_zero(plane_probabilities(state, Plane(self))) / math.prod(self.widths)).log()

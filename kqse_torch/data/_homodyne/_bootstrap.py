@@ -3,9 +3,11 @@
 import torch
 from torch import Tensor
 
+from ...states import Frame
 from .._linear import DRAW_BLOCK, LinearEstimate, fluctuations
 from .._polar import KnownPart, Window
 from ._harmonics import Design
+from ._histogram import QuadratureHistogram
 from ._polar import RayPolar
 from ._rays import Rays
 
@@ -21,8 +23,8 @@ def _ray_draws(rays: Rays, window: Window, draws: int, rng: torch.Generator) -> 
     polar = RayPolar(
         Rays(pooled.counts, pooled.share @ pooled.angles, pooled.width, noise, box, False), window
     )
-    if polar.orders < window.orders or len(polar.gaps) < min(2 * window.orders, len(rays.angles) // 2):
-        # Pooling has merged phases that the harmonics need, as it can where a squeezed frame crowds them.
+    if polar.resolvable(window.orders) < window.orders:
+        # Pooling has merged phases that the harmonics need, so these draws would be another estimate's.
         polar = RayPolar(rays, window)
     design = polar.design()
     block = max(1, DRAW_BLOCK // polar.counts.numel())
@@ -31,10 +33,21 @@ def _ray_draws(rays: Rays, window: Window, draws: int, rng: torch.Generator) -> 
 
 
 def ray_estimate(
-    rays: Rays, window: Window, known: KnownPart, draws: int, rng: torch.Generator
+    histogram: QuadratureHistogram,
+    frame: Frame,
+    window: Window,
+    known: KnownPart,
+    draws: int,
+    rng: torch.Generator,
 ) -> LinearEstimate:
+    rays = Rays.of(histogram, frame)
     polar = RayPolar(rays, window)
-    residual = polar.characteristic() - known(polar.r, polar.angles)
-    harmonics = _fit(polar.design(), residual[None])[0]
+    phi = polar.characteristic()
+    design = polar.design()
+    harmonics = _fit(design, (phi - known(polar.r, polar.angles))[None])[0]
     errors = _ray_draws(rays, window._replace(orders=polar.orders), draws, rng)
+    if histogram.calibration is not None:
+        offset = rays.box[:, None] * (histogram.calibration.offset_error / histogram.width)
+        sizes = torch.randn(draws, 1, 1, generator=rng, dtype=torch.float64, device=phi.device)
+        errors += sizes * _fit(design, (1j * polar.r * offset * phi)[None])
     return LinearEstimate(polar, harmonics / polar.coherence, errors / polar.coherence)

@@ -91,11 +91,11 @@ class RayPolar(Polar):
         return Harmonics(raw, noise, partial(design.solution, projected))
 
     def resolvable(self, orders: int) -> int:
-        m, precision = RayPolar(self.rays, Window(1.0, 1.0, orders)).design().system(0)
-        for count in range(min(orders, len(self.gaps)), 1, -1):
-            # Even and odd orders have the same Toeplitz matrix, and the larger of the two has `count` rows.
-            size = min(count, len(m))
-            values = torch.linalg.eigvalsh(precision[0, :size, :size])
+        design = RayPolar(self.rays, Window(1.0, 1.0, orders)).design()
+        # Even and odd orders have the same Toeplitz matrix. That of the highest order's parity is the larger.
+        m, precision = design.system((design.orders - 1) % 2)
+        for count in range(min(len(m), len(self.gaps)), 1, -1):
+            values = torch.linalg.eigvalsh(precision[0, :count, :count])
             if values[0] * _CONDITION > precision[0, 0, 0].real:
                 return count
         return 1

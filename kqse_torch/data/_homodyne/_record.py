@@ -1,5 +1,6 @@
 """The record of homodyne or symplectic samples, which joins this folder's parts to the interface."""
 
+import math
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, cast
@@ -9,6 +10,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from ...states import LABORATORY, Frame, State
+from .._cells import Channel
 from .._counts import clipping, digest_of, require_variation
 from .._finding import Finding, found
 from .._grid import Grid
@@ -18,7 +20,9 @@ from .._marginals import draw_marginals
 from .._moments import Moments
 from .._noise import above_zero
 from .._polar import KnownPart, Polar, Window
+from .._source import before_detector
 from ._bootstrap import ray_estimate
+from ._cells import HomodyneCells, quadrature_channels
 from ._checks import constant_offset, fitted_offset, impossible_moments
 from ._dephasing import phase_assumptions
 from ._grid import Groups, by_phase
@@ -73,13 +77,26 @@ class HomodyneRecord(QuadratureHistogram):
     def linear_estimate(
         self, frame: Frame, window: Window, known: KnownPart, draws: int, rng: torch.Generator
     ) -> LinearEstimate:
-        return ray_estimate(Rays.of(self, frame), window, known, draws, rng)
+        return ray_estimate(self, frame, window, known, draws, rng)
 
     def require_bounded_noise(self) -> None:
-        require_efficient(self.efficiency, "Give efficiency 1 for intervals on the state as detected.")
+        require_efficient(self.efficiency)
 
     def model(self, dim: int, frame: Frame = LABORATORY, coarseness: float = 1.0) -> HomodyneModel:
         return HomodyneModel(self, dim, frame, coarseness)
+
+    def cells(self, dim: int, frame: Frame, used: int) -> HomodyneCells:
+        return HomodyneCells(self, dim, frame, used)
+
+    def uncertain_channels(self) -> list[Channel]:
+        return quadrature_channels(self)
+
+    def source_moments(self) -> Moments | None:
+        if self.averaged:
+            return None
+        # On half a turn of phases, a constant offset passes for a displacement of 4 / pi times its size.
+        offset = 0.0 if self.calibration is None else 4 / math.pi * self.calibration.offset_error
+        return before_detector(self.moments, self.efficiency, self.phase_noise, offset)
 
     def resolved(self, matrix: Tensor) -> Tensor:
         return matrix.diagonal(0, -2, -1).diag_embed() if self.averaged else matrix

@@ -1,0 +1,172 @@
+"""Intervals for one mode from witnesses."""
+
+import math
+from functools import cached_property
+
+import torch
+from scipy.special import ndtri
+from torch import Tensor
+
+from .._witnesses import Basis, Bound, Fold, Witnesses, calibration_shifts, fitted
+from ..data import SIGNIFICANT, NoIntervalError, Record
+from ..states import MatrixState, State, best_rotation
+from ._minimum import Landscape
+from ._operators import own_points, photon_kets, photon_number, wigner_operators
+
+Interval = tuple[Tensor, Tensor]
+Range = tuple[float, float]
+
+WIGNER_RANGE = (-1 / math.pi, 1 / math.pi)
+PROBABILITY = (0.0, 1.0)
+
+# Populations get their own witnesses, largest first, up to this number over the square of the levels.
+_POPULATION_WORK = 2**17
+
+
+def quantile(level: float, together: int = 1) -> float:
+    """Return the standard errors on each side of an interval, by Bonferroni's rule for several `together`."""
+    return float(-ndtri((1 - level) / (2 * together)))
+
+
+class Witnessed:
+    """The intervals of one record. `crossed` names the quantities whose bounds no state can meet."""
+
+    def __init__(
+        self, record: Record, basis: Basis, level: float, rng: torch.Generator, efficiency_error: float
+    ) -> None:
+        self._record = record
+        self._basis = basis
+        self._level = level
+        self._z = quantile(level)
+        self.crossed: list[str] = []
+        parts = record.split(0.5, rng)
+        if min(part.total for part in parts) < 1:
+            raise NoIntervalError(f"{record!r} is too little to deal into two halves. Measure more.")
+        halves = [basis.cells(part) for part in parts]
+        self._folds = []
+        for scored, other in (halves, halves[::-1]):
+            pilot = record.resolved(fitted(other))
+            shifts = calibration_shifts(record, scored, basis.frame, pilot, efficiency_error, self._z)
+            self._folds.append(Fold(scored, pilot, shifts))
+        self._pilots = torch.stack([fold.pilot for fold in self._folds])
+        self._samples = sum(cells.noise.total for cells in halves)
+
+    def _unseen(self, z: float) -> float:
+        """Return the weight that can lie beyond the basis and leave no sample, as in Wilson's interval."""
+        return max(z, 1) ** 2 / (self._samples + max(z, 1) ** 2)
+
+    def _lower(self, operators: Tensor, z: float, size: float) -> Bound:
+        """Bound `operators[K, dim, dim]`, or one set for each fold, whose norm on all levels is `size`."""
+        operators = self._record.resolved(operators).expand(len(self._folds), -1, -1, -1)
+        mean, error = Witnesses(self._folds).lower(operators, z)
+        return Bound(mean, error + size * self._unseen(z))
+
+    def _upper(self, operators: Tensor, z: float, size: float) -> Bound:
+        mean, error = self._lower(-operators, z, size)
+        return Bound(-mean, error)
+
+    def _joined(self, name: str, lower: Bound, upper: Bound, limits: Range, z: float) -> Interval:
+        """Return the interval between two bounds, which is never narrower than their errors.
+
+        By chance the mean scores can pass each other or a limit, and are then moved back, which only widens.
+        Where they do so by more than chance, no state fits, and nothing is known but the limits.
+        """
+        least, most = limits
+        margin = SIGNIFICANT / z
+        surely_above = (lower.mean - margin * lower.error).clamp(min=least)
+        crossed = surely_above > (upper.mean + margin * upper.error).clamp(max=most)
+        if crossed.any() and name not in self.crossed:
+            self.crossed.append(name)
+        middle = ((lower.mean.clamp(least, most) + upper.mean.clamp(least, most)) / 2).clamp(least, most)
+        low = (torch.minimum(lower.mean, middle) - lower.error).clamp(min=least)
+        high = (torch.maximum(upper.mean, middle) + upper.error).clamp(max=most)
+        return torch.where(crossed, least, low), torch.where(crossed, most, high)
+
+    def _between(
+        self, name: str, low: Tensor, high: Tensor, limits: Range, z: float, size: float
+    ) -> Interval:
+        """Return intervals from below the operators `low` to above `high`, in one search."""
+        low, high = torch.broadcast_tensors(low, high)
+        means, errors = (part.chunk(2) for part in self._lower(torch.cat([low, -high], -3), z, size))
+        return self._joined(name, Bound(means[0], errors[0]), Bound(-means[1], errors[1]), limits, z)
+
+    def wigner(self, q: Tensor, p: Tensor, simultaneous: bool) -> Interval:
+        points = own_points(self._basis.frame, *torch.meshgrid(q, p, indexing="xy"))
+        operators = wigner_operators(points.flatten(), self._basis.dim)
+        z = quantile(self._level, len(operators) if simultaneous else 1)
+        low, high = self._between("W", operators, operators, WIGNER_RANGE, z, 1 / math.pi)
+        return low.reshape(points.shape), high.reshape(points.shape)
+
+    @cached_property
+    def _landscape(self) -> Landscape:
+        return Landscape(self._record, self._basis, self._folds)
+
+    def wigner_min(self) -> Interval:
+        """W at any point is above the minimum, and the minimum is above the bound at its own point."""
+        surest = wigner_operators(self._landscape.surest(), self._basis.dim)[:, None]
+        valleys = wigner_operators(self._landscape.lowest(self._z), self._basis.dim)
+        operators = torch.cat([-surest, valleys.expand(len(surest), -1, -1, -1)], 1)
+        means, errors = self._lower(operators, self._z, 1 / math.pi)
+        lowest = 1 + (means - errors)[1:].argmin()
+        # Far from the state W is 0.
+        lower = Bound(means[lowest].clamp(max=0), errors[lowest])
+        return self._joined("min W", lower, Bound(-means[0], errors[0]), WIGNER_RANGE, self._z)
+
+    def minimum_at(self) -> tuple[float, float]:
+        """Return the (q, p) of one of the two points whose mean W is the upper end of `wigner_min`."""
+        frame = self._basis.frame
+        point = complex(self._landscape.surest()[0])
+        q, p = frame.matrix @ [point.real, point.imag]
+        return float(frame.q0 + q), float(frame.p0 + p)
+
+    def photon_distribution(self, levels: int) -> Interval:
+        """Small populations have the lower end 0. Past the work allowed, they share one upper bound too."""
+        z = self._z
+        unseen = self._unseen(z)
+        kets = photon_kets(self._basis, levels, self._pilots.device)
+        expected = ((kets.conj() @ self._pilots.mean(0)) * kets).sum(1).real
+        # No state within the basis has more than this.
+        within = kets.abs().square().sum(1)
+        order = expected.argsort(descending=True)
+        order = order[within[order] > unseen]
+        own = order[: _POPULATION_WORK // self._basis.dim**2]
+        shared = order[len(own) :]
+        large = expected[own] > unseen
+        projectors = kets[own, :, None] * kets[own, None].conj()
+        operators = torch.cat([-(kets[shared].T @ kets[shared].conj())[None], -projectors, projectors[large]])
+        means, errors = self._lower(operators, z, 1.0)
+        lower = Bound(torch.zeros_like(within), torch.full_like(within, unseen))
+        upper = Bound(within.clone(), lower.error.clone())
+        upper.mean[shared] = -means[0]
+        upper.error[shared] = errors[0]
+        upper.mean[own] = -means[1 : len(own) + 1]
+        upper.error[own] = errors[1 : len(own) + 1]
+        lower.mean[own[large]] = means[len(own) + 1 :]
+        lower.error[own[large]] = errors[len(own) + 1 :]
+        return self._joined("the populations", lower, upper, PROBABILITY, z)
+
+    def overlap(self, target: State, align: bool) -> Interval:
+        """With `align`, each fold's own angle gives the lower end, and that of both pilots the upper one."""
+        frame, dim, _ = self._basis
+        targets = [target]
+        if align:
+            pilots = (MatrixState(pilot, frame) for pilot in (*self._pilots, self._pilots.mean(0)))
+            targets = [target.rotated(best_rotation(pilot, target)) for pilot in pilots]
+        matrices = torch.stack([each._matrix(frame, dim).to(self._pilots) for each in targets])
+        below = matrices[:2, None]
+        above = matrices[-1:]
+        low, high = self._between("the overlap", below, above, PROBABILITY, self._z, 1.0)
+        return low[0], high[0]
+
+    def least_purity(self) -> Tensor:
+        """Tr(rho^2) is at least 2 Tr(rho sigma) - Tr(sigma^2) for any sigma, here the pilot."""
+        mean, error = self._lower(2 * self._pilots[:, None], self._z, 2.0)
+        lower = Bound(mean[0] - self._pilots.abs().square().sum((1, 2)).mean(), error[0])
+        one = Bound(torch.ones_like(lower.mean), torch.zeros_like(lower.mean))
+        return self._joined("the purity", lower, one, PROBABILITY, self._z)[0]
+
+    def mean_photon_number(self) -> Interval:
+        number = photon_number(self._basis, self._pilots.device)[None]
+        name = "the mean photon number"
+        low, high = self._between(name, number, number, (0, math.inf), self._z, self._basis.dim)
+        return low[0], high[0]

@@ -1,0 +1,78 @@
+"""The frame and the Fock levels in which a record's witnesses are found and checked."""
+
+import math
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from ..data import Cells, Record
+from ..estimators import KernelEstimate, best_spectrum
+from ..states import LABORATORY, Frame, MatrixState, State
+
+# The most levels: time grows as about their fourth power, and is near ten seconds here.
+MOST_LEVELS = 64
+# The levels in use hold all but this share of the state. Witnesses hold for half as many again, or this many.
+_UNUSED, _SPARE = 1e-3, 8
+# They also hold half as far beyond the levels that hold all but this many samples.
+_STRAY_SAMPLES = 5
+# Another frame is tried past this many levels in use, and must save this factor, since it blurs the cells.
+_FEW_LEVELS, _SAVING = 10, 1.25
+
+
+class Basis(NamedTuple):
+    """The first `dim` levels of `frame`, of which the state has nearly all its weight in `used`."""
+
+    frame: Frame
+    dim: int
+    used: int
+
+    def cells(self, record: Record) -> Cells:
+        return record.cells(self.dim, self.frame, self.used)
+
+
+def quadratures(frame: Frame, dim: int, device: torch.device) -> Tensor:
+    """Return the laboratory's q and p as matrices [2, dim, dim] on the levels of `frame`."""
+    lower = torch.arange(1, dim, dtype=torch.float64, device=device).sqrt().diag(1) / math.sqrt(2)
+    own = torch.stack([lower + lower.T + 0j, 1j * (lower.T - lower)])
+    centre = own.new_tensor([frame.q0, frame.p0])[:, None, None] * torch.eye(dim).to(own)
+    return torch.tensordot(own.new_tensor(frame.matrix), own, 1) + centre
+
+
+def _in_frame(state: State, frame: Frame, samples: float) -> Basis:
+    left = 1 - state._matrix(frame, MOST_LEVELS).diagonal().real.cumsum(0)
+    used = int((left > _UNUSED).sum()) + 1
+    # Past 1e7 samples the estimate's own rounding would set the levels.
+    reached = int((left > max(_STRAY_SAMPLES / samples, 1e-6)).sum()) + 1
+    return Basis(frame, max(used + max(_SPARE, used // 2), reached + _SPARE // 2), used)
+
+
+def _moment_frames(state: State) -> list[Frame]:
+    """Return the frame that centres the state, and the one that also makes it round."""
+    mean = state.mean().cpu().numpy()
+    return [Frame(*mean.tolist()), Frame.of_moments(mean, state.covariance().cpu().numpy())]
+
+
+def _estimate(record: Record) -> State:
+    estimate = KernelEstimate(best_spectrum(record))
+    factor = estimate.physical()
+    return MatrixState(factor @ factor.mH, estimate.frame)
+
+
+def _smallest(record: Record) -> Basis | None:
+    if not record.has_polar:
+        dim = min(record.levels(), MOST_LEVELS // 2)
+        return Basis(LABORATORY, dim, dim)
+    state = _estimate(record)
+    basis = _in_frame(state, LABORATORY, record.total)
+    if record.any_frame and basis.used > _FEW_LEVELS:
+        for frame in _moment_frames(state):
+            other = _in_frame(state, frame, record.total)
+            if other.used * _SAVING < basis.used or other.dim <= MOST_LEVELS < basis.dim:
+                basis = other
+    return basis if basis.dim <= MOST_LEVELS else None
+
+
+def basis_of(record: Record) -> Basis | None:
+    """Return a basis that reaches well beyond the record's state, or `None` past `MOST_LEVELS`."""
+    return record.once(_smallest)

@@ -1,0 +1,120 @@
+"""Witnesses: scores g_b with sum of g_b E_b <= A, so that Tr(A rho) is at least the mean score.
+
+The scores for each half of the data are made from a state fitted to the other half, so they are fixed
+before the samples that they are averaged over are seen.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from ..data import Cells, DenseCells
+from ._dense import DenseSearch
+from ._errors import cell_variances, sampling_error
+from ._iterative import IterativeSearch
+from ._search import Search, Whitener
+
+# Scores are made for this many times the error in use: they then lean less on the pilot's own noise.
+_CAUTION = 1.3
+# Amounts tried of a score that falls in the rare cells, in units of the scores' own deviation.
+_TILTS = (0.0, 0.02, 0.08, 0.3, 1.0)
+# Numbers in the matrices of one batch of operators.
+_BATCH = 2**17
+
+
+class Bound(NamedTuple):
+    """Tr(A rho) is at least `mean - error`, for each operator."""
+
+    mean: Tensor
+    error: Tensor
+
+
+class Fold:
+    """One half's cells, with a pilot state that was fitted to the other half.
+
+    Args:
+        cells: Those of the half that is scored.
+        pilot: A density matrix on the cells' levels.
+        shifts: [k, cells], what the observed values exceed the true state's prediction by, if one calibrated
+            number is off by one standard error. Each sign has its own row. The cells' own are added.
+    """
+
+    def __init__(self, cells: Cells, pilot: Tensor, shifts: Tensor | None = None) -> None:
+        self.cells = cells
+        self.pilot = pilot
+        self.predicted = cells.predicted(pilot)
+        own = cells.shifts(pilot)
+        self.shifts = torch.cat([own, -own, own[:0] if shifts is None else shifts])
+        # The two halves together have half the variance of one.
+        self._variances = cell_variances(cells.noise, self.predicted) / 2
+
+    @cached_property
+    def search(self) -> Search:
+        whitener = Whitener(self._variances, self.shifts / 2**0.5)
+        if isinstance(self.cells, DenseCells):
+            return DenseSearch(self.cells, self.pilot, whitener)
+        return IterativeSearch(self.cells, self.pilot, whitener)
+
+    def _deviation(self, scores: Tensor) -> Tensor:
+        return (scores.square() @ self._variances + (scores @ self.shifts.T).relu().square().sum(1)).sqrt()
+
+    def witness(self, operators: Tensor, z: float) -> tuple[Tensor, Tensor]:
+        """Return scores[K, cells] and constants[K], with sum of g_b E_b + constant <= A on all the levels.
+
+        What the search leaves of the inequality is mostly broken on high levels. Lowering the scores of rare
+        cells mends that at less cost than the constant alone, so the best of a few such tilts is taken.
+        """
+        scores = self.search.scores(operators, _CAUTION * z)
+        slack = operators - self.cells.adjoint(scores)
+        rare = self._variances.rsqrt()[None]
+        rare = rare - rare @ self._variances / self._variances.sum()
+        rare = rare / self._deviation(rare).clamp(min=1e-9 * float(len(self._variances)) ** 0.5)
+        tilt = self.cells.adjoint(rare)
+        amounts = scores.new_tensor(_TILTS)[:, None] * self._deviation(scores)
+        constants = []
+        expected = []
+        for amount in amounts:
+            tilted = scores - amount[:, None] * rare
+            constants.append(torch.linalg.eigvalsh(slack + amount[:, None, None] * tilt)[:, 0])
+            expected.append(tilted @ self.predicted + constants[-1] - z * self._deviation(tilted))
+        best = torch.stack(expected).argmax(0, True)
+        return scores - amounts.gather(0, best).T * rare, torch.stack(constants).gather(0, best)[0]
+
+
+class Witnesses:
+    """Lower bounds from the two halves of a record."""
+
+    def __init__(self, folds: Sequence[Fold]) -> None:
+        self.folds = folds
+
+    def lower(self, operators: Tensor, z: float) -> Bound:
+        """Bound Tr(A rho) from below, at `z` standard errors, for `operators[fold, K, dim, dim]`.
+
+        A fold's operators may depend on its pilot. The bound is then on the mean over the two folds.
+        """
+        size = max(1, _BATCH // operators.shape[-1] ** 2)
+        bounds = [self._lower(part, z) for part in operators.split(size, 1)]
+        return Bound(*(torch.cat(parts) for parts in zip(*bounds, strict=True)))
+
+    def _lower(self, operators: Tensor, z: float) -> Bound:
+        scores = []
+        means = []
+        shifts = []
+        reference = []
+        for fold, own in zip(self.folds, operators, strict=True):
+            # Under one standard error the search would chase the pilot's noise.
+            score, constant = fold.witness(own, max(z, 1.0))
+            observed = fold.cells.noise.observed
+            scores.append(score)
+            means.append(score @ observed + constant)
+            shifts.append(score @ fold.shifts.T)
+            # A reference sample's score is a smoothed one of the data's, so its variance is at most theirs.
+            centred = score - (score @ observed)[:, None]
+            reference.append(centred.square() @ observed.abs() / fold.cells.reference_samples)
+        noises = [fold.cells.noise for fold in self.folds]
+        sampling = sampling_error(scores, noises, [fold.predicted for fold in self.folds], z)
+        calibration = torch.stack(shifts).mean(0).relu().square().sum(1) + torch.stack(reference).mean(0)
+        return Bound(torch.stack(means).mean(0), (sampling**2 + z**2 * calibration).sqrt())

@@ -1,0 +1,84 @@
+"""The operators of a record's cells, and the ways in which its calibration may be off, for witnesses."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ._model import hermitian
+from ._noise import Noise
+
+
+class Cells(ABC):
+    """Hermitian operators E_b on `dim` levels, such that the mean of `noise.observed[b]` is Tr(E_b rho).
+
+    The cells of samples are complete: their operators add up to the identity.
+    """
+
+    # The size of a second sample, of the detector alone, whose whole distribution enters the operators.
+    reference_samples = float("inf")
+
+    def __init__(self, noise: Noise, dim: int) -> None:
+        self.noise = noise
+        self.dim = dim
+
+    @abstractmethod
+    def predicted(self, rho: Tensor) -> Tensor:
+        """Return Tr(E_b rho) as [..., cells], for Hermitian rho[..., dim, dim]."""
+
+    @abstractmethod
+    def adjoint(self, scores: Tensor) -> Tensor:
+        """Return the sum of scores_b E_b as [K, dim, dim], for scores[K, cells]."""
+
+    def shifts(self, rho: Tensor) -> Tensor:
+        """Return [k, cells]: how the prediction moves if a calibrated number is off by its standard error.
+
+        Errors that act as a channel on the state belong in `Record.uncertain_channels` instead.
+        """
+        return self.noise.observed.new_zeros(0, len(self.noise.observed))
+
+
+class DenseCells(Cells):
+    """Cells whose operators are all held, as `packed[cells, dim, dim]`; see `pack`."""
+
+    def __init__(self, noise: Noise, packed: Tensor) -> None:
+        super().__init__(noise, packed.shape[-1])
+        self.packed = packed.contiguous()
+
+    def predicted(self, rho: Tensor) -> Tensor:
+        return pack(rho).flatten(-2) @ self.packed.flatten(1).T
+
+    def adjoint(self, scores: Tensor) -> Tensor:
+        return hermitian(torch.tensordot(scores, self.packed, 1))
+
+
+class Channel(NamedTuple):
+    """A small Gaussian change of the state: (q, p) -> (1 + gain) (q, p) + shift + noise of this covariance.
+
+    The covariance need not be positive, since an error can have either sign.
+    """
+
+    gain: float = 0.0
+    shift: np.ndarray = np.zeros(2)
+    covariance: np.ndarray = np.zeros((2, 2))
+
+    def times(self, factor: float) -> "Channel":
+        return Channel(factor * self.gain, factor * self.shift, factor * self.covariance)
+
+
+def rescaling(error: float, noise: np.ndarray) -> Channel:
+    """Return the effect of a relative error in the outcomes' scale, which scales the detector's noise too."""
+    return Channel(gain=error, covariance=2 * error * noise)
+
+
+def pack(matrices: Tensor) -> Tensor:
+    """Return the real plus the imaginary part of Hermitian matrices. It is the inverse of `hermitian`."""
+    return matrices.real + matrices.imag
+
+
+def with_rest(counts: Tensor, packed: Tensor) -> tuple[Tensor, Tensor]:
+    """Add to `counts[cells]` and their operators the open-ended cell of all outcomes beyond them."""
+    rest = torch.eye(packed.shape[-1]).to(packed) - packed.sum(0, True)
+    return torch.cat([counts, counts.new_zeros(1)]), torch.cat([packed, rest])
