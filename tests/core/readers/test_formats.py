@@ -5,7 +5,7 @@ import pyarrow as pa
 import pytest
 from hypothesis import given, settings, strategies as st
 from pyarrow import parquet
-from scipy.io import savemat
+from scipy.io import netcdf_file, savemat
 
 import kqse_torch as kq
 
@@ -44,6 +44,13 @@ def rows_of(columns):
     return [list(columns), *zip(*columns.values(), strict=True)]
 
 
+def save_netcdf(path, arrays):
+    with netcdf_file(path, "w") as file:
+        file.createDimension("shot", None)
+        for name, array in arrays.items():
+            file.createVariable(name, "f8", ("shot",))[:] = array
+
+
 CONTAINERS = {
     "a.npz": lambda path, arrays: np.savez(path, **arrays),
     "packed.npz": lambda path, arrays: np.savez_compressed(path, **arrays),
@@ -60,6 +67,7 @@ TABLES = {
     "records.h5": lambda path, arrays: save_hdf5(
         path, {"t1": np.rec.fromarrays(arrays.values(), names=list(arrays))}
     ),
+    "classic.nc": save_netcdf,
     "a.parquet": lambda path, arrays: parquet.write_table(pa.table(arrays), path, row_group_size=64),
     "a.xlsx": lambda path, arrays: save_xlsx(path, {"Data": [["Run 7"], [], *rows_of(arrays)]}),
     "a.csv": lambda path, arrays: path.write_text("\n".join(",".join(map(str, r)) for r in rows_of(arrays))),

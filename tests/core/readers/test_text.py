@@ -194,6 +194,11 @@ def test_a_bad_first_row_is_not_taken_for_a_title(lab, table, cell):
             lab.check(kq.load(table(*columns, delimiter="\t")), lab.x[1:], lab.theta[1:])
 
 
+def test_a_first_row_with_only_a_zero_is_not_taken_for_a_header(lab, table):
+    with pytest.warns(kq.KQSEWarning, match="1 of 401 rows, the first at line 2"):
+        lab.check(kq.load(table([0, *lab.theta], ["", *lab.x], header="phase,x")), lab.x, lab.theta)
+
+
 def test_a_gap_between_spaces_does_not_shift_the_columns(lab, table):
     notes = np.arange(400).astype(str)
     notes[5] = ""

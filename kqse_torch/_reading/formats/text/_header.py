@@ -199,4 +199,6 @@ def find_shape(
                 names, first = top.header_above(later)
                 break
     first = max(first, settings)
-    return Shape(width, numeric, first + _only_counts(dialect, lines[first : first + 20]), names)
+    headed = sum(known.role_of(name) is not None for name in names) > 1
+    first += not headed and _only_counts(dialect, lines[first : first + 20])
+    return Shape(width, numeric, first, names)
