@@ -1,0 +1,42 @@
+"""The rule that fixes what no scan can show: the zero of the phase, and its direction."""
+
+import math
+
+import numpy as np
+
+# A moment sets the zero if it is this many standard errors from 0, which fixes its angle to 0.1 rad.
+_CLEAR = 10.0
+# Between neighbouring samples, a step of this many radians more than the scan's own is a jump.
+_JUMP = 0.5
+_MOMENTS = {1: "mean", 2: "mean square"}
+
+
+def _unwrapped(theta: np.ndarray) -> np.ndarray:
+    """Choose the whole turns: none within a sweep, and after a jump those that lay it over the one before."""
+    theta = np.unwrap(theta)
+    steps = np.abs(np.diff(theta))
+    runs = np.split(theta, np.flatnonzero(steps > _JUMP + 3 * np.median(steps)) + 1)
+    middle = max(runs, key=len).mean()
+    return np.concatenate([run - math.tau * round((run.mean() - middle) / math.tau) for run in runs])
+
+
+def conventional(theta: np.ndarray, moments: np.ndarray) -> tuple[np.ndarray, str]:
+    """Return the phases by the rule, and the rule in words.
+
+    Args:
+        moments: <a^k> for k = 1, 2, ... at these phases, in standard errors.
+    """
+    sizes = np.abs(moments)
+    order = int((sizes >= min(_CLEAR, sizes.max())).argmax()) + 1
+    theta = _unwrapped(theta - np.angle(moments[order - 1]) / order)
+    steps = np.diff(theta)
+    # The first radian of the scan gives its direction, so that a few stray samples do not.
+    first = steps[: np.searchsorted(np.abs(steps).clip(max=_JUMP).cumsum(), 1) + 1]
+    theta = theta if np.median(first) >= 0 else -theta
+    fringe = math.tau / order
+    moment = _MOMENTS.get(order, f"moment of order {order}")
+    rule = (
+        "A scan shows the state only up to a rotation and a reflection. By convention the phase rises at the "
+        f"start of the record, and is 0 where the quadrature's {moment} is largest."
+    )
+    return theta - fringe * math.floor(theta[0] / fringe), rule

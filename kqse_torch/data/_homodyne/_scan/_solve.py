@@ -1,0 +1,113 @@
+"""Try the readings of the samples' swings until one explains them, and refuse what none does."""
+
+import math
+from collections.abc import Iterator
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from ...._core import InputError
+from ._fringes import ORDERS, Swing, fit_moments, moment_features, readings, swings
+from ._repeating import find_repeat, fit_repeating
+from ._search import Solution, fit_freely
+from ._tomogram import Tomogram
+
+_OTHERWISE = "If the phase is random, use --phases averaged (HomodyneData.phase_averaged)"
+
+# A sweep fitted on its own needs a fringe to gain this much log-likelihood, or noise can be read as fringes.
+_TRACKABLE = 4.0
+# Above this gain, fitting sweeps on their own blurs a fringe by under 0.1 rad, and folding has little to add.
+_AMPLE = 150.0
+# More fringes than this take over ten seconds to track one by one, and more than that several minutes.
+_MANY_FRINGES = 300
+_MOST_FRINGES = 10_000
+# Under this many samples to a fringe, a swing cannot be told from correlated noise.
+_FRINGE_SAMPLES = 8
+# The search ends when this share of the swings is unexplained, or after this many trials.
+_EXPLAINED = 0.003
+_MOST_TRIALS = 6
+# The log-likelihood that a parameter must gain: more than Akaike's 1, since a path is also searched for.
+_PRICE = 1.5
+# A fit is refused beyond this unexplained share of the swings, or this blur of a fringe in radians. The
+# blur flattens a fringe by 6%, and the noise that a fit has followed sharpens it by as much.
+_MOST_UNEXPLAINED = 0.15
+_MOST_BLUR = 0.35
+
+
+class Trial(NamedTuple):
+    """A solution, and how well it does."""
+
+    solution: Solution
+    # The share of the moments' slow swings that the phases leave unexplained.
+    unexplained: float
+    # For each order k, <a^k> in standard errors.
+    moments: np.ndarray
+
+    @property
+    def merit(self) -> float:
+        return self.solution.log_likelihood - _PRICE * self.solution.freedom
+
+
+def _solutions(x: np.ndarray, features: np.ndarray, found: list[Swing]) -> Iterator[Solution]:
+    """Yield fits of the scan, the most promising first."""
+    repeat = find_repeat(features, found)
+    total = sum(swing.share for swing in found)
+    for swing, harmonic in readings(found):
+        feature = features[swing.order - 1]
+        gain = len(x) * total / (2 * swing.cycles)
+        trackable = gain > _TRACKABLE and swing.cycles < _MOST_FRINGES
+        free_first = gain > _AMPLE and swing.cycles < _MANY_FRINGES
+        if free_first:
+            yield fit_freely(x, feature, swing, harmonic)
+        if repeat:
+            yield fit_repeating(x, feature, swing, harmonic, repeat)
+        if trackable and not free_first:
+            yield fit_freely(x, feature, swing, harmonic)
+
+
+def best_trial(x: np.ndarray) -> Trial:
+    """Return the best fit of the scan."""
+    features = moment_features(x)
+    found = swings(features)
+    if not found:
+        raise InputError(
+            f"The samples do not show the phase: none of their first {ORDERS} moments swings in time. "
+            "Vacuum, Fock and thermal states look alike at every phase, and so does any state if the samples "
+            f"are not in time order or the phase was not scanned. {_OTHERWISE}; or record the phase."
+        )
+    total = sum(swing.share for swing in found)
+    slow = [swing for swing in found if swing.cycles * _FRINGE_SAMPLES < len(x)]
+    trials = []
+    for solution in islice(_solutions(x, features, slow) if slow else (), _MOST_TRIALS):
+        fit = fit_moments(features, solution.theta)
+        trials.append(
+            Trial(solution, sum(swing.share for swing in swings(fit.residuals)) / total, fit.leading)
+        )
+        if trials[-1].unexplained < _EXPLAINED:
+            break
+    best = max(trials, key=lambda trial: trial.merit, default=None)
+    if best is None or best.unexplained > _MOST_UNEXPLAINED:
+        raise InputError(
+            "The samples change in time, but not in a way that shows the phase: no smooth scan of one state "
+            "explains them. The phase may wander or move too fast, the gain or the state may drift, or "
+            f"neighbouring samples may be correlated. {_OTHERWISE}; or scan more slowly, or record the phase."
+        )
+    return best
+
+
+def phase_error(x: np.ndarray, solution: Solution) -> float:
+    """Return the rms error of the phases, where they matter most. Refuse phases that are too uncertain.
+
+    With n parameters the error is sqrt(n / I), where I is the samples' Fisher information on the phase. For a
+    fringe cos(m theta), I is m^2 times twice the log-likelihood that knowing the phases gains.
+    """
+    tomogram = Tomogram(x, solution.theta)
+    gain = solution.log_likelihood - tomogram.log_densities_at_any_phase(x).sum()
+    if 2 * gain * _MOST_BLUR**2 < solution.freedom:
+        raise InputError(
+            f"The samples show the phase too weakly to follow it: the scan needs {solution.freedom:.0f} "
+            f"parameters, and gains only {max(gain, 0):.0f} in log-likelihood. Take more samples or scan "
+            f"more slowly, or record the phase. {_OTHERWISE}."
+        )
+    return math.sqrt(solution.freedom / tomogram.scores(x, solution.theta)[1].sum())
