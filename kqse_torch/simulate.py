@@ -1,6 +1,16 @@
 """Seeded samplers of every kind of data, for any `State`."""
 
-from .data import characteristic, heterodyne, homodyne, parity, phase_averaged, photon_counts, symplectic
+from .data import (
+    characteristic,
+    heterodyne,
+    homodyne,
+    parity,
+    phase_averaged,
+    photon_counts,
+    scan,
+    symplectic,
+    traces,
+)
 
 __all__ = [
     "characteristic",
@@ -9,5 +19,7 @@ __all__ = [
     "parity",
     "phase_averaged",
     "photon_counts",
+    "scan",
     "symplectic",
+    "traces",
 ]

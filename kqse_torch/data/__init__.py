@@ -17,10 +17,14 @@ from ._heterodyne import HeterodyneAccumulator, HeterodyneData, heterodyne as he
 from ._homodyne import (
     HomodyneAccumulator,
     HomodyneData,
+    Shots as Shots,
     SymplecticData,
     homodyne as homodyne,
     phase_averaged as phase_averaged,
+    project as project,
+    scan as scan,
     symplectic as symplectic,
+    traces as traces,
     unit_scale as unit_scale,
 )
 from ._interface import (

@@ -15,13 +15,16 @@ from ..._numerics import ArrayLike, checks
 from .._counts import deal, require_samples
 from .._finding import Finding
 from .._grid import Grid
-from .._interface import Data, Record, record_of
+from .._interface import Data, Panel, Record, record_of
 from ._binning import QuadratureTable
 from ._checks import fitted_offset, sample_findings
 from ._dephasing import checked_phase_noise
 from ._grid import Groups, by_phase
+from ._origin import Origin
 from ._phases import require_two_phases
 from ._record import HomodyneRecord, homodyne_record
+from ._scan import fit_scan
+from ._traces import Projection, Shots, project
 
 
 def unit_scale(vacuum_variance: float) -> float:
@@ -53,6 +56,9 @@ class HomodyneData(Data):
     """
 
     phase_noise: float = 0.0
+    # The temporal mode, of norm 1, where the samples came from traces.
+    mode: Tensor | None = None
+    _origin = Origin([], {})
 
     def __init__(
         self,
@@ -85,6 +91,72 @@ class HomodyneData(Data):
         require_samples("x", x)
         data = cls._unchecked(x, x.new_zeros(1).expand(len(x)), checks.efficiency(efficiency))
         return data._with(_scale=unit_scale(vacuum_variance), phase_noise=math.inf)
+
+    @classmethod
+    def from_scan(cls, x: ArrayLike, efficiency: float = 1.0, vacuum_variance: float = 0.5) -> Self:
+        """Find the phases of quadratures in time order, taken while a ramp or a triangle swept the phase.
+
+        `.theta` has the phases, which are known only up to a rotation and a reflection. They rise at first,
+        and are 0 where the lowest moment that shows them is largest. Data that hides them is refused.
+
+        >>> import kqse_torch as kq
+        >>> x = kq.simulate.scan(kq.states.coherent(1j), 10_000, seed=0).x
+        >>> state = kq.KQSE().fit(kq.HomodyneData.from_scan(x))
+        >>> bool(state.fidelity(kq.states.coherent(1)) > 0.98)
+        True
+        """
+        x = checks.real_samples("x", x).detach()
+        if x.squeeze().ndim > 1:
+            raise InputError(f"x must be one row of samples in time order, but it has shape {list(x.shape)}.")
+        efficiency = checks.efficiency(efficiency)
+        x = x.reshape(-1).double() * unit_scale(vacuum_variance)
+        scan = fit_scan(x)
+        return cls(x, scan.theta, efficiency)._with(_origin=scan.origin)._noted(scan.notes)
+
+    @classmethod
+    def from_traces(
+        cls,
+        traces: ArrayLike,
+        theta: ArrayLike,
+        vacuum: ArrayLike,
+        mode: ArrayLike | None = None,
+        efficiency: float = 1.0,
+    ) -> Self:
+        """Reduce raw detector traces to one quadrature for each shot. `.mode` has the temporal mode.
+
+        Args:
+            traces: [shot, time], in any units. A memory map or an HDF5 dataset is read block by block.
+            theta: One phase for each shot, in radians; or "averaged" or "fit", where none were recorded.
+            vacuum: [shot, time] with vacuum in, for the scale, the offset and the detector's response.
+            mode: The light's amplitude at each time. By default it is found from the traces.
+
+        >>> import kqse_torch as kq
+        >>> record = kq.simulate.traces(kq.states.fock(1), phases=6, n=500, seed=0)
+        >>> data = kq.HomodyneData.from_traces(record.traces, record.theta, record.vacuum)
+        >>> bool(data.mode @ record.mode > 0.98)
+        True
+        """
+        efficiency = checks.efficiency(efficiency)
+        unknown = theta if isinstance(theta, str) else None
+        if theta is None or unknown not in (None, "averaged", "fit"):
+            raise InputError(
+                f"theta must be a phase for each shot, 'averaged' or 'fit', but it is {theta!r}."
+            )
+        signal = Shots.of_array("traces", traces, None if unknown else theta)
+        return cls._projected(project(signal, Shots.of_array("vacuum", vacuum), mode), unknown, efficiency)
+
+    @classmethod
+    def _projected(cls, traces: Projection, unknown_phases: str | None, efficiency: float) -> Self:
+        """Wrap projected traces. Phases that are not known are "averaged" or "fit"."""
+        if unknown_phases == "fit":
+            data = cls.from_scan(traces.x, efficiency)
+        elif unknown_phases == "averaged":
+            data = cls.phase_averaged(traces.x, efficiency)
+        else:
+            data = cls(traces.x, traces.theta, efficiency)
+        origin = traces.origin.joined(data._origin)
+        notes = traces.notes.joined(data._notes)
+        return data._with(mode=traces.mode, _origin=origin, _notes=notes)._calibrated(traces.calibration)
 
     @classmethod
     def _unchecked(cls, x: Tensor, theta: Tensor, efficiency: float) -> Self:
@@ -123,6 +195,12 @@ class HomodyneData(Data):
 
     def _sample_findings(self, record: Record) -> list[Finding]:
         return sample_findings(self._x, self._theta, self._scale, homodyne_record(record))
+
+    def _panels(self) -> list[Panel]:
+        return list(self._origin.panels)
+
+    def _tables(self) -> dict[str, dict[str, Tensor]]:
+        return dict(self._origin.tables)
 
     def _without_offset(self) -> tuple[Data, float]:
         offset, notes = fitted_offset(homodyne_record(self))
