@@ -9,9 +9,10 @@ from ._layout import Layout
 from ._one_mode import OneMode
 from ._options import Options
 from .points import Points
+from .traces import Traces
 
 # `OneMode` comes after these, and takes whatever they leave.
-_LAYOUTS: tuple[type[Layout], ...] = (Points,)
+_LAYOUTS: tuple[type[Layout], ...] = (Traces, Points)
 # Fields of `Options` that suit every layout, and those that only qualify --phases.
 _ALWAYS = {"columns", "dataset", "decimal", "stream", "progress", "stepped", "phases_file"}
 

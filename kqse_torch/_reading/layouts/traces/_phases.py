@@ -1,0 +1,93 @@
+"""The phase of each shot, and its unit."""
+
+import numpy as np
+
+from ...._core import InputError, warn
+from ...contents import quoted
+from .._evidence import infer_unit
+from .._labels import phases_in
+from .._names import has_other_unit, unit_of
+from .._options import Options
+from .._table import Phases
+from ._rows import all_rows, usable_rows
+from ._sheets import Sheet, shared_out
+
+# The shots, from all through the record, that tell degrees from radians.
+_EVIDENCE_SHOTS = 20_000
+
+
+def _given(sheets: list[Sheet], options: Options) -> list[Sheet]:
+    """START:STEP steps from sheet to sheet, or from shot to shot if there is one sheet."""
+    if options.stepped and len(sheets) == 1:
+        phases = options.phases_for(sum(len(lines) for _, lines in all_rows(sheets[0])))
+    else:
+        phases = options.phases_for(len(sheets)) or options.phases
+    assert phases is not None
+    return shared_out(sheets, phases)
+
+
+def _from_names(sheets: list[Sheet]) -> Phases | None:
+    found = [
+        phases_in([sheet.table.label for sheet in sheets], "their names"),
+        phases_in([sheet.table.stem for sheet in sheets], "the file names"),
+    ]
+    return next((phases for phases in found if phases and np.ptp(phases.values)), None)
+
+
+def with_phases(sheets: list[Sheet], options: Options) -> list[Sheet]:
+    """Return the sheets, each with its phases as written, unless none were recorded."""
+    if options.unknown_phases:
+        return sheets
+    if options.phases:
+        return _given(sheets, options)
+    if all(sheet.phases or sheet.phase_column is not None for sheet in sheets):
+        return sheets
+    if (phases := _from_names(sheets)) is None:
+        raise InputError(
+            f"There are traces but no phases in {sheets[0].table.source}. Give a phase for each shot or each "
+            "file with --phases, or name their column with --columns phase=NUMBER. If none were recorded, "
+            "use --phases averaged for a random phase, or --phases fit for a scan."
+        )
+    if phases.doubt:
+        warn(phases.doubt)
+    return shared_out(sheets, phases)
+
+
+def _stated_unit(sheet: Sheet) -> str | None:
+    if sheet.phases:
+        return sheet.phases.unit
+    name = sheet.table.name(sheet.phase_column or 0)
+    if has_other_unit(name):
+        raise InputError(
+            f"The phase in {sheet.table.source} is {quoted(name)}, which is not in a unit of angle. "
+            "Convert it to one, or give --phase-unit if it already is."
+        )
+    return unit_of(name)
+
+
+def _inferred_unit(sheets: list[Sheet]) -> str:
+    """Beyond one turn, only the signal tells degrees from radians. Its strongest pattern in time serves."""
+    source = sheets[0].table.source
+    written = np.concatenate(
+        [s.phases.values if s.phases else s.table.survey[s.phase_column] for s in sheets]
+    )
+    written = written[np.isfinite(written)]
+    if np.abs(written).max(initial=0) <= 2 * np.pi:
+        return infer_unit(source, written, np.zeros(len(written)), named=True)
+    stride = sum(sheet.shots for sheet in sheets) // _EVIDENCE_SHOTS + 1
+    rows = [
+        np.column_stack([phases, traces])[::stride].copy()
+        for sheet in sheets
+        for traces, phases in usable_rows(sheet)
+    ]
+    phases, traces = np.hsplit(np.concatenate(rows), [1])
+    traces = traces - traces.mean(0)
+    return infer_unit(source, phases[:, 0], traces @ np.linalg.eigh(traces.T @ traces)[1][:, -1], named=True)
+
+
+def units_of(sheets: list[Sheet], options: Options) -> list[str]:
+    """Return the unit of each sheet's phases."""
+    stated = [options.phase_unit or _stated_unit(sheet) for sheet in sheets]
+    unstated = [sheet for sheet, unit in zip(sheets, stated, strict=True) if unit is None]
+    inferred = _inferred_unit(unstated) if unstated else "rad"
+    return [unit or inferred for unit in stated]

@@ -1,0 +1,192 @@
+"""Where in a file the traces are: which arrays or tables, which way round, and which of their columns."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...._core import InputError
+from ...contents import Contents, Variable, listed, quoted
+from .._evidence import is_monotonic, is_ramp
+from .._labels import phases_in
+from .._names import is_calibration, names_phase, position_of, unit_of, voltage_unit
+from .._options import Options
+from .._parts import chosen_arrays, chosen_tables, role_of_array, shapes
+from .._table import Phases, Table, read_whole
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A table with a row for each shot."""
+
+    table: Table
+    # The columns that hold the points of a trace.
+    columns: list[int]
+    phase_column: int | None = None
+    # One phase for all the shots, or one for each.
+    phases: Phases | None = None
+    # Whether the first row holds the times of the points, and so no shot.
+    headed: bool = False
+    voltage: str | None = None
+
+    @property
+    def shots(self) -> int:
+        """For text, an estimate."""
+        return self.table.rows - self.headed
+
+    def describe(self) -> str:
+        table = self.table
+        parts = [f"{len(self.columns)} points in each {table.row_word}"]
+        if table.label:
+            parts[0] += f" of {quoted(table.label)}"
+        if self.phase_column is not None:
+            parts.append(f"phase in {table.describe(self.phase_column)}")
+        if unused := sorted(set(table.numeric) - {*self.columns, self.phase_column}):
+            parts.append(f"{listed(map(table.describe, unused))} left out, as a counter or a clock")
+        if self.headed:
+            parts.append(f"the first {table.row_word} left out, as the times")
+        return ", ".join([*parts, *table.notes])
+
+
+def _phase_column(table: Table, options: Options, points: int | None) -> int | None:
+    """A companion, whose traces have `points` points, need not have the signal's column of phases."""
+    if "phase" in options.columns and len(table.numeric) != points:
+        return position_of(table.source, table.names, table.width, options.columns["phase"])
+    return next((column for column in table.numeric if names_phase(table.name(column))), None)
+
+
+def _sheet(table: Table, options: Options, points: int | None, voltage: str | None = None) -> Sheet:
+    if table.survey.dtype.kind == "c":
+        raise InputError(f"{table.source} holds complex numbers, but --traces takes a homodyne detector's.")
+    phase_column = _phase_column(table, options, points)
+    # A detector's noise does not keep rising from shot to shot, as a shot's number and its time do.
+    counters = [
+        c for c in table.numeric if is_monotonic(table.survey[c, 1:]) and np.ptp(table.survey[c, 1:]) != 0
+    ]
+    columns = [column for column in table.numeric if column != phase_column and column not in counters]
+    if len(columns) < 2:
+        raise InputError(
+            f"{table.source} has {len(columns)} column(s) of samples. With --traces each row is one shot's "
+            "trace, with a column for each point in time."
+        )
+    headed = is_ramp(table.survey[columns, 0]) and not is_ramp(table.survey[columns, -1])
+    voltage = voltage or voltage_unit(table.name(columns[0]))
+    return Sheet(table, columns, phase_column, None, headed, voltage)
+
+
+def _layers(array: Variable, by_columns: bool) -> list[Variable]:
+    """Return the matrices of an array [phase, shot, time], or by columns [time, shot, phase]."""
+    if len(array.shape) == 2:
+        return [array]
+    axis = [i for i, length in enumerate(array.stored_shape) if length != 1][-1 if by_columns else 0]
+    shape = (*array.stored_shape[:axis], 1, *array.stored_shape[axis + 1 :])
+
+    def layer(at: slice) -> Variable:
+        return replace(
+            array, stored_shape=shape, fetch=lambda i: array.fetch((*i[:axis], at, *i[axis + 1 :]))
+        )
+
+    return [layer(slice(index, index + 1)) for index in range(array.stored_shape[axis])]
+
+
+def _matrices(file: Contents, options: Options) -> list[Variable]:
+    """Return the array of traces, or one for each phase."""
+    arrays = [
+        v for v in chosen_arrays(file, options) if len(v.shape) in (2, 3) and role_of_array(v) != "phase"
+    ]
+    if "x" in options.columns:
+        names = [array.name for array in arrays]
+        return [arrays[position_of(file.source, names, len(names), options.columns["x"])]]
+    if not arrays:
+        raise InputError(
+            f"{file.source} has {shapes(file.arrays)}, but --traces needs a matrix with a row for each shot."
+        )
+    each_at_a_phase = phases_in([array.name for array in arrays], "") or options.phases_for(len(arrays))
+    if len(arrays) > 1 and not (each_at_a_phase or len({array.place[-1] for array in arrays}) == 1):
+        choice = f"--{options.companion} FILE:NAME" if options.companion else "--dataset NAME"
+        raise InputError(
+            f"{file.source} has several matrices: {shapes(arrays)}. Choose the traces with {choice}."
+        )
+    return arrays
+
+
+def _stored_phases(file: Contents, array: Variable, options: Options) -> Phases | None:
+    """Return the phases that are stored beside an array, or attached to it."""
+    if options.companion or options.phases or options.unknown_phases:
+        return None
+    named = [v for v in file.arrays if v.group == array.group and role_of_array(v) == "phase"]
+    wanted = options.columns.get("phase", "")
+    if wanted and not wanted.isdecimal():
+        named = [
+            file.arrays[position_of(file.source, [v.name for v in file.arrays], len(file.arrays), wanted)]
+        ]
+    if len(named) > 1:
+        raise InputError(
+            f"{file.source} has several phases: {shapes(named)}. Choose with --columns phase=NAME."
+        )
+    if named:
+        values = read_whole(file.source, named[0]).real.reshape(-1)
+        return Phases(values, unit_of(named[0].title), quoted(named[0].name))
+    attached = (
+        Phases(v, unit_of(k), f"the attribute {quoted(k)}")
+        for k, v in array.attributes.items()
+        if names_phase(k)
+    )
+    return next(attached, None)
+
+
+def shared_out(sheets: list[Sheet], phases: Phases) -> list[Sheet]:
+    """Give the sheets a phase each, or their shots a phase each, or all the same phases."""
+    values = phases.values
+    counts = np.cumsum([sheet.shots for sheet in sheets])
+    if len(values) == len(sheets):
+        parts = np.split(values, len(sheets))
+    elif len(values) == counts[-1]:
+        parts = np.split(values, counts[:-1])
+    else:
+        # The rows of text are not counted yet, so a mismatch is found when they are read.
+        parts = [values] * len(sheets)
+    return [
+        replace(sheet, phases=replace(phases, values=part)) for sheet, part in zip(sheets, parts, strict=True)
+    ]
+
+
+def _of_arrays(file: Contents, options: Options, points: int | None) -> list[Sheet]:
+    by_columns = options.layout == "columns"
+    numbered = {role: name for role, name in options.columns.items() if name.isdecimal()}
+    sheets = []
+    for array in _matrices(file, options):
+        tables = [Table.of_array(file.source, layer, int(by_columns)) for layer in _layers(array, by_columns)]
+        layers = [
+            _sheet(t, replace(options, columns=numbered), points, voltage_unit(array.title)) for t in tables
+        ]
+        phases = _stored_phases(file, array, options)
+        sheets += shared_out(layers, phases) if phases else layers
+    return sheets
+
+
+def sheets_in(files: Sequence[Contents], options: Options, points: int | None = None) -> list[Sheet]:
+    """Return all the traces in the files, in order. A companion's should have `points` points."""
+    if options.columns.keys() - {"phase", "x"}:
+        raise InputError(
+            "With --traces, --columns may name the phases (phase=) and the array of traces (x=)."
+        )
+    strays = [file.source for file in files if is_calibration(file.stem)]
+    if not options.companion and 0 < len(strays) < len(files):
+        raise InputError(
+            f"{strays[0]} is named like a vacuum or dark record, and the other files are not. "
+            "Leave it out of the list, and give the vacuum traces with --vacuum."
+        )
+    sheets = []
+    for file in files:
+        if file.tables:
+            tables = chosen_tables(file, options)
+            if options.layout == "columns":
+                tables = [table.flip(table.numeric) for table in tables]
+            found = [_sheet(table, options, points) for table in tables]
+        else:
+            found = _of_arrays(file, options, points)
+        for sheet in found:
+            sheet.table.stem = file.stem
+        sheets += found
+    return sheets
