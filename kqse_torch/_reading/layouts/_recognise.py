@@ -29,7 +29,8 @@ def _require_use(kind: type[Layout], options: Options) -> None:
     """Refuse a flag that would have no effect."""
     for name in _given(options):
         if name not in kind.takes:
-            others = " or ".join(other.title for other in (*_LAYOUTS, OneMode) if name in other.takes)
+            every: list[type[Layout]] = [*_LAYOUTS, OneMode]
+            others = " or ".join(other.title for other in every if name in other.takes)
             raise InputError(
                 f"--{name.replace('_', '-')} does not apply to {kind.title}"
                 f"{others and f', only to {others}'}. Leave it out."

@@ -68,6 +68,9 @@ class _Values:
         self._shape = dataset.shape
         self._chunks = dataset.chunks or dataset.shape
         self._bytes = dataset.size * dataset.dtype.itemsize
+        self._grid = [-(-n // max(chunk, 1)) for n, chunk in zip(self._shape, self._chunks, strict=True)]
+        stored = dataset.id.get_num_chunks() if dataset.chunks else bool(dataset.id.get_storage_size())
+        self._complete = stored >= math.prod(self._grid)
         filtered = _require_filters(dataset) > 0
         # Every slice would unpack such a large chunk again.
         large_chunks = filtered and math.prod(self._chunks) > BLOCK_VALUES / 4
@@ -84,22 +87,20 @@ class _Values:
     @cached_property
     def _written(self) -> Array | None:
         """Whether each chunk was ever written, or None if all were. HDF5 reads the others as zeros."""
-        grid = [-(-length // chunk) for length, chunk in zip(self._shape, self._chunks, strict=True)]
+        if self._complete:
+            return None
         starts: list[tuple[int, ...]] = []
         with opened(self._source, self._path) as file:
-            dataset = file[self._address]
-            if dataset.chunks:
+            if (dataset := file[self._address]).chunks:
                 dataset.id.chunk_iter(lambda chunk: starts.append(chunk.chunk_offset))
-            elif dataset.id.get_storage_size():
-                starts.append((0,) * len(grid))
-        if len(starts) >= math.prod(grid):
-            return None
-        written = np.zeros(grid, bool)
+        written = np.zeros(self._grid, bool)
         for start in starts:
-            written[tuple(place // chunk for place, chunk in zip(start, self._chunks, strict=True))] = True
-        if grid:
+            cell = (place // chunk for place, chunk in zip(start, self._chunks, strict=True))
+            # A slice lets pass a chunk that lies beyond the end, as one of a growing file may.
+            written[tuple(slice(i, i + 1) for i in cell)] = True
+        if self._grid:
             warn(
-                f"{quoted(self._name)} in {self._source}: {written.size - len(starts):,} of {written.size:,} "
+                f"{quoted(self._name)} in {self._source}: {np.count_nonzero(~written):,} of {written.size:,} "
                 "chunks were never written. Their values are taken as missing."
             )
         return written
@@ -110,7 +111,8 @@ class _Values:
         index = index[::-1] if reverse else index
         outer, inner = index[: len(self._shape)], index[len(self._shape) :]
         records = self._whole[outer] if self._at_once else self._load(outer)
-        values = packing.unpack(field_of(records, fields)[(..., *inner)])
+        within: Any = (..., *inner)
+        values = packing.unpack(field_of(records, fields)[within])
         if self._written is not None:
             slices = zip(outer, self._shape, self._chunks, strict=True)
             chunks = np.ix_(*(np.arange(*part.indices(length)) // chunk for part, length, chunk in slices))
@@ -158,6 +160,6 @@ def variables_in(
             unit_in(attributes),
             () if added or reverse else axes,
             numbers_in(attributes, parent),
-            ticks_of(dataset, axes),
+            ticks_of(dataset, axes) if dataset.ndim > 1 else {},
             (h5py.h5o.get_info(dataset.id).addr, names),
         )

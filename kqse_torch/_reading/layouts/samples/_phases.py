@@ -7,9 +7,9 @@ import numpy as np
 from ...._core import InputError, warn
 from ...contents import SURVEY_VALUES, listed, natural, quoted
 from .._evidence import infer_unit, placeholder_fence
-from .._labels import phases_in
-from .._names import RADIANS, UNIT_WORDS, has_other_unit, is_calibration, names_phase, role_of, unit_of
+from .._names import RADIANS, UNIT_WORDS, is_calibration, role_of
 from .._options import Options
+from .._stated import phases_from_names, stated_unit
 from .._table import Phases, Table
 from ._grids import require_no_grid
 from ._joining import join_phases, joined, listed_apart
@@ -19,26 +19,9 @@ from ._plan import Plan, match_voltages
 from ._roles import plan_for
 
 
-def _caption(table: Table) -> str:
-    """Return the line above a lone column if it speaks of the phase, as "LO phase: 30 deg" does."""
-    return table.name(0) if table.width == 1 and names_phase(table.name(0)) else ""
-
-
-def _from_names(tables: list[Table]) -> Phases | None:
-    """Return the phases in the names of the tables, of their files or of their folders, or above the data."""
-    folders = zip(*(table.folders for table in tables), strict=False)
-    found = [
-        phases_in([table.label for table in tables], "their names"),
-        phases_in([table.stem for table in tables], "the file names"),
-        *(phases_in(names, "the folder names") for names in folders if len(set(names)) > 1),
-        phases_in([_caption(table) for table in tables], "the headers"),
-    ]
-    return next((phases for phases in found if phases and np.ptp(phases.values)), found[0] or found[1])
-
-
 def _check_order(tables: list[Table], given: Phases) -> None:
     """Warn where a shell's alphabetical order may have paired the files with the wrong phases."""
-    stems, named = [table.stem for table in tables], _from_names(tables)
+    stems, named = [table.stem for table in tables], phases_from_names(tables)
     if named is not None and np.array_equal(np.argsort(named.values), np.argsort(given.values)):
         return
     mixed_up = named is not None and np.allclose(np.sort(named.values), np.sort(given.values))
@@ -78,7 +61,7 @@ def _give_phases(traces: list[Plan], options: Options) -> None:
         for plan in traces:
             plan.phases = plan.table.phases
         return
-    elif (phases := _from_names(tables)) is None:
+    elif (phases := phases_from_names(tables)) is None:
         _require_numbers(tables[0])
         raise InputError(
             f"There are samples but no phases in {listed(table.source for table in tables)}. If none were "
@@ -90,19 +73,6 @@ def _give_phases(traces: list[Plan], options: Options) -> None:
         plan.phases = replace(phases, values=np.array([value]))
 
 
-def _stated_unit(plan: Plan, options: Options) -> str | None:
-    name = "" if plan.phase_column is None else plan.table.name(plan.phase_column)
-    stated = plan.phases.unit if plan.phases else unit_of(name)
-    if has_other_unit(name) and not options.phase_unit:
-        raise InputError(
-            f"The phase in {plan.table.source} is {quoted(name)}, which is not in a unit of angle. "
-            "Convert it to one, or give --phase-unit if it already is."
-        )
-    if stated and options.phase_unit not in (None, stated):
-        warn(f"The phases are marked as {UNIT_WORDS[stated]}, but --phase-unit overrides that.")
-    return options.phase_unit or stated
-
-
 def _give_units(plans: list[Plan], options: Options) -> None:
     columns = [plan for plan in plans if plan.phase_column is not None]
     if columns:
@@ -110,7 +80,7 @@ def _give_units(plans: list[Plan], options: Options) -> None:
         for plan in columns:
             plan.fence = fence
     for plan in plans:
-        plan.unit = _stated_unit(plan, options)
+        plan.unit = stated_unit(plan.table, plan.phase_column, plan.phases, options)
     if unstated := [plan for plan in plans if plan.unit is None]:
         surveys = [plan.surveyed() for plan in unstated]
         stride = 1 + sum(len(x) for x, _ in surveys) // SURVEY_VALUES
@@ -151,7 +121,7 @@ def make_plans(tables: list[Table], options: Options) -> list[Plan]:
     if not (options.columns or options.companion):
         for table in tables:
             require_no_grid(table)
-    each = options.phases_for(len(tables)) if options.phases else _from_names(tables)
+    each = options.phases_for(len(tables)) if options.phases else phases_from_names(tables)
     known = each is not None and bool(np.ptp(each.values))
     alone = len(tables) == 1
     plans = [

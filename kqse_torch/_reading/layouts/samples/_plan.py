@@ -1,4 +1,4 @@
-"""How one table becomes samples, and the count of what is left out on the way."""
+"""How one table becomes samples."""
 
 import math
 from collections.abc import Iterator
@@ -6,25 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...._core import InputError, warn
-from ...contents import Array, Block, listed
-from .._evidence import unfilled_run
+from ...._core import InputError
+from ...contents import Array, Block
 from .._names import VOLTS, voltage_unit
 from .._table import Phases, Table
-
-# Beyond this share of unreadable rows, the file is in a notation that is not understood, and the rest of it
-# may be a biased selection, such as the positive values only.
-_UNREADABLE_SHARE = 0.1
-_UNREADABLE_ROWS = 5
-
-
-@dataclass
-class _Fault:
-    """The rows left out for one kind of reason."""
-
-    line: int
-    reason: str
-    count: int = 0
+from ._tally import Tally
 
 
 @dataclass
@@ -125,7 +111,8 @@ class Plan:
 
     def batches(self) -> Iterator[tuple[Array, Array, float]]:
         """Yield samples, their phases as written, and the share read; then report what was left out."""
-        tally, skip = _Tally(self), int(self.headed)
+        tally = Tally(self.table, self.columns, self.fence, self.is_matrix, self.padded)
+        skip = int(self.headed)
         for block in self.table.blocks(self._read):
             if skip and len(block.lines):
                 faults = {row - 1: reason for row, reason in block.faults.items() if row}
@@ -152,87 +139,3 @@ def match_voltages(plans: list[Plan]) -> None:
 def _real(values: Array) -> Array:
     """A complex value among real ones is no sample."""
     return np.where(values.imag == 0, values.real, np.nan) if values.dtype.kind == "c" else values
-
-
-def _in_long_runs(zero: Array, length: int) -> Array:
-    """Return which entries lie in a run of True of at least this length."""
-    edges = np.flatnonzero(np.diff(zero, prepend=False, append=False)).reshape(-1, 2)
-    inside = np.zeros(len(zero), dtype=bool)
-    for start, stop in edges[edges[:, 1] - edges[:, 0] >= length]:
-        inside[start:stop] = True
-    return inside
-
-
-class _Tally:
-    """Counts what a plan leaves out."""
-
-    def __init__(self, plan: Plan) -> None:
-        self.plan = plan
-        self.faults: dict[str, _Fault] = {}
-        self.rows = self.kept = 0
-        # A record that stopped early ends in the zeros of its array, as no record of noise does.
-        self.unfilled = unfilled_run(plan.table.survey[plan.columns])
-        # For each column of a matrix: its gaps so far, and the row and line of the first.
-        self.gaps, self.first_row, self.first_line = np.zeros((3, len(plan.columns)), dtype=int)
-
-    def _count(self, kind: str, where: Array, block: Block, reason: str) -> None:
-        if where.any():
-            line = int(block.lines[where.any(0).argmax()])
-            self.faults.setdefault(kind, _Fault(line, reason)).count += int(where.sum())
-
-    def usable(self, block: Block, samples: Array, phases: Array) -> Array | None:
-        """Return which samples to keep, or None for all."""
-        usable = np.isfinite(samples) & (np.abs(phases) < self.plan.fence)
-        if self.unfilled and (zeros := _in_long_runs((samples == 0).all(0), self.unfilled)).any():
-            reason = "a long run of exact zeros, which is taken as room that was never filled"
-            self._count("zeros", usable & zeros, block, reason)
-            usable &= ~zeros
-        before, kept = self.rows, int(np.count_nonzero(usable))
-        self.rows, self.kept = before + samples.shape[1], self.kept + kept
-        if kept == usable.size:
-            return None
-        finite = np.isfinite(samples) & np.isfinite(phases)
-        unreadable = np.zeros(samples.shape[1], dtype=bool)
-        unreadable[list(block.faults)] = True
-        self._count("text", ~finite & unreadable, block, next(iter(block.faults.values()), ""))
-        gaps, far = ~finite & ~unreadable, finite & (np.abs(phases) >= self.plan.fence)
-        if self.plan.padded:
-            gaps &= ~(np.isnan(samples) & np.isnan(phases))
-        if far.any():
-            value = np.broadcast_to(phases, far.shape)[far][0]
-            reason = (
-                f"the phase {value:.10g} is far outside the range of the others, so it is taken as unknown"
-            )
-            self._count("placeholder", far, block, reason)
-        if self.plan.is_matrix:
-            new = (self.gaps == 0) & gaps.any(1)
-            rows = gaps.argmax(1)[new]
-            self.first_row[new], self.first_line[new] = before + rows, block.lines[rows]
-            self.gaps += gaps.sum(1)
-        else:
-            self._count("gap", gaps, block, "a value is missing, NaN or infinite")
-        return usable
-
-    def report(self) -> None:
-        table = self.plan.table
-        # Gaps that run to the end of a column only pad it to the length of the longest.
-        holed = (self.gaps > 0) & (self.first_row + self.gaps < self.rows)
-        if holed.any():
-            line, count = int(self.first_line[holed].min()), int(self.gaps[holed].sum())
-            self.faults["gap"] = _Fault(line, "a value is missing, NaN or infinite", count)
-        total = self.kept + sum(fault.count for fault in self.faults.values())
-        things = "values" if self.plan.is_matrix or table.flipped else "rows"
-        reports = {
-            kind: f"{fault.count} of {total} {things}, the first at {table.row_word} {fault.line}: "
-            + fault.reason
-            for kind, fault in self.faults.items()
-        }
-        if not self.kept:
-            raise InputError(f"{table.source} has no usable samples. {listed(reports.values())}".strip())
-        if "text" in reports and self.faults["text"].count > max(_UNREADABLE_ROWS, _UNREADABLE_SHARE * total):
-            raise InputError(
-                f"{table.source} is unreadable in {reports['text']}. That is too many to leave out. "
-                "Save plain numbers, in the same columns on every line."
-            )
-        for report in reports.values():
-            warn(f"{table.source}: left out {report}.")

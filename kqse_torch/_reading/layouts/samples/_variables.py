@@ -1,19 +1,17 @@
 """From a file's named arrays to tables of samples."""
 
-import re
 from collections.abc import Sequence
 from contextlib import suppress
-
-import numpy as np
 
 from ...._core import MAX_AXIS_POINTS, InputError
 from ...contents import Contents, Variable, listed, natural, quoted
 from .._evidence import is_ramp
-from .._labels import is_phase_grid, phases_in
-from .._names import is_clock, is_vacuum, may_be_phase, named_roles, names_phase, plain, position_of, unit_of
+from .._labels import is_phase_grid
+from .._names import is_clock, is_vacuum, may_be_phase, named_roles, plain, position_of
 from .._options import Options
 from .._parts import chosen_arrays, chosen_tables, require_readable, role_of_array, shapes
-from .._table import Phases, Table, read_whole
+from .._table import Table
+from ._series import as_phases, series, table_of
 
 # Settings that a file may record, and that take effect only as flags.
 _SETTINGS = {"efficiency", "eta", "vacuum_variance"}
@@ -21,20 +19,6 @@ _SETTINGS = {"efficiency", "eta", "vacuum_variance"}
 _SCALINGS = {"scale", "scaling_factor", "gain", "offset", "yinc", "yorg"}
 # More phases than this are a scan, and are read beside the samples and not as the columns of a matrix.
 _MATRIX_PHASES = 1024
-
-
-def _as_phases(source: str, variable: Variable) -> Phases:
-    return Phases(
-        read_whole(source, variable).real.reshape(-1), unit_of(variable.title), quoted(variable.name)
-    )
-
-
-def _attached_phases(variable: Variable) -> Phases | None:
-    """Return the phase, or phases, in an attribute of the array or of its group."""
-    for key, values in variable.attributes.items():
-        if names_phase(key):
-            return Phases(values, unit_of(key), f"the attribute {quoted(key)}")
-    return None
 
 
 def _is_plot_axis(variable: Variable) -> bool:
@@ -50,50 +34,6 @@ def _matrix_and_phases(arrays: list[Variable]) -> dict[str, Variable]:
     vector, matrix = sorted(arrays, key=lambda array: len(array.shape))
     fits = vector.size == min(matrix.shape) and may_be_phase(vector.title)
     return {"phase": vector, "x": matrix} if fits and is_phase_grid(vector.read().real) else {}
-
-
-def _table(source: str, variable: Variable, along: int | None = None) -> Table:
-    if len(variable.shape) > 2 and variable.read(0, 0, 1).dtype.kind != "c":
-        raise InputError(
-            f"{source} holds an array of shape {list(variable.shape)}. Real samples must have one or two "
-            "axes, or named ones. For detector traces save a row a shot and give --traces; for values at "
-            "points of phase space, give --kind."
-        )
-    table = Table.of_array(source, variable, along)
-    table.phases = _attached_phases(variable)
-    return table
-
-
-def _series(source: str, variables: list[Variable], options: Options) -> list[Table] | None:
-    """Return a table for each array if each holds the samples of one phase."""
-    arrays = [v for v in variables if v.size > 1 and not is_clock(v.title)]
-    # In "phase_30" the word belongs to the number, but "phases" is the list of them.
-    lists = [v for v in arrays if role_of_array(v) == "phase" and not re.search(r"\d", v.title)]
-    traces = [v for v in arrays if v not in lists and not v.is_axis]
-    if wanted := options.chosen.get("x"):
-        traces = [v for v in traces if plain(v.place[-1]) == plain(wanted)]
-    elif len({v.group for v in traces}) == sum(role_of_array(v) == "x" for v in traces) > 1:
-        traces = [v for v in traces if role_of_array(v) == "x"]
-    if len(traces) < 2 or any(len(trace.shape) > 1 for trace in traces):
-        return None
-    tables = [_table(source, trace) for trace in traces]
-    scalars = {v.group: v for v in variables if v.size == 1 and role_of_array(v) == "phase"}
-    if len({trace.group for trace in traces}) == len(traces):
-        for table, trace in zip(tables, traces, strict=True):
-            if trace.group in scalars:
-                table.phases = _as_phases(source, scalars[trace.group])
-    labelled = phases_in([trace.name for trace in traces], "") is not None
-    if len(lists) == 1 and lists[0].size == len(traces) and not labelled:
-        phases = _as_phases(source, lists[0])
-        for table, value in zip(tables, phases.values, strict=True):
-            table.phases = Phases(np.array([value]), phases.unit, phases.origin)
-    stored = {float(t.phases.values[0]) for t in tables if t.phases and len(t.phases.values) == 1}
-    if len(stored) > 1 and all(table.phases for table in tables):
-        return tables
-    for table in tables:
-        table.phases = None
-    pooled = options.phaseless and options.columns.get("x") == "all"
-    return tables if labelled or pooled or (options.phases_for(len(tables)) and not lists) else None
 
 
 def _paired(source: str, roles: dict[str, Variable]) -> Table:
@@ -122,9 +62,9 @@ def _paired(source: str, roles: dict[str, Variable]) -> Table:
             "phase for each sample, row or column, or one Q for each I. Other arrays can be chosen with "
             "--columns."
         )
-    single = _table(source, samples, along)
+    single = table_of(source, samples, along)
     single.oriented = along is not None
-    single.phases, single.roles = _as_phases(source, phase) if phase else single.phases, {}
+    single.phases, single.roles = as_phases(source, phase) if phase else single.phases, {}
     return single
 
 
@@ -164,7 +104,7 @@ def _by_role(source: str, variables: list[Variable], options: Options) -> Table:
         and asked
         and all(name.isdecimal() or plain(name) in ticks for name in asked.values())
     ):
-        return _table(source, arrays[0])
+        return table_of(source, arrays[0])
     names = [variable.name for variable in variables]
     chosen = {role: variables[position_of(source, names, len(names), name)] for role, name in asked.items()}
     if len(arrays) > 2:
@@ -195,7 +135,7 @@ def _by_role(source: str, variables: list[Variable], options: Options) -> Table:
 
 def _arranged(file: Contents, options: Options) -> list[Table]:
     variables = chosen_arrays(file, options)
-    tables = _series(file.source, variables, options) or [_by_role(file.source, variables, options)]
+    tables = series(file.source, variables, options) or [_by_role(file.source, variables, options)]
     unused = [
         v.name
         for v in file.arrays
