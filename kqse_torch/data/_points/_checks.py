@@ -35,28 +35,30 @@ def weight(total: float, error: float, cut_off: bool) -> Finding | None:
     """The state's trace must be 1. A window that cuts the state off explains a weight that is missing."""
     if abs(total - 1) <= max(SIGNIFICANT * error, CALIBRATION):
         return None
-    if total < 1:
-        effect = f"{1 - total:.0%} is missing. A fit of trace 1 spreads that over its levels"
+    if total < -SIGNIFICANT * error:
+        effect = "their sign is reversed, which a negative contrast undoes"
+    elif total < 1:
+        effect = (
+            f"{1 - total:.0%} is missing. A fit of trace 1 puts that into levels that are barely populated"
+        )
     else:
-        effect = f"that is {total - 1:.0%} in excess. A fit of trace 1 then looks purer than the state"
+        effect = f"that is {total - 1:.0%} in excess. A fit of trace 1 then looks purer than the state is"
     return Finding(
         "weight",
-        f"The values add up to a weight of {total:.2f} +/- {error:.2f}, where any state has 1: {effect}, so "
-        "small populations are not reliable.",
+        f"The values add up to a weight of {total:.2f} +/- {error:.2f}, where any state has 1: {effect}.",
         _CALIBRATE,
         {"weight": total, "error": error},
         withholds=not (cut_off and total < 1),
     )
 
 
-def purity(image: Image) -> Finding | None:
+def purity(image: Image, contrast_error: float) -> Finding | None:
     """2 pi times the integral of W^2 is at most 1. Axes in wrong units can break that alone."""
     if image.photons is not None:
         return None
     scale = math.tau / math.prod(image.steps)
     total = scale * float((image.mass**2 - image.variance).sum())
-    # An image from a transform has half as many independent numbers if only real parts were measured.
-    error = 2 * scale * math.sqrt(float((image.variance * image.mass**2).sum()))
+    error = 2 * math.hypot(scale * math.sqrt((image.variance * image.mass**2).sum()), total * contrast_error)
     if total - 1 <= SIGNIFICANT * error + 2 * CALIBRATION:
         return None
     return Finding(

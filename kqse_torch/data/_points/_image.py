@@ -47,6 +47,12 @@ class Image:
     def steps(self) -> tuple[float, float]:
         return float(self.q[1] - self.q[0]), float(self.p[1] - self.p[0])
 
+    @property
+    def weight_of_ones(self) -> float:
+        """The weight that an offset of 1 in every value would add."""
+        area = self.mass.numel() * math.prod(self.steps)
+        return 1.0 if self.periodic else area / (math.pi if self.photons is None else math.tau)
+
     def transfer(self, mu: Tensor, nu: Tensor) -> Tensor:
         """Return the image's Fourier transform over phi."""
         return torch.ones_like(mu) if self.photons is None else fock_characteristic(self.photons, mu, nu)

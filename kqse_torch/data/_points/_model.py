@@ -1,8 +1,11 @@
 """The value at each point, as a linear function of a Fock matrix."""
 
+import torch
 from torch import Tensor
 
 from ...states import Frame
+from .._calibration import Calibration
+from .._cells import DenseCells
 from .._model import MeasurementModel, hermitian
 from .._noise import Noise
 from ._observables import Observables
@@ -37,3 +40,18 @@ class PointModel(MeasurementModel):
         if self._table is None:
             return hermitian(self._observables.table(self.dim, self._frame))
         return hermitian(self._table.unflatten(1, (self.dim, self.dim)))
+
+
+class PointCells(DenseCells):
+    """The operators for witnesses, with the errors of a contrast and an offset that a vacuum scan gave."""
+
+    def __init__(self, noise: Noise, packed: Tensor, calibration: Calibration | None) -> None:
+        super().__init__(noise, packed)
+        self._calibration = calibration
+
+    def shifts(self, rho: Tensor) -> Tensor:
+        if self._calibration is None:
+            return super().shifts(rho)
+        predicted = self.predicted(rho)
+        offset = torch.full_like(predicted, self._calibration.offset_error)
+        return torch.stack([self._calibration.scale_error * predicted, offset])

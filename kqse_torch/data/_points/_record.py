@@ -22,7 +22,7 @@ from . import _checks
 from ._dealing import deal_cells, deal_shots
 from ._image import Image, image_of
 from ._mirrors import Mirrors, find_mirrors
-from ._model import PointModel
+from ._model import PointCells, PointModel
 from ._observables import Observables
 from ._panels import draw_against_fit, maps
 from ._polar import ImagePolar
@@ -36,6 +36,8 @@ if TYPE_CHECKING:
 _EXACT = 3.0
 # The linear fit leaves out levels too faint to show by themselves, which hold about this much weight.
 _FAINT_LEVELS = 0.02
+# This many equal values are no accident of a few shots.
+_STUCK = 20
 _REAL_ONLY = (
     "Only the real part of the characteristic function was measured, so this is the equal mixture of the "
     "state and the state turned by pi."
@@ -134,18 +136,37 @@ class PointRecord(Record):
 
     # Checks
 
+    def require_signal(self) -> None:
+        if len(self.values) >= _STUCK and self.values.min() == self.values.max():
+            raise InputError(
+                f"All {len(self.values)} values are {float(self.values[0]):g}, so they show no state. Check "
+                "the channel or column that was read, and that the points reach the state."
+            )
+
     def screen(self, moments: Moments) -> list[Finding]:
         mirrored = self.mirrors and _checks.mirrored(self.mirrors, self.observables)
         if (image := self.image) is None:
-            fit = self._regression
-            few = _checks.too_few(self.observables, len(fit.rho))
-            error = math.hypot(fit.trace_error, _FAINT_LEVELS)
-            weight = None if few else _checks.weight(float(fit.rho.trace().real), error, False)
-            return found(few, weight, mirrored)
+            few = _checks.too_few(self.observables, len(self._regression.rho))
+            return found(few or _checks.weight(*self._weight(), cut_off=False), mirrored)
         extent = _checks.extent(image)
-        total = float(image.mass.sum())
-        weight = _checks.weight(total, math.sqrt(image.variance.sum()), bool(extent) and not image.periodic)
-        return found(weight or _checks.purity(image), extent, _checks.resolution(image), mirrored)
+        weight = _checks.weight(*self._weight(), cut_off=bool(extent) and not image.periodic)
+        contrast_error = self.calibration.scale_error if self.calibration else 0.0
+        return found(
+            weight or _checks.purity(image, contrast_error), extent, _checks.resolution(image), mirrored
+        )
+
+    def _weight(self) -> tuple[float, float]:
+        """Return the trace that the values give with no constraint, and its standard error."""
+        if (image := self.image) is None:
+            total = float(self._regression.rho.trace().real)
+            errors = [self._regression.trace_error, _FAINT_LEVELS]
+        else:
+            total = float(image.mass.sum())
+            errors = [math.sqrt(image.variance.sum())]
+        if self.calibration is not None:
+            errors.append(total * self.calibration.scale_error)
+            errors.append(self.calibration.offset_error * (image.weight_of_ones if image else 1))
+        return total, math.hypot(*errors)
 
     @cached_property
     def faults(self) -> list[Finding]:
@@ -165,6 +186,9 @@ class PointRecord(Record):
 
     def model(self, dim: int, frame: Frame = LABORATORY, coarseness: float = 1.0) -> PointModel:
         return PointModel(self.observables, self.noise, dim, frame)
+
+    def cells(self, dim: int, frame: Frame, used: int) -> PointCells:
+        return PointCells(self.noise, self.observables.table(dim, frame), self.calibration)
 
     def resolved(self, matrix: Tensor) -> Tensor:
         if not self.observables.even_only:

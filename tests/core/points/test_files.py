@@ -186,6 +186,18 @@ def test_vacuum_gives_contrast_and_offset(kind, skew, scan):
         assert torch.equal(data.values, signal.values)
 
 
+def test_intervals_allow_for_a_short_vacuum_scan(scan, grid):
+    photon = kq.states.fock(1).with_loss(0.8)
+    signal = scan("parity", photon, 5000, grid(2.5, 15), contrast=0.7)
+    vacuum = scan("parity", kq.states.vacuum(), 100, grid(2.5, 15), contrast=0.7)
+    path = arrays("a.npz", alpha=signal.alpha, parity=signal.values, vacuum=vacuum.values)
+    widths = [
+        np.ptp([edge.item() for edge in kq.confidence(data).wigner(0.0, 0.0)])
+        for data in (signal, kq.load(path, vacuum=path)._with(shots=signal.shots))
+    ]
+    assert widths[1] > 2 * widths[0]
+
+
 @pytest.mark.parametrize(
     ("state", "stretch", "message"),
     [(kq.states.vacuum(), 0.9, "1.1.. .* times as wide"), (kq.states.cat(1), 1, "not have the shape")],

@@ -140,6 +140,7 @@ def test_missing_values_are_left_out(skew, scan):
         (lambda: kq.ParityData([0, 1], [0.1, 0.2], contrast=0), "must not be 0"),
         (lambda: kq.PhotonCountData([0, 1], 0, [-0.1, 0.2], shots=10), "outcomes 0 and 1"),
         (lambda: kq.PhotonCountData([0, 1], 0.5, [0.1, 0.2]), "whole numbers of photons"),
+        (lambda: kq.KQSE().fit(kq.ParityData(np.arange(30) / 9, np.ones(30))), "show no state"),
         (lambda: kq.simulate.parity("cat", [0], 10), "must be a State"),
     ],
 )

@@ -92,6 +92,8 @@ def _whole(table: Table, columns: Sequence[int]) -> Array:
     blocks = list(table.blocks(columns))
     for block in blocks:
         for row, fault in block.faults.items():
+            if table.corner and block is blocks[0] and row == 0:
+                continue
             raise InputError(
                 f"{table.source}, {table.row_word} {block.lines[row]}: {fault}. Leave a value that was not "
                 "measured empty, or write NaN."

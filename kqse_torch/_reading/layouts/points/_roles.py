@@ -83,7 +83,7 @@ class Roles:
             self._take_values(options)
 
     def _left(self) -> list[Field]:
-        unused = [f for f in self._fields if f not in self.of.values() and prod(f.shape)]
+        unused = [f for f in self._fields if f not in self.of.values() and 0 not in f.shape]
         return [f for f in unused if not set(f.words) & _ABOUT] or unused
 
     def _take(self, role: str, candidates: Sequence[Field]) -> bool:

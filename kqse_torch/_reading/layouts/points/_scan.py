@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -149,7 +150,7 @@ def _pooled(source: str, scans: Sequence[Scan]) -> Scan:
             )
     if len(scans) == 1:
         return first
-    joined = {
+    joined: dict[str, Any] = {
         name: np.concatenate([getattr(scan, name).ravel() for scan in scans])
         for name in ("points", "values", "shots", "photons")
         if getattr(first, name) is not None
