@@ -55,6 +55,10 @@ class Histogram(Record):
         return float(mean), math.sqrt((share * (values - mean) ** 2).sum() / self.total)
 
     def screen(self, moments: Moments) -> list[Finding]:
+        if self.calibration is not None:
+            # An error in the scale changes all variances in proportion.
+            change = 2 * self.calibration.scale_error * self.outcome_moments.shape
+            moments = moments._replace(shape_error=moments.shape_error + change[:, None] * change)
         return found(outliers(self), uncertainty(moments))
 
 

@@ -61,6 +61,14 @@ def test_a_calibration_reaches_every_part_of_the_data():
     assert kq.diagnose(sound) == []
 
 
+def test_a_short_vacuum_record_excuses_a_small_breach_of_the_uncertainty_relation():
+    vacuum = kq.simulate.homodyne(kq.states.vacuum(), 8, 5000, seed=0)
+    data = kq.HomodyneData(0.95 * vacuum.x, vacuum.theta)
+    for scale_error, kinds in ((0.04, []), (0.002, ["uncertainty"])):
+        record = record_of(data._calibrated(Calibration(scale_error=scale_error)))
+        assert [finding.kind for finding in record.doubts] == kinds
+
+
 def test_electronic_noise_is_undone():
     rng = np.random.default_rng(2)
     clean = kq.simulate.homodyne(STATE, 16, 4000, efficiency=0.9, seed=0)
