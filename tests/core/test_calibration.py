@@ -94,7 +94,9 @@ def test_other_units_stop_the_command_but_a_small_error_does_not():
         require_scale(kq.HomodyneData(data.x * np.sqrt(0.5), data.theta))
     near = kq.HomodyneData(data.x * 0.96, data.theta)
     require_scale(near)
-    assert [(finding.kind, finding.withholds) for finding in kq.diagnose(near)] == [("uncertainty", True)]
+    assert [(finding.kind, finding.withholds) for finding in record_of(near).doubts] == [
+        ("uncertainty", True)
+    ]
 
 
 @pytest.mark.parametrize("values", [[0.3], [-1.0, 1.0]], ids=["stuck", "digital"])
