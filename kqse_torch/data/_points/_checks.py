@@ -5,11 +5,11 @@ import math
 import torch
 from torch import Tensor
 
-from ...states import LABORATORY
 from .._finding import SIGNIFICANT, Finding
 from ._image import Image, vacuum_blur
 from ._mirrors import Mirrors
 from ._observables import SQRT2, Displacements, Observables
+from ._regression import Regression
 
 # A weight or a purity this close to 1 is as good as laboratories calibrate a contrast.
 CALIBRATION = 0.03
@@ -171,15 +171,15 @@ def mirrored(mirrors: Mirrors, observables: Observables) -> Finding:
     )
 
 
-def too_few(observables: Observables, levels: int) -> Finding | None:
-    """The points must fix the `levels` that the state shows, and one more to see that it ends there."""
+def too_few(observables: Observables, fit: Regression) -> Finding | None:
+    """The points must fix the levels that their linear fit shows, and one more to see that it ends there."""
 
     def unknowns(dim: int) -> int:
         return (dim**2 + 1) // 2 if observables.even_only else dim**2
 
-    levels = max(levels, _FEWEST_LEVELS)
+    levels = max(len(fit.rho), _FEWEST_LEVELS)
     dim = min(levels + 1, _RANK_LEVELS)
-    rank = int(torch.linalg.matrix_rank(observables.table(dim, LABORATORY).flatten(1), rtol=1e-9))
+    rank = int(torch.linalg.matrix_rank(observables.table(dim, fit.frame).flatten(1), rtol=1e-9))
     distinct = len(
         torch.stack([observables.points.real, observables.points.imag, observables.layers]).unique(dim=1).T
     )

@@ -17,7 +17,7 @@ from ..._numerics import cis, fock_characteristic
 from .._finding import SIGNIFICANT
 from .._moments import Moments
 from ._lattice import Lattice, filled, lattice_of
-from ._observables import SQRT2, Displacements, Observables, Parities
+from ._observables import Displacements, Observables, Parities
 
 # However exact the values, the state ends where its Husimi function falls to this share of the peak.
 _FAINT = 1e-4
@@ -144,7 +144,7 @@ def image_of(observables: Observables, values: Tensor, variance: Tensor) -> Imag
     if isinstance(observables, Displacements):
         return _from_characteristic(observables, values, variance)
     parities = isinstance(observables, Parities)
-    lattice = lattice_of((SQRT2 if parities else -SQRT2) * observables.points)
+    lattice = lattice_of(observables.places)
     if lattice is None or observables.layers.min() != observables.layers.max():
         return None
     means, noise = _on_nodes(lattice, values, variance)

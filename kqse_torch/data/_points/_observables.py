@@ -59,6 +59,11 @@ class Observables(ABC):
         """Name the values of one layer."""
         return self.name
 
+    @property
+    def places(self) -> Tensor:
+        """The q + ip that each cell looks at; 0 if it sees the whole plane."""
+        return torch.zeros_like(self.points)
+
     @abstractmethod
     def of_state(self, state: State) -> Tensor:
         """Return the expectation values [cell] for any state."""
@@ -82,8 +87,12 @@ class Parities(Observables):
 
     name = "parity"
 
+    @property
+    def places(self) -> Tensor:
+        return SQRT2 * self.points
+
     def of_state(self, state: State) -> Tensor:
-        z = SQRT2 * self.points
+        z = self.places
         q, column = z.real.unique(return_inverse=True)
         p, row = z.imag.unique(return_inverse=True)
         if max(len(q), len(p)) <= _DIAGONAL:
@@ -96,8 +105,8 @@ class Parities(Observables):
         return np.exp(-2 * abs(points - centre) ** 2)
 
     def _in_frame(self, frame: Frame) -> Tensor:
-        q = SQRT2 * self.points.real - frame.q0
-        p = SQRT2 * self.points.imag - frame.p0
+        q = self.places.real - frame.q0
+        p = self.places.imag - frame.p0
         return torch.complex(q / frame.stretch, (p - frame.shear * q) * frame.stretch)
 
     def table(self, dim: int, frame: Frame) -> Tensor:
@@ -160,6 +169,10 @@ class PhotonCounts(Observables):
     name = "photon-number probability"
     lowest = 0.0
 
+    @property
+    def places(self) -> Tensor:
+        return -SQRT2 * self.points
+
     def label(self, layer: int) -> str:
         return f"probability of r = {layer}"
 
@@ -176,7 +189,7 @@ class PhotonCounts(Observables):
         return np.exp(xlogy(layers, photons) - photons - gammaln(layers + 1))
 
     def _kets(self, dim: int, frame: Frame) -> Tensor:
-        return displaced_fock_kets(-SQRT2 * self.points, self.layers, dim, frame)
+        return displaced_fock_kets(self.places, self.layers, dim, frame)
 
     def table(self, dim: int, frame: Frame) -> Tensor:
         return projector_table(self._kets(dim, frame))

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Self
 
-import numpy as np
 import torch
 from torch import Tensor
 
@@ -117,14 +116,10 @@ class PointRecord(Record):
 
     @cached_property
     def moments(self) -> Moments:
-        return self.image.moments if self.image else _matrix_moments(self._regression.rho)
+        return self.image.moments if self.image else self._regression.moments()
 
     def levels(self) -> int:
-        if self.has_polar:
-            return super().levels()
-        # The linear fit sees only levels that stand out by themselves; a positive one sees further.
-        seen = len(self._regression.rho)
-        return seen + max(4, seen // 2)
+        return super().levels() if self.has_polar else self._regression.levels()
 
     def digest(self) -> str:
         observables = self.observables
@@ -146,7 +141,7 @@ class PointRecord(Record):
     def screen(self, moments: Moments) -> list[Finding]:
         mirrored = self.mirrors and _checks.mirrored(self.mirrors, self.observables)
         if (image := self.image) is None:
-            few = _checks.too_few(self.observables, len(self._regression.rho))
+            few = _checks.too_few(self.observables, self._regression)
             return found(few or _checks.weight(*self._weight(), cut_off=False), mirrored)
         extent = _checks.extent(image)
         weight = _checks.weight(*self._weight(), cut_off=bool(extent) and not image.periodic)
@@ -265,20 +260,6 @@ class PointRecord(Record):
         predicted = self.observables.of_state(state).to(self.device)
         deviation = (self.noise.precision(predicted) * self.copies).rsqrt()
         return list(maps(self.observables, self.noise.observed, predicted, deviation))
-
-
-def _matrix_moments(rho: Tensor) -> Moments:
-    """Return the moments of a matrix's positive part. They are rough, so their errors are taken as 1."""
-    weights, vectors = torch.linalg.eigh(rho)
-    weights = weights.clamp(min=1e-12)
-    rho = (vectors * weights / weights.sum()) @ vectors.mH
-    lower = torch.arange(1, len(rho)).to(weights).sqrt().diag(1).to(rho)
-    a, squared, number = (
-        complex((rho @ operator).trace()) for operator in (lower, lower @ lower, lower.mH @ lower)
-    )
-    squared -= a**2
-    shape = np.array([number.real - abs(a) ** 2 + 0.5, squared.real, squared.imag])
-    return Moments(math.sqrt(2) * np.array([a.real, a.imag]), np.eye(2), shape, np.eye(3))
 
 
 def point_record(

@@ -7,11 +7,13 @@ are likeliest (the evidence). Positivity is not used, so the residuals are those
 import math
 from typing import NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
 
-from ...states import LABORATORY
+from ...states import LABORATORY, Frame, MatrixState
 from .._model import hermitian
+from .._moments import Moments
 from ._observables import Observables
 
 # The cutoffs that are tried. The cost grows as the sixth power, and is about a second at the last.
@@ -21,14 +23,16 @@ _PATIENCE = 3
 # Cutoffs up to this one cost next to nothing, so a gap in the populations below it never ends the search.
 _ALWAYS = 12
 # Of more cells than this, an even selection is used: it is twice the unknowns at the last cutoff.
-MOST_CELLS = 3200
+_MOST_CELLS = 3200
+# A signal centred this far out in (q, p) is fitted about its centre, where it needs fewer levels.
+_BRIGHT = 3.0
 
 
 class Regression(NamedTuple):
     """The fit at the likeliest cutoff.
 
     Attributes:
-        rho: The posterior mean, which need be neither positive nor of trace 1.
+        rho: The posterior mean in the Fock basis of `frame`. It need be neither positive nor of trace 1.
         trace_error: The posterior's standard deviation of that trace.
         scale: The noise's variance over the one that was given.
         evidence: The log-likelihood of the values, with the matrix integrated out.
@@ -38,6 +42,22 @@ class Regression(NamedTuple):
     trace_error: float
     scale: float
     evidence: float
+    frame: Frame = LABORATORY
+
+    def levels(self) -> int:
+        """Return the laboratory's levels that a positive fit may need, which sees further than this one."""
+        seen = len(self.rho)
+        shift = math.hypot(self.frame.q0, self.frame.p0) / math.sqrt(2)
+        return round((math.sqrt(seen + max(4, seen // 2)) + shift) ** 2)
+
+    def moments(self) -> Moments:
+        """Return the moments of the positive part. They are rough, so their errors are taken as 1."""
+        weights, vectors = torch.linalg.eigh(self.rho)
+        weights = weights.clamp(min=1e-12)
+        state = MatrixState((vectors * weights / weights.sum()) @ vectors.mH, self.frame)
+        (qq, qp), (_, pp) = state.covariance().tolist()
+        shape = np.array([(qq + pp) / 2, (qq - pp) / 2, qp])
+        return Moments(state.mean().cpu().numpy(), np.eye(2), shape, np.eye(3))
 
 
 def _at_cutoff(design: Tensor, values: Tensor, dim: int, known: bool) -> Regression:
@@ -74,17 +94,20 @@ def _at_cutoff(design: Tensor, values: Tensor, dim: int, known: bool) -> Regress
 def regression(observables: Observables, values: Tensor, variance: Tensor | None) -> Regression:
     """Fit the values; with no `variance[cell]`, one for all is fitted as well, and returned as `scale`."""
     chosen = torch.arange(len(values), device=values.device)
-    if len(values) > MOST_CELLS:
+    if len(values) > _MOST_CELLS:
         # Steps of the golden ratio fall evenly on the cells, and keep in step with no row of a grid.
-        chosen = (chosen.double() * (math.sqrt(5) - 1) / 2 % 1).argsort()[:MOST_CELLS]
+        chosen = (chosen.double() * (math.sqrt(5) - 1) / 2 % 1).argsort()[:_MOST_CELLS]
     weights = torch.ones_like(values[chosen]) if variance is None else variance[chosen].rsqrt()
+    power = values.square() + 1e-300
+    centre = complex((observables.places * power).sum() / power.sum())
+    frame = Frame(centre.real, centre.imag) if abs(centre) > _BRIGHT else LABORATORY
     fits: list[Regression] = []
     for dim in _LEVELS:
-        design = observables[chosen].table(dim, LABORATORY).flatten(1) * weights[:, None]
+        design = observables[chosen].table(dim, frame).flatten(1) * weights[:, None]
         fits.append(_at_cutoff(design, values[chosen] * weights, dim, variance is not None))
         best = max(fits, key=lambda fit: fit.evidence)
         # Levels below a bright state explain nothing, so the search goes on until the state is found.
         found = best.rho.trace().real > 0.5 or dim**2 > 4 * len(values)
         if found and dim >= _ALWAYS and len(fits) - 1 - _LEVELS.index(len(best.rho)) >= _PATIENCE:
             break
-    return best
+    return best._replace(frame=frame)

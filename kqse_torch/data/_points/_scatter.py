@@ -5,7 +5,6 @@ import math
 import torch
 from torch import Tensor
 
-from ...states import LABORATORY
 from .._finding import SIGNIFICANT
 from ._lattice import filled, lattice_of
 from ._observables import Observables
@@ -69,7 +68,7 @@ def grid_residuals(observables: Observables, values: Tensor) -> Tensor | None:
 
 def _fitted_residuals(observables: Observables, values: Tensor) -> Tensor:
     fit = regression(observables, values, None)
-    residuals = values - observables.expectations(len(fit.rho), LABORATORY)(fit.rho)
+    residuals = values - observables.expectations(len(fit.rho), fit.frame)(fit.rho)
     return residuals * (fit.scale / residuals.square().mean().clamp(min=1e-300)).sqrt()
 
 

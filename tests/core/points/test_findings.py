@@ -34,6 +34,13 @@ def test_sound_scattered_points_have_none(kind, skew, scan):
     assert findings(data) == findings(data._with(shots=None)) == {}
 
 
+def test_a_bright_state_is_found_among_scattered_points(scan):
+    data = scan("parity", kq.states.coherent(5 + 3j), points=scattered(150, 1.5) + 5 + 3j)._with(shots=None)
+    assert findings(data) == {}
+    assert record_of(data).moments.mean == pytest.approx(np.sqrt(2) * np.array([5, 3]), abs=0.05)
+    assert record_of(data).levels() > 55
+
+
 @pytest.mark.parametrize("contrast", [0.7, 1.3])
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("gridded", [True, False])
