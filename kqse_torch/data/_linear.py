@@ -27,7 +27,8 @@ class LinearEstimate(NamedTuple):
 def fluctuations(counts: Tensor, draws: int, rng: torch.Generator) -> Tensor:
     """Return [draw, row, cell] with the covariance of multinomial counts whose row totals are fixed."""
     # Single precision makes the random numbers several times faster, and is ample for noise.
-    noise = torch.randn(draws, *counts.shape, generator=rng, device=counts.device) * counts.sqrt()
+    noise = torch.randn(draws, *counts.shape, generator=rng, dtype=torch.float32, device=counts.device)
+    noise = noise * counts.sqrt()
     total = counts.sum(1, True)
     centred = noise - counts / total * noise.sum(2, True)
     return torch.where(total > 2, centred * (total / (total - 1).clamp(min=1)).sqrt(), noise)

@@ -110,7 +110,12 @@ def results(kind, device="cpu"):
     vector = torch.tensor([0.8, 0.36 + 0.48j], dtype=torch.complex128).to(device)
     data = KINDS[kind](kq.states.from_density_matrix(vector[:, None] * vector.conj()))
     fits = [method.fit(data) for method in (kq.KQSE(), kq.KQSE(refine=False), MaxLik(4))]
-    return [*(fit.density_matrix(3) for fit in fits), *kq.confidence(data).photon_distribution(1)]
+    bounds = kq.confidence(data)
+    found = [*(fit.density_matrix(3) for fit in fits), *bounds.photon_distribution(1)]
+    if kind == "homodyne":
+        axis = torch.tensor(GRID[0].real).to(device)
+        found += [*bounds.wigner(axis, axis), kq.PaperKQSE(5, 15).fit(data).purity()]
+    return found
 
 
 @pytest.fixture(scope="module", params=KINDS)
