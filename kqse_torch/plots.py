@@ -9,10 +9,10 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 
-from ._core import figure_text
+from ._core import figure_text, warn
 from ._numerics import ArrayLike, checks
 from ._summaries import band_axis, populated_levels, wigner_window
-from .data import Data, record_of
+from .data import Data, NoIntervalError, record_of
 from .states import State, require_state
 
 if TYPE_CHECKING:
@@ -75,18 +75,24 @@ def wigner(
     ax = _axes(ax)
     mesh = ax.pcolormesh(q, p, values, cmap=_DIVERGING, vmin=-limit, vmax=limit, rasterized=True)
     if bounds is not None:
-        q_band, p_band = (_numpy(band_axis(torch.tensor(axis))) for axis in (q, p))
-        high = _numpy(bounds.wigner(q_band, p_band, simultaneous=True)[1])
-        if high.min() < 0:
-            ax.contour(q_band, p_band, high, levels=[0], colors="black", linewidths=0.7, linestyles="solid")
-            ax.plot(
-                [], [], color="black", linewidth=0.7, label=f"negative at {100 * bounds.level:g}% confidence"
-            )
-            ax.legend(loc="lower left", frameon=False, fontsize="small")
+        _outline_negativity(ax, q, p, bounds)
     ax.set(xlabel="$q$", ylabel="$p$", aspect="equal", title=figure_text(title or ""))
     if colorbar:
         ax.figure.colorbar(mesh, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label="$W(q, p)$")
     return ax
+
+
+def _outline_negativity(ax: Axes, q: np.ndarray, p: np.ndarray, bounds: "Confidence") -> None:
+    q, p = (_numpy(band_axis(torch.tensor(axis))) for axis in (q, p))
+    try:
+        high = _numpy(bounds.wigner(q, p, simultaneous=True)[1])
+    except NoIntervalError as error:
+        warn(f"The negative region is not outlined. {error}")
+        return
+    if high.min() < 0:
+        ax.contour(q, p, high, levels=[0], colors="black", linewidths=0.7, linestyles="solid")
+        ax.plot([], [], color="black", linewidth=0.7, label=f"negative at {100 * bounds.level:g}% confidence")
+        ax.legend(loc="lower left", frameon=False, fontsize="small")
 
 
 def photon_distribution(

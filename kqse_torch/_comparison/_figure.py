@@ -1,17 +1,17 @@
 """The estimates' Wigner functions, side by side."""
 
-import io
 import math
 
 from matplotlib.figure import Figure
 
 from .. import plots
-from .._core import figure_text
+from .._core import figure_files, figure_text, plain_figures
 from .._summaries import wigner_window
 from ..states import State, vacuum
 
 # A panel's side in inches, and the most panels in a line.
 _PANEL, _COLUMNS = 2.7, 5
+_DPI = 130
 
 
 # A title, the score under it, and the state, if there is one.
@@ -46,8 +46,7 @@ def draw(panels: list[Panel], figure: Figure) -> Figure:
     return figure
 
 
-def png(panels: list[Panel]) -> bytes:
-    """Return the figure's file, without going through pyplot and its global state."""
-    content = io.BytesIO()
-    draw(panels, Figure(layout="constrained")).savefig(content, format="png", dpi=130)
-    return content.getvalue()
+def files(panels: list[Panel]) -> dict[str, bytes]:
+    """Return the figure's files by name, without going through pyplot and its global state."""
+    with plain_figures():
+        return figure_files(draw(panels, Figure(layout="constrained")), "comparison", _DPI)

@@ -3,7 +3,7 @@
 import torch
 
 from .._core import InputError
-from ..data import Data, Record
+from ..data import Data, Record, record_of
 
 # The customary share: the fits lose little, and the scores' errors stay small.
 HELD_OUT = 0.2
@@ -13,9 +13,10 @@ _FEWEST = 20
 
 def hold_out(data: Data, rng: torch.Generator) -> tuple[Data, Record]:
     """Deal the samples at random into data to fit, of the kind that came, and a record to score."""
-    if len(data) * HELD_OUT < _FEWEST:
+    total = record_of(data).total
+    if total * HELD_OUT < _FEWEST:
         raise InputError(
-            f"{len(data)} samples are too few to hold some out. Give at least {_FEWEST / HELD_OUT:.0f}, "
+            f"{total:.0f} samples are too few to hold some out. Give at least {_FEWEST / HELD_OUT:.0f}, "
             "or a reference state (--target)."
         )
     return data._hold_out(HELD_OUT, rng)

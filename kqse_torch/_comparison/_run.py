@@ -51,6 +51,7 @@ def compare(
     reference = None if reference is None else require_state("reference", reference)
     dim = None if dim is None else checks.dimension(dim)
     data = prepared(data)
+    record = record_of(data)
     with _recorded_warnings() as doubts:
         rng = checks.generator(seed, screened(data).device)
     for doubt in doubts:
@@ -76,7 +77,21 @@ def compare(
             row = _attempt(name, method, fitted, judge, dim=dim, seed=seed)
         row.notes += [message for message in own if message not in repeated]
         rows.append(row)
-    return Comparison(judge.ranked(rows), reference, len(data), len(data) - len(fitted), dim, doubts)
+    samples, kept, counted = len(data), len(fitted), record.counted
+    if held_out is not None and kept == samples:
+        # Every point is in both parts, with some of its shots.
+        samples, kept, counted = round(record.total), round(record_of(fitted).total), "shots"
+    return Comparison(
+        judge.ranked(rows),
+        reference,
+        samples=samples,
+        held_out=samples - kept,
+        dim=dim,
+        warnings=doubts,
+        assumptions=list(record.assumptions),
+        _modes=record.modes,
+        _counted=counted,
+    )
 
 
 def checked_methods(methods: Methods) -> dict[str, Method | str]:
@@ -121,11 +136,19 @@ def _attempt(name: str, method: Method | str, data: Data, judge: Judge, **option
         state = made.fit(data)
         row = Row(name, seconds=time.perf_counter() - start, state=require_state("What fit returns", state))
         judge.score(row, state)
-    except InputError as error:
-        return Row(name, error=str(error))
     except Exception as error:
-        return Row(name, error=f"{type(error).__name__}: {error}")
+        _raise_interrupt(error)
+        prefix = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+        return Row(name, error=f"{prefix}{error}")
     return row
+
+
+def _raise_interrupt(error: BaseException | None) -> None:
+    """Pass on a Ctrl-C that a method has turned into an error of its own."""
+    while error is not None:
+        if isinstance(error, KeyboardInterrupt):
+            raise error
+        error = error.__context__
 
 
 @contextmanager

@@ -6,7 +6,7 @@ import json
 from collections.abc import Iterator
 from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from .._core import PathLike, csv_text, printable, write_files
 from ..states import State
@@ -29,6 +29,9 @@ _WITHOUT_REFERENCE = {
     "purity": ("purity", ".3f"),
     "wigner_min": ("min W", ".4f"),
 }
+# These search a plane of phase space, so two modes have another column in their place.
+_ONE_MODE = ("max_squared_error", "wigner_min")
+_TWO_MODES = {"log_negativity": ("log negativity", ".4f")}
 
 
 @dataclass
@@ -53,6 +56,7 @@ class Row:
     error: str | None = None
     notes: list[str] = field(default_factory=list)
     state: State | None = None
+    log_negativity: float | None = None
 
     def _score(self) -> str:
         if self.ise is not None:
@@ -73,6 +77,8 @@ class Comparison:
         samples: All samples, including the `held_out` ones that no method saw.
         dim: The Fock cutoff given to methods that were made by name, if any took one.
         warnings: Doubts about the data, which concern every method.
+        assumptions: What was assumed about the measurement.
+        subtracted_offset: What the command's `--subtract-offset` removed.
     """
 
     rows: list[Row]
@@ -81,6 +87,11 @@ class Comparison:
     held_out: int
     dim: int | None
     warnings: list[str]
+    assumptions: list[str] = field(default_factory=list)
+    subtracted_offset: float | None = None
+    # The record's number of modes, and its word for what `samples` counts.
+    _modes: int = 1
+    _counted: str = "samples"
 
     def __getitem__(self, method: str) -> Row:
         for row in self.rows:
@@ -95,10 +106,12 @@ class Comparison:
         return len(self.rows)
 
     def __repr__(self) -> str:
-        return "\n".join([*self._grid(), "", self._caption(), *self._remarks()])
+        return "\n".join([*self._grid(), "", self._caption(), *self.assumptions, *self._remarks()])
 
     def _grid(self) -> list[str]:
         figures = _WITHOUT_REFERENCE if self.reference is None else _WITH_REFERENCE
+        if self._modes == 2:
+            figures = {name: column for name, column in figures.items() if name not in _ONE_MODE} | _TWO_MODES
         columns = {"rank": ("rank", "d"), "method": ("method", ""), **figures, "seconds": ("seconds", ".2f")}
         cells = [[heading for heading, _ in columns.values()]]
         for row in self.rows:
@@ -111,11 +124,12 @@ class Comparison:
         return ["  ".join(map(format, line, aligned)) for line in cells]
 
     def _caption(self) -> str:
+        fitted = f"Fitted to {self.samples - self.held_out:,} {self._counted}"
         if self.reference is not None:
-            return f"Fitted to {self.samples:,} samples, and ranked by Wigner ISE against the reference."
+            return f"{fitted}, and ranked by Wigner ISE against the reference."
         return (
-            f"Fitted to {self.samples - self.held_out:,} samples, and ranked by the mean log-likelihood of "
-            f"{self.held_out:,} held out.\n+/- is the standard error of the difference from the best."
+            f"{fitted}, and ranked by the mean log-likelihood of {self.held_out:,} held out.\n"
+            "+/- is the standard error of the difference from the best."
         )
 
     def _remarks(self) -> list[str]:
@@ -133,6 +147,9 @@ class Comparison:
             "held_out": self.held_out,
             "dim": self.dim,
             "ranked_by": "log_likelihood" if self.reference is None else "ise",
+            "modes": self._modes,
+            "subtracted_offset": self.subtracted_offset,
+            "assumptions": self.assumptions,
             "warnings": self.warnings,
             "methods": [row._record() for row in self.rows],
         }
@@ -151,7 +168,15 @@ class Comparison:
     def _panels(self) -> list[tuple[str, str, State | None]]:
         """Return the reference and then the methods by rank, for the figure."""
         panels = [(row.method, row._score(), row.state) for row in self.rows]
-        return panels if self.reference is None else [("reference", "", self.reference), *panels]
+        if self.reference is not None:
+            panels.insert(0, ("reference", "", self.reference))
+        if self._modes == 1:
+            return panels
+        return [
+            (f"{name}, mode {mode + 1}", score, None if state is None else cast(Any, state).reduced(mode))
+            for name, score, state in panels
+            for mode in range(self._modes)
+        ]
 
     def plot(self) -> "Figure":
         """Draw the Wigner functions side by side, on the same axes and one colour scale."""
@@ -161,13 +186,15 @@ class Comparison:
 
         return draw(self._panels(), plt.figure(layout="constrained"))
 
-    def save(self, folder: PathLike) -> None:
-        """Write comparison.csv, comparison.json and comparison.png, all of them or none."""
-        from ._figure import png
+    def _table_files(self) -> dict[str, bytes]:
+        return {"comparison.csv": self.to_csv().encode(), "comparison.json": f"{self.to_json()}\n".encode()}
 
-        contents = {
-            "csv": self.to_csv().encode(),
-            "json": f"{self.to_json()}\n".encode(),
-            "png": png(self._panels()),
-        }
-        write_files({Path(folder) / f"comparison.{kind}": content for kind, content in contents.items()})
+    def _figure_files(self) -> dict[str, bytes]:
+        from ._figure import files
+
+        return files(self._panels())
+
+    def save(self, folder: PathLike) -> None:
+        """Write comparison.csv, .json, .png and .pdf, all of them or none."""
+        contents = self._table_files() | self._figure_files()
+        write_files({Path(folder) / name: content for name, content in contents.items()})

@@ -1,6 +1,6 @@
 """Lab files to `Data`."""
 
 from ._load import load, read
-from .layouts import Loaded
+from .layouts import Loaded, parse_phase_noise
 
-__all__ = ["Loaded", "load", "read"]
+__all__ = ["Loaded", "load", "parse_phase_noise", "read"]

@@ -2,6 +2,7 @@
 
 import sys
 from contextlib import redirect_stdout
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,8 +11,9 @@ import typer
 from .._core import warn
 from .._methods import method_names
 from ._inputs import Source, _notes, reads_files
+from ._outputs import require_folder, save
 from ._state_names import STATE_HELP, parse_state
-from ._terminal import collected_warnings, tell
+from ._terminal import collected_warnings, show, tell
 
 if TYPE_CHECKING:
     from ..data import Data
@@ -34,7 +36,7 @@ def compare(
     ] = None,
     seed: Annotated[int, typer.Option(metavar="N", help="For held-out samples and stochastic methods.")] = 0,
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Write comparison.csv, .json and .png here.")
+        Path | None, typer.Option(metavar="DIR", help="Write comparison.csv, .json, .png and .pdf here.")
     ] = None,
     json: Annotated[
         bool, typer.Option("--json", help="Print one JSON object in place of the table.")
@@ -42,15 +44,18 @@ def compare(
 ) -> None:
     """Run several methods on the same data, and rank them by error or by held-out likelihood."""
     from .._comparison import checked_methods, compare as run_methods
-    from ..data import prepared
+    from ..data import require_scale
 
+    require_folder(out)
     # What a plug-in prints must not end up in the table or the JSON.
     with collected_warnings() as messages, redirect_stdout(sys.stderr):
         names = [name.strip() for name in (methods or "").split(",") if name.strip()]
         if methods is not None:
             checked_methods(names)
         reference = None if target is None else parse_state(target)
-        data = prepared(source.load())
+        loaded = source.read()
+        data = loaded.data
+        require_scale(data)
         if out is not None:
             # A folder that cannot be made should stop the command before the fits, not after them.
             out.mkdir(parents=True, exist_ok=True)
@@ -58,11 +63,13 @@ def compare(
             comparison = run_methods(
                 names or _default_methods(data, dim), data, reference, dim=dim, seed=seed
             )
-    comparison.warnings[:] = messages
-    print(comparison.to_json() if json else comparison)
-    if out is not None:
-        comparison.save(out)
-        tell(f"Wrote comparison.csv, comparison.json and comparison.png to {out}.")
+    comparison = replace(comparison, warnings=messages, subtracted_offset=loaded.offset)
+    try:
+        if out is not None:
+            figures = {("comparison.png", "comparison.pdf"): comparison._figure_files}
+            save(out, comparison._table_files(), figures, source.inputs())
+    finally:
+        show(comparison.to_json() if json else str(comparison))
     if all(row.error for row in comparison.rows):
         tell("Error: Every method failed; the results say why.", "red")
         raise typer.Exit(1)

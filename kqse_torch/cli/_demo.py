@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from ._outputs import require_folder
 from ._terminal import collected_warnings
 
 
@@ -16,13 +17,15 @@ def demo(
 
     from .. import KQSE, simulate, states
     from ..data import prepared
-    from ._report import analyse, publish, require_folder
+    from ._description import Request
+    from ._publish import publish
+    from ._report import analyse
 
     require_folder(out)
     truth = states.cat(3 + 0.5j, legs=3)
     with collected_warnings() as messages:
         samples = simulate.homodyne(truth, np.linspace(0, 2 * np.pi, 72, endpoint=False), n=2000, seed=0)
         data = prepared(samples)
-        report = analyse(KQSE().fit(data), data, "kqse", truth, level=0.95, seed=0)
+        report = analyse(KQSE().fit(data), data, Request("kqse", truth))
     report.summary.update(dim=None, subtracted_offset=None, warnings=messages)
     publish(report, "Simulated three-legged cat, alpha = 3 + 0.5i", out, as_json=False)

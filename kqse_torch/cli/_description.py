@@ -38,6 +38,7 @@ class Description(NamedTuple):
         panels: The first plots of the figure. Those of the data follow.
         caption: A few figures to stand under the plots, such as "purity 0.93".
         tables: Makes the CSV files, by name.
+        findings: Any that came to light with the intervals.
     """
 
     summary: dict[str, Any]
@@ -47,3 +48,4 @@ class Description(NamedTuple):
     panels: list[Panel]
     caption: list[str]
     tables: Callable[[], dict[str, bytes]]
+    findings: Sequence[Finding] = ()

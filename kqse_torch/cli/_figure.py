@@ -1,58 +1,56 @@
-"""report.png: the Wigner function, the photon distribution, and the data against the fit."""
+"""report.png and report.pdf: the panels of the state, then those of the data, over a caption."""
 
-import io
-import warnings
-from typing import Any
+import math
+import textwrap
 
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-from .. import plots
-from .._core import figure_text
-from .._intervals import Confidence
-from ..data import Data
-from ..states import State
+from .._core import figure_files, figure_text, plain_figures
+from ..data import Panel
 
-# Characters that fit across the figure.
-_LONGEST_TITLE = 80
-
-
-def _figures_line(summary: dict[str, Any]) -> str:
-    parts = [
-        f"{summary['samples']:,} samples",
-        figure_text(summary["method"]),
-        f"purity {summary['purity']:.3f}",
-        f"mean photon number {summary['mean_photon_number']:z.4g}",
-        f"min W {summary['wigner_min']:z.3f}".replace("-", "\N{MINUS SIGN}"),
-    ]
-    if summary["efficiency"] < 1:
-        parts.insert(2, f"corrected for efficiency {summary['efficiency']:g}")
-    if summary["fidelity"] is not None:
-        parts.append(f"fidelity {summary['fidelity']:.4f}")
-    return "  ·  ".join(parts)
+# A panel's width and height in inches, the most panels in a row, and the height of a line of the caption.
+_WIDTH, _HEIGHT, _COLUMNS, _LINE = 4.5, 4.2, 3, 0.2
+# Characters that fit across the figure, in the title and in the caption.
+_LONGEST_TITLE, _LONGEST_LINE = 80, 160
+_DPI = 150
 
 
-def report_png(
-    state: State, data: Data, bounds: Confidence | None, summary: dict[str, Any], title: str, verdict: str
-) -> bytes:
-    figure = Figure(figsize=(13.5, 5), layout=ConstrainedLayoutEngine(h_pad=0.08, w_pad=0.08))
-    left, middle, right = figure.subplots(1, 3, width_ratios=(1.15, 1, 1))
-    plots.wigner(state, ax=left, bounds=bounds, title="Wigner function")
-    plots.photon_distribution(state, len(summary["photon_distribution"]), ax=middle, bounds=bounds)
-    plots.marginals(state, data, ax=right)
-    middle.set_title("Photon distribution")
-    right.set_title("Data and fitted marginals")
-    for ax in (middle, right):
-        ax.spines[["top", "right"]].set_visible(False)
-    kinds = ", ".join(finding["kind"] for finding in summary["findings"])
-    note = f"{verdict}  Findings in the data: {kinds}." if kinds else verdict
+def _arranged(groups: list[list[Panel]]) -> list[list[Panel]]:
+    """Return the figure's rows. A group of panels starts a new row unless all of it fits in the last one."""
+    rows: list[list[Panel]] = [[]]
+    for group in groups:
+        if len(rows[-1]) + len(group) <= _COLUMNS:
+            rows[-1] += group
+        else:
+            columns = math.ceil(len(group) / math.ceil(len(group) / _COLUMNS))
+            rows += [group[start : start + columns] for start in range(0, len(group), columns)]
+    return [row for row in rows if row]
+
+
+def report_figure(groups: list[list[Panel]], title: str, caption: list[str]) -> Figure:
+    rows = _arranged(groups)
+    lines = [line for sentence in caption for line in textwrap.wrap(sentence, _LONGEST_LINE)]
+    size = _WIDTH * _COLUMNS, _HEIGHT * len(rows) + _LINE * (len(lines) + 2)
+    figure = Figure(figsize=size, layout=ConstrainedLayoutEngine(h_pad=0.08, w_pad=0.08))
+    # Half columns, so that a short row can stand in the middle.
+    grid = figure.add_gridspec(len(rows), 2 * _COLUMNS)
+    for line, row in enumerate(rows):
+        for column, panel in enumerate(row):
+            start = _COLUMNS - len(row) + 2 * column
+            ax = figure.add_subplot(grid[line, start : start + 2])
+            panel.draw(ax)
+            ax.set_title(panel.title)
+            if ax.get_aspect() == "auto":
+                ax.spines[["top", "right"]].set_visible(False)
     if len(title) > _LONGEST_TITLE:
         title = f"{title[: _LONGEST_TITLE // 2]}...{title[-_LONGEST_TITLE // 2 :]}"
     figure.suptitle(figure_text(title), fontweight="bold", fontsize="x-large")
-    figure.supxlabel(f"{_figures_line(summary)}\n{note}", fontsize="medium")
-    content = io.BytesIO()
-    with warnings.catch_warnings():
-        # A file name in a script that the font lacks is drawn as boxes, which is no fault of the data.
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure.savefig(content, format="png", dpi=150)
-    return content.getvalue()
+    figure.supxlabel("\n".join(map(figure_text, lines)), fontsize="medium")
+    return figure
+
+
+def report_files(groups: list[list[Panel]], title: str, caption: list[str]) -> dict[str, bytes]:
+    """Return report.png and report.pdf by name."""
+    with plain_figures():
+        return figure_files(report_figure(groups, title, caption), "report", _DPI)

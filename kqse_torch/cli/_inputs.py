@@ -6,7 +6,6 @@ Nothing here imports torch, NumPy or pyarrow until a file is read, so that `kqse
 import functools
 import inspect
 import logging
-import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -15,7 +14,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from .._core import printable
+from ._terminal import tell
 
 if TYPE_CHECKING:
     from .._reading import Loaded
@@ -93,6 +92,14 @@ class Source:
     paths: list[Path]
     options: dict[str, Any] = field(default_factory=dict)
 
+    def inputs(self) -> list[Path]:
+        """Return the files, with whatever the flags may name as FILE or FILE:NAME."""
+        values = [
+            item for value in self.options.values() for item in (value if type(value) is list else [value])
+        ]
+        texts = [str(value) for value in values if isinstance(value, str | Path)]
+        return [*self.paths, *map(Path, texts), *(Path(text.rpartition(":")[0]) for text in texts)]
+
     def load(self) -> "Data":
         """Return the data, which carries its record."""
         return self.read().data
@@ -108,7 +115,7 @@ class Source:
 class _Notes(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         # Printed plainly, so that nothing in a file's name or header is taken for markup.
-        print(printable(record.getMessage()), file=sys.stderr)
+        tell(record.getMessage())
 
 
 @contextmanager

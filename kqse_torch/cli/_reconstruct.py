@@ -9,6 +9,7 @@ import typer
 
 from .._core import InputError
 from ._inputs import Source, reads_files
+from ._outputs import require_folder
 from ._state_names import STATE_HELP, parse_state
 from ._terminal import collected_warnings, tell
 
@@ -20,8 +21,8 @@ def reconstruct(
         str,
         typer.Option(
             metavar="NAME",
-            help="kqse, kqse-refined, kqse-linear, kqse-paper, gmm, maxlik, convex, bayesian, cgan, "
-            "or your own.",
+            help="kqse (the best estimate), kqse-direct (the kernel estimate alone), kqse-linear, "
+            "kqse-paper, gmm, maxlik, convex, bayesian, cgan, or your own.",
         ),
     ] = "kqse",
     dim: Annotated[
@@ -30,10 +31,17 @@ def reconstruct(
     target: Annotated[
         str | None, typer.Option(metavar="STATE", help=f"A state to give the fidelity with: {STATE_HELP}")
     ] = None,
+    align: Annotated[
+        bool, typer.Option("--align", help="Turn the target to the angle of the highest fidelity.")
+    ] = False,
     level: Annotated[float, typer.Option(metavar="P", help="The confidence level of the intervals.")] = 0.95,
+    efficiency_error: Annotated[
+        float, typer.Option(metavar="D", help="Widen the intervals for an efficiency that is uncertain by D.")
+    ] = 0.0,
     seed: Annotated[int, typer.Option(metavar="N", help="For the intervals and for random methods.")] = 0,
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Write report.png, state.npz and summary.json here.")
+        Path | None,
+        typer.Option(metavar="DIR", help="Write the figure, the state, CSV tables and the summary here."),
     ] = None,
     title: Annotated[
         str | None, typer.Option(metavar="TEXT", help="The figure's title; by default the file's name.")
@@ -43,9 +51,11 @@ def reconstruct(
     """Reconstruct a state from measured files, with error bars and checks on the data."""
     from .._methods import create_method, takes
     from .._numerics import checks
-    from ..data import record_of
+    from ..data import require_scale
     from ..states import require_state
-    from ._report import analyse, publish, require_folder
+    from ._description import Request
+    from ._publish import publish
+    from ._report import analyse
 
     needs_dim = takes(method, "dim")
     if dim is not None:
@@ -53,14 +63,19 @@ def reconstruct(
     checks.integer("--seed", seed, 0)
     if not 0 < level < 1:
         raise InputError(f"--level must be between 0 and 1, such as 0.95, but it is {level:g}.")
+    if not 0 <= efficiency_error < 1:
+        raise InputError(
+            f"--efficiency-error must be from 0 to under 1, such as 0.02, but it is {efficiency_error:g}."
+        )
+    if align and target is None:
+        raise InputError("--align turns the target, but none was given. Give --target too.")
     require_folder(out)
     reference = None if target is None else parse_state(target)
     # What a plug-in prints must not end up in the summary or the JSON.
     with collected_warnings() as messages, redirect_stdout(sys.stderr):
         loaded = source.read()
-        data, offset = loaded.data, loaded.offset
-        if offset is not None:
-            tell(f"Subtracted an offset of {offset:.4g}.")
+        data = loaded.data
+        require_scale(data)
         if needs_dim and dim is None:
             from .._comparison import suggested_dimension
 
@@ -68,14 +83,10 @@ def reconstruct(
             tell(f"No --dim was given, so the Fock cutoff is {dim}, chosen from the data.")
         elif dim is not None and not needs_dim:
             tell(f"The method {method} has no Fock cutoff, so --dim does not apply.")
-        record = record_of(data)
-        noisy = data.efficiency < 1 or record.outcome_moments.shape[0] > record.moments.shape[0]
-        if method == "kqse" and noisy:
-            tell("This detector hides fine fringes. --method kqse-refined restores them far better.")
         state = require_state(f"The result of {method}", create_method(method, dim=dim, seed=seed).fit(data))
-        report = analyse(state, data, method, reference, level, seed)
-    report.summary.update(dim=dim if needs_dim else None, subtracted_offset=offset, warnings=messages)
-    publish(report, title or _title(source.paths), out, as_json)
+        report = analyse(state, data, Request(method, reference, level, seed, align, efficiency_error))
+    report.summary.update(dim=dim if needs_dim else None, subtracted_offset=loaded.offset, warnings=messages)
+    publish(report, title or _title(source.paths), out, as_json, source.inputs())
 
 
 def _title(paths: list[Path]) -> str:

@@ -6,7 +6,7 @@ import pytest
 
 # A user's own module of methods. Workers can import it, and tests can edit it.
 SOURCE = '''
-import dataclasses, functools, os, pathlib, signal
+import dataclasses, functools, os, pathlib
 
 import kqse_torch as kq
 from experiments._runner import Run
@@ -57,7 +57,7 @@ class Fatal(Average):
         fuse = pathlib.Path(__file__).with_name("fuse")
         if self.seed == 3 and fuse.exists():
             fuse.unlink()
-            os.kill(os.getpid(), signal.SIGKILL)
+            os._exit(9)
         return super().fit(data)
 
 

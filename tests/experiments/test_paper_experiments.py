@@ -89,8 +89,8 @@ def test_kitten_command_writes_every_format(tmp_path, capsys):
         first = next(csv.DictReader(file))
     assert float(first["ISE"]) < 1e-3
     assert "paper's ISE" not in first
-    assert capsys.readouterr().out.strip() == (tmp_path / "errors.md").read_text().strip()
-    assert "A. Owner" in (tmp_path / "errors.tex").read_text()
+    assert capsys.readouterr().out.strip() == (tmp_path / "errors.md").read_text(encoding="utf-8").strip()
+    assert "A. Owner" in (tmp_path / "errors.tex").read_text(encoding="utf-8")
     for name in ("wigner", "tomograms"):
         assert (tmp_path / f"{name}.png").read_bytes().startswith(b"\x89PNG")
         assert (tmp_path / f"{name}.pdf").read_bytes().startswith(b"%PDF")

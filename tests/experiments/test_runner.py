@@ -1,5 +1,4 @@
 import json
-import signal
 import subprocess
 import sys
 import warnings
@@ -11,7 +10,7 @@ import pytest
 import torch
 
 import kqse_torch as kq
-from experiments._runner import run_all, run_groups
+from experiments._runner import _store, run_all, run_groups
 
 
 def values(results):
@@ -62,7 +61,7 @@ def test_a_killed_sweep_resumes_where_it_stopped(lab, tmp_path, capsys):
         f"run_all(lab.runs(range(6), lab.Fatal()), {str(tmp_path / 'runs')!r}, jobs=1)"
     )
     killed = subprocess.run([sys.executable, "-c", script], cwd=Path(__file__).parents[2], check=False)
-    assert killed.returncode == -signal.SIGKILL
+    assert killed.returncode == 9
     assert lab.calls() == [0, 1, 2]
     results = run_all(lab.module.runs(range(6), lab.module.Fatal()), tmp_path / "runs", jobs=1)
     assert lab.calls() == [3, 4, 5]
@@ -70,6 +69,25 @@ def test_a_killed_sweep_resumes_where_it_stopped(lab, tmp_path, capsys):
     progress = capsys.readouterr().err
     assert "6 runs: 3 stored, 3 to make" in progress
     assert "3 of 3 runs made" in progress
+
+
+def test_a_killed_worker_gets_a_message_that_says_how_to_resume(lab, tmp_path):
+    (lab.folder / "fuse").touch()
+    runs = lab.module.runs(range(5), lab.module.Fatal())
+    with pytest.raises(kq.InputError, match="worker was killed.*run the same command again"):
+        run_all(runs, tmp_path / "runs", jobs=2)
+    kept = len(list((tmp_path / "runs").glob("*.npz")))
+    lab.calls()
+    assert values(run_all(runs, tmp_path / "runs", jobs=1)) == direct(range(5))
+    assert len(lab.calls()) == 5 - kept
+
+
+def test_a_run_stored_by_the_first_release_opens_whole():
+    result, code = _store.load(Path(__file__).with_name("format-1") / "run.npz")
+    assert result.scores["overlap"] == pytest.approx(0.96026922)
+    assert result.scores["rho"] == pytest.approx(kq.states.coherent(0.5 + 1j).density_matrix(3).numpy())
+    assert (result.seconds > 0, result.warnings, result.versions["kqse_torch"]) == (True, [], "0.1.0")
+    assert any(name.endswith(":PaperKQSE") for name in code)
 
 
 def test_a_file_holds_the_settings_versions_and_exact_arrays(lab, tmp_path):

@@ -49,3 +49,9 @@ def photon_file(tmp_path):
         return name
 
     return write
+
+
+@pytest.fixture
+def quick_figure(monkeypatch):
+    pictures = {"report.png": b"picture", "report.pdf": b"picture"}
+    monkeypatch.setattr("kqse_torch.cli._figure.report_files", lambda *_: pictures)

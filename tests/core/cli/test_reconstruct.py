@@ -6,6 +6,7 @@ import math
 import os
 import re
 import signal
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -13,15 +14,18 @@ import pytest
 
 import kqse_torch as kq
 from kqse_torch import _methods
-from kqse_torch.cli import _figure
 
 TRUTH = "fock:1,loss=0.8"
-FILES = ["report.png", "state.npz", "summary.json"]
-
-
-@pytest.fixture
-def quick_figure(monkeypatch):
-    monkeypatch.setattr(_figure, "report_png", lambda *_: b"picture")
+FILES = [
+    "density_matrix_imag.csv",
+    "density_matrix_real.csv",
+    "photon_distribution.csv",
+    "report.pdf",
+    "report.png",
+    "state.npz",
+    "summary.json",
+    "wigner.csv",
+]
 
 
 def test_json_and_files_describe_one_state(kqse, photon_file, tmp_path):
@@ -86,17 +90,33 @@ def test_efficiency_is_corrected(kqse, photon_file):
     assert summary["efficiency"] == 0.8 and summary["photon_distribution"][1] > 0.95
 
 
-def test_a_lossy_detector_gets_the_advice_to_refine(kqse, photon_file):
-    assert "kqse-refined" in kqse("reconstruct", photon_file(), "--efficiency", 0.8).err
-    assert "kqse-refined" not in kqse("reconstruct", photon_file()).err
+def test_half_efficiency_gets_intervals_and_an_uncertain_one_wider_ones(kqse):
+    kqse(
+        "simulate", "fock:1,loss=0.8", "--samples", 18000, "--efficiency", 0.5, "--seed", 0, "--out", "a.npz"
+    )
+    sure, unsure = (
+        kqse("reconstruct", "a.npz", "--efficiency", 0.5, "--json", *more).json["intervals"]
+        for more in ([], ["--efficiency-error", 0.05])
+    )
+    for key, true in (("mean_photon_number", 0.8), ("wigner_origin", -0.6 / math.pi)):
+        assert unsure[key][0] < sure[key][0] < true < sure[key][1] < unsure[key][1]
 
 
-def test_where_no_interval_exists_the_reason_is_given(kqse):
-    kqse("simulate", "coherent:1", "--samples", 3600, "--efficiency", 0.5, "--seed", 0, "--out", "a.npz")
-    summary = kqse("reconstruct", "a.npz", "--efficiency", 0.5, "--json").json
-    assert (summary["intervals"], summary["negativity_certified"]) == (None, None)
-    assert "efficiency 0.5" in summary["no_intervals_because"]
-    assert summary["no_intervals_because"] in kqse("reconstruct", "a.npz", "--efficiency", 0.5).out
+def test_repeated_samples_withhold_the_verdict(kqse, tmp_path):
+    x = kq.simulate.homodyne(kq.states.fock(1), [0.0], 1000, seed=0).x.numpy()
+    np.savez(tmp_path / "a.npz", x=np.tile(x, 7), theta=np.repeat(np.arange(7) * math.pi / 7, 1000))
+    summary = kqse("reconstruct", "a.npz", "--json").json
+    assert summary["wigner_min"] < -0.2 and summary["negativity_certified"] is None
+    assert "No verdict" in summary["verdict"] and summary["verdict"] in kqse("reconstruct", "a.npz").out
+
+
+@pytest.mark.parametrize("command", ["reconstruct", "compare"])
+def test_raw_volts_stop_the_command(kqse, tmp_path, command):
+    data = kq.simulate.heterodyne(kq.states.coherent(1.5), 2000, seed=0)
+    np.save(tmp_path / "volts.npy", 0.003 * data.alpha.numpy())
+    result = kqse(command, "volts.npy", "--out", "out")
+    assert (result.code, result.out, (tmp_path / "out").exists()) == (2, "", False)
+    assert "--vacuum" in result.err.splitlines()[-1]
 
 
 def test_an_offset_is_reported_once(kqse, photon_file):
@@ -157,6 +177,7 @@ def test_a_plug_in_cannot_spoil_the_json(kqse, photon_file, monkeypatch):
     assert result.code == 2 and "The result of kqse-paper must be a State" in result.err
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows allows no such names")
 def test_file_names_stay_text(kqse, photon_file, tmp_path):
     name = photon_file("[bold]$\\oops{$ :smile: \x1b[2J\n光\udcff.csv")
     result = kqse("reconstruct", name, "--out", "[red]\x07")

@@ -20,10 +20,39 @@ def test_round_trip(kqse, kind):
             "simulate", STATE, "--kind", kind, "--samples", 1800, "--seed", 0, "--out", f"a{suffix}"
         )
         assert (written.code, written.out) == (0, "")
-        summary = kqse("reconstruct", f"a{suffix}", "--target", STATE, "--json").json
-        assert summary["fidelity"] > 0.95
-        assert summary["samples"] == (2 * 41**2 if kind == "symplectic" else 1800)
-        assert f"{summary['samples']:,} {kind} samples" in written.err
+    summary = kqse("reconstruct", "a.npz", "--target", STATE, "--json").json
+    assert summary["fidelity"] > 0.95
+    assert summary["samples"] == (2 * 41**2 if kind == "symplectic" else 1800)
+    assert f"{summary['samples']:,} {kind} samples" in written.err
+    observed = [kq.measurement_model(kq.load(f"a{suffix}"), 4).observed for suffix in suffixes]
+    assert all(values.allclose(observed[-1]) for values in observed)
+
+
+@pytest.mark.parametrize(
+    ("state", "name", "flags"),
+    [
+        ("fock:1,loss=0.7", "a.txt", "--kind averaged --samples 5000"),
+        ("fock:1,loss=0.7", "a.npz", "--kind averaged --samples 5000 --dark-noise 6"),
+        (STATE, "a.csv", "--phase-noise 20deg --efficiency 0.8 --samples 36000"),
+        (STATE, "a.npy", "--dark-noise 6 --samples 7200"),
+        (STATE, "a.dat", "--kind unrecorded-scan --samples 20000"),
+        (STATE, "a.npz", "--kind traces --samples 7200"),
+        (STATE, "a.csv", "--kind parity --points 21"),
+        (STATE, "a.npz", "--kind parity --points 21 --radius 3 --shots 500"),
+        (STATE, "a.csv", "--kind characteristic --points 21"),
+        (STATE, "a.npz", "--kind characteristic --points 21"),
+        (STATE, "a.csv", "--kind photon-count --points 21 --photons 1"),
+        (STATE, "a.npz", "--kind photon-count --points 21"),
+    ],
+)
+def test_a_file_is_read_back_with_the_flags_that_were_named(kqse, state, name, flags):
+    written = kqse("simulate", state, "--seed", 0, "--out", name, *flags.split())
+    needed = written.err.partition("Read it with")[2].split()
+    # The phase of a scan that was not recorded is known only up to a rotation.
+    align = ["--align"] if "fit" in needed else []
+    summary = kqse("reconstruct", name, *needed, *align, "--target", state, "--json").json
+    assert summary["fidelity"] > 0.96 and summary["findings"] == []
+    assert f"Wrote {summary['samples']:,} " in written.err
 
 
 def test_a_state_beyond_the_fock_limit_gets_a_warning(kqse):

@@ -34,7 +34,7 @@ def test_json_is_alone_on_standard_output(file, tmp_path, monkeypatch):
     assert content == json.loads((out / "comparison.json").read_text())
     assert {row["method"] for row in content["methods"] if row["fidelity"] > 0.98} == {"kqse", "maxlik"}
     assert f"Fock cutoff {content['dim']}, chosen from the data" in result.stderr
-    assert sorted(path.suffix for path in out.iterdir()) == [".csv", ".json", ".png"]
+    assert sorted(path.suffix for path in out.iterdir()) == [".csv", ".json", ".pdf", ".png"]
 
 
 def test_the_table_ranks_by_likelihood_without_a_target(file):

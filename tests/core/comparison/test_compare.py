@@ -156,7 +156,7 @@ def test_bad_input(arguments, cause):
 
 
 def test_the_documented_method_joins_by_object_and_by_entry_point(tmp_path, monkeypatch):
-    page = DOCS.read_text()
+    page = DOCS.read_text(encoding="utf-8")
     module, use = re.findall(r"```python\n(.*?)```", page[page.index("## Your own method") :], re.DOTALL)
     names = {}
     exec(module + use, names)

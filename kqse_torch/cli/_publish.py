@@ -1,0 +1,101 @@
+"""A report's way out: to its files first, and then to the terminal."""
+
+import json
+import math
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from rich.table import Table
+
+from .._core import printable
+from ..data import record_of
+from ..states import state_bytes
+from ._description import Line
+from ._outputs import save
+from ._report import Report
+from ._tables import column_file
+from ._terminal import console, show
+
+_TABLES = ("wigner.csv", "photon_distribution.csv", "density_matrix_real.csv", "density_matrix_imag.csv")
+
+
+def publish(report: Report, title: str, out: Path | None, as_json: bool, inputs: Iterable[Path] = ()) -> None:
+    """Write the files, then print the summary. It is printed even if they cannot be written."""
+    text = json.dumps(_strict(report.summary), indent=2, allow_nan=False)
+    try:
+        if out is not None:
+            files = {"state.npz": state_bytes(report.state), "summary.json": f"{text}\n".encode()}
+            extras = {
+                ("report.png", "report.pdf"): lambda: _figure(report, title),
+                _TABLES: lambda: _tables(report),
+            }
+            save(out, files, extras, inputs)
+    finally:
+        if as_json:
+            show(text)
+        else:
+            _print(report, title)
+
+
+def _strict(value: Any) -> Any:
+    """JSON has no infinity or NaN."""
+    if isinstance(value, dict):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _size(report: Report) -> str:
+    return f"{len(report.data):,} {record_of(report.data).counted}"
+
+
+def _findings(report: Report) -> str:
+    return ", ".join(dict.fromkeys(finding["kind"] for finding in report.summary["findings"]))
+
+
+def _tables(report: Report) -> dict[str, bytes]:
+    found = {f"{name}.csv": column_file(columns) for name, columns in report.data._tables().items()}
+    return report.description.tables() | found
+
+
+def _figure(report: Report, title: str) -> dict[str, bytes]:
+    from ._figure import report_files
+
+    description, data = report.description, report.data
+    corrected = [f"corrected for efficiency {data.efficiency:.3g}"] if data.efficiency < 1 else []
+    figures = "  ·  ".join([_size(report), report.summary["method"], *corrected, *description.caption])
+    caption = [figures, description.verdict]
+    if kinds := _findings(report):
+        caption.append(f"Findings in the data: {kinds}.")
+    groups = [description.panels, record_of(data).panels(report.state), data._panels()]
+    return report_files(groups, title, caption)
+
+
+def _number(value: float | None, style: str) -> str:
+    return "?" if value is None or math.isnan(value) else format(value, f" {style}")
+
+
+def _table(lines: list[Line], level: float | None) -> Table:
+    table = Table("", "estimate", box=None, padding=(0, 2, 0, 0))
+    if level is not None:
+        table.add_column(f"{100 * level:g}% interval")
+    # In a narrow terminal Rich would cut digits off, with an ellipsis that not every encoding has.
+    for column in table.columns:
+        column.overflow = "fold"
+    for label, value, interval, style in lines:
+        if value is not None:
+            ends = [" to ".join(_number(end, style) for end in interval)] if interval else []
+            table.add_row(label, _number(value, style), *ends)
+    return table
+
+
+def _print(report: Report, title: str) -> None:
+    summary, description = report.summary, report.description
+    show(printable(f"{title}: {_size(report)}, method {summary['method']}"), "bold")
+    console().print(_table(description.lines, (summary["intervals"] or {}).get("level")))
+    sentences = [description.verdict, *description.remarks, *summary["assumptions"]]
+    if kinds := _findings(report):
+        sentences.append(f"Findings in the data (see the warnings): {kinds}.")
+    show("\n".join(map(printable, sentences)))

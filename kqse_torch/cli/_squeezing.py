@@ -1,0 +1,52 @@
+"""Squeezing as labs state it: the extreme variances in decibels from the vacuum's, and the angle."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._intervals import Claims
+from ._description import Line
+
+_VACUUM_VARIANCE = 0.5
+# Variances that agree to this share are those of a round state, which has no axis.
+_ROUND = 1e-6
+
+
+def _decibels(variance: float) -> float:
+    return 10 * math.log10(variance / _VACUUM_VARIANCE) if variance > 0 else -math.inf
+
+
+def squeezing(covariance: np.ndarray) -> dict[str, float | None]:
+    """Return the summary's keys: for `kq.states.squeezed(db, angle)`, db twice and angle in [0, pi)."""
+    (least, greatest), axes = np.linalg.eigh(covariance)
+    angle = math.atan2(axes[1, 0], axes[0, 0]) % math.pi
+    return {
+        "squeezing_db": -_decibels(least) if least > 0 else None,
+        "antisqueezing_db": _decibels(greatest) if greatest > 0 else None,
+        "squeezing_angle": angle if greatest - least > _ROUND * abs(greatest) else None,
+    }
+
+
+def squeezing_intervals(claims: Claims, angle: float | None) -> dict[str, list[float] | None]:
+    """Return the intervals of the same keys. That of the angle is moved by half turns to lie near `angle`."""
+    least, greatest, angles = claims.least_variance, claims.greatest_variance, claims.squeezing_angle
+    turn = 0.0 if angles is None or angle is None else math.pi * round((angle - sum(angles) / 2) / math.pi)
+    return {
+        "squeezing_db": None if least is None else [-_decibels(end) for end in reversed(least)],
+        "antisqueezing_db": None if greatest is None else [_decibels(end) for end in greatest],
+        "squeezing_angle": None if angles is None else [end + turn for end in angles],
+    }
+
+
+def angle_line(label: str, angle: float | None, interval: list[float] | None = None) -> Line:
+    degrees = None if angle is None else math.degrees(angle)
+    return Line(f"{label} (deg)", degrees, interval and [math.degrees(end) for end in interval], "z.1f")
+
+
+def squeezing_lines(summary: dict[str, Any], intervals: dict[str, Any]) -> list[Line]:
+    return [
+        Line("squeezing (dB)", summary["squeezing_db"], intervals.get("squeezing_db"), "z.2f"),
+        Line("antisqueezing (dB)", summary["antisqueezing_db"], intervals.get("antisqueezing_db"), "z.2f"),
+        angle_line("squeezing angle", summary["squeezing_angle"], intervals.get("squeezing_angle")),
+    ]
