@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 
 import torch
 from torch import Tensor
+from torch.nn.functional import one_hot
 
 from .._core import InputError
 from .._numerics import ArrayLike, checks
@@ -53,9 +54,23 @@ class MeasurementModel(ABC):
 
     def operators(self) -> Tensor:
         """Return the Hermitian E[cells, dim, dim] with predicted_b = Tr(E_b rho)."""
-        basis = torch.eye(self.dim**2).to(self.observed).reshape(-1, self.dim, self.dim)
-        packed = torch.cat([self._predicted(hermitian(part)) for part in basis.split(_BATCH)])
-        return hermitian(packed.T.reshape(-1, self.dim, self.dim))
+        return hermitian(self._packed().contiguous())
+
+    def _packed(self) -> Tensor:
+        """Return the real plus the imaginary parts of `operators`."""
+        size = self.dim**2
+        packed = self.observed.new_empty(size, len(self.observed))
+        for entries in torch.arange(size, device=packed.device).split(_BATCH):
+            basis = one_hot(entries, size).to(packed).unflatten(1, (self.dim, self.dim))
+            packed[entries] = self._predicted(hermitian(basis))
+        return packed.T.unflatten(1, (self.dim, self.dim))
+
+    def _factors(self) -> tuple[Tensor, Tensor] | None:
+        """Return `angular[g, m]` and the real `radial[m, n, x]`, if the operators separate.
+
+        Cell (g, x) then has their product as its E[n, n + m].
+        """
+        return None
 
     def score(self, rho: Tensor) -> tuple[float, Tensor]:
         """Return the log-likelihood, and Lvovsky's R: each cell's operator times frequency / probability."""

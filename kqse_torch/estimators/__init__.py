@@ -1,6 +1,6 @@
 """The paper's estimator and the adaptive one."""
 
-from ._adaptive import KQSE
+from ._adaptive import KQSE, likelihood_fit as likelihood_fit
 from ._bandwidth import fixed_kernel as fixed_kernel, oracle_kernel as oracle_kernel
 from ._filter import Spectrum as Spectrum
 from ._fock_table import FockTable as FockTable

@@ -2,12 +2,16 @@
 
 from dataclasses import dataclass
 
-import torch
-
 from .._core import InputError, warn
-from ..data import Data, screened
+from .._numerics import untracked
+from ..data import Data, Record, screened
 from ..states import MatrixState, State
-from ._kernel_estimate import KernelEstimate, best_spectrum, coverage_finding
+from ._kernel_estimate import coverage_finding, kernel_estimate
+from ._likelihood import averaged_fit
+
+_TOO_LARGE = (
+    "The state spreads over too many Fock levels for a likelihood fit, so this is the kernel estimate."
+)
 
 
 @dataclass(frozen=True)
@@ -15,10 +19,11 @@ class KQSE:
     """Adaptive kernel quantum state estimation, with no cutoff, window or bandwidth to choose.
 
     Args:
-        physical: Project onto positive states of trace 1. Without it the estimate may have negative
-            eigenvalues.
-        refine: Then raise the likelihood, at a dimension and rank taken from the data. Slower, and more
-            accurate for nearly pure states and for lossy or heterodyne detection.
+        physical: Return a positive state of trace 1. Without it, the result is the kernel estimate before
+            its projection, which may have negative eigenvalues.
+        refine: `None` gives the best estimate there is: the kernel estimate, averaged with likelihood fits
+            that start from it. `False` gives the kernel estimate alone, which is quicker and suits live
+            data. `True` is as `None`, but warns if the state is too large for the fits.
 
     >>> import kqse_torch as kq
     >>> truth = kq.states.cat(1 + 0.5j, legs=3)
@@ -28,26 +33,37 @@ class KQSE:
     """
 
     physical: bool = True
-    refine: bool = False
+    refine: bool | None = None
 
     def __post_init__(self) -> None:
         if self.refine and not self.physical:
             raise InputError("refine=True needs physical=True: only a physical state has a likelihood.")
 
-    @torch.no_grad()
+    @untracked
     def fit(self, data: Data) -> State:
         """Estimate the state, before the detector's loss, from any kind of data."""
         record = screened(data)
         if finding := coverage_finding(record):
             warn(str(finding))
-        estimate = KernelEstimate(best_spectrum(record))
         if not self.physical:
-            return MatrixState(estimate.linear(), estimate.frame)
-        if self.refine:
-            # SciPy's optimisers take a second to import.
-            from ._refinement import refined
+            estimate = kernel_estimate(record)
+            return MatrixState(record.resolved(estimate.linear()), estimate.frame)
+        if self.refine is not None and not self.refine:
+            if finding := kernel_estimate(record).hidden():
+                warn(str(finding))
+            return _direct(record)
+        if record.once(averaged_fit) is None:
+            finding = kernel_estimate(record).hidden()
+            if finding or self.refine:
+                warn(f"{_TOO_LARGE} {finding.evidence}" if finding else _TOO_LARGE)
+        return likelihood_fit(record)
 
-            factor = refined(estimate, record)
-        else:
-            factor = estimate.physical()
-        return MatrixState(factor @ factor.mH, estimate.frame)
+
+def _direct(record: Record) -> MatrixState:
+    frame, rho = kernel_estimate(record).state._own_matrix()
+    return MatrixState(record.resolved(rho), frame)
+
+
+def likelihood_fit(record: Record) -> MatrixState:
+    """Return the default estimate, with no warnings. It is made once for a record."""
+    return record.once(averaged_fit) or _direct(record)

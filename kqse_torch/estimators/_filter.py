@@ -154,6 +154,11 @@ class Spectrum:
         """Return the filter's own forecast of its squared Hilbert-Schmidt error."""
         return float((self.area * self.noise * self.power / (self.power + self.noise)).sum())
 
+    def parameters(self) -> float:
+        """Return the number of independent real values that the filter lets through."""
+        passed = self.area / self.polar.r * self.power / (self.power + self.noise)
+        return float(passed.sum()) / self.correlation_length
+
     def highest_harmonic(self) -> int:
         """Return the highest order whose loss would add visibly to the estimate's error."""
         energy = (self.area * self.power).sum(1)

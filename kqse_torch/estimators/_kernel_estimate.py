@@ -1,11 +1,13 @@
 """The adaptive kernel estimate: choose a frame, filter the harmonics, and go to a Fock matrix."""
 
 import math
+from functools import cached_property
 
 from torch import Tensor
 
 from .._core import MAX_DIMENSION
 from ..data import Finding, Record
+from ..states import LABORATORY, MatrixState
 from ._filter import HIDDEN, Spectrum
 from ._fock_table import FockTable
 from ._frames import candidate_pilots
@@ -14,7 +16,9 @@ from ._projection import project
 # The forecast error misses signal too weak to detect, so each less plain frame must win by this factor.
 _FRAME_MARGIN = 1.5
 # The second filter takes the first estimate's power times this, since that estimate is itself shrunk.
-POWER_MARGIN = 2.5
+_POWER_MARGIN = 2.5
+# A share of the purity that is worth a warning.
+_NOTABLE = 0.03
 
 
 def _sparsest(record: Record) -> Spectrum:
@@ -31,6 +35,8 @@ def best_spectrum(record: Record) -> Spectrum:
 
 def coverage_finding(record: Record) -> Finding | None:
     """Say whether the record's settings are too few for the state that its spectrum shows."""
+    if not record.has_polar:
+        return None
     spectrum = best_spectrum(record)
     return record.coverage(spectrum.polar, spectrum.highest_harmonic(), spectrum.symmetry)
 
@@ -65,5 +71,49 @@ class KernelEstimate:
         factor = project(self.pilot + self.table.matrix(spectrum.filtered()), error)
         first = self.table.harmonics(factor @ factor.mH - self.pilot)
         hidden = 1 / (1 + HIDDEN * spectrum.polar.attenuation)
-        second = spectrum.refiltered(POWER_MARGIN * first.abs().square(), first * hidden)
+        second = spectrum.refiltered(_POWER_MARGIN * first.abs().square(), first * hidden)
         return project(self.pilot + self.table.matrix(second), error)
+
+    @cached_property
+    def state(self) -> MatrixState:
+        """The physical estimate."""
+        factor = self.physical()
+        return MatrixState(factor @ factor.mH, self.frame)
+
+    def hidden(self) -> Finding | None:
+        """Say whether the detector hides a part of phi that the state may well have.
+
+        The purity is the integral of |phi|^2, so what the estimate lacks of 1 may lie unseen. It would lie in
+        fringes, near twice the state's radius. A Gaussian state that is seen whole gives no cause to expect any.
+        """
+        spectrum = self.spectrum
+        polar = spectrum.polar
+        dark = HIDDEN * polar.attenuation < 1
+        fringes = int((polar.r - 2 * math.sqrt(spectrum.pilot.covariance.trace())).abs().argmin())
+        fringe_error = float(spectrum.noise[0, fringes] * polar.r[fringes]) * spectrum.correlation_length
+        pilot_power = spectrum.pilot.characteristic(polar.r, polar.angles).square().mean(0)
+        seen_whole = not spectrum.power.any() and float(pilot_power @ (polar.weights * dark)) < _NOTABLE
+        missing = 1 - float(self.linear().abs().square().sum())
+        if seen_whole or not dark[fringes] or min(missing, HIDDEN * fringe_error) < _NOTABLE:
+            return None
+        return Finding(
+            "hidden",
+            "The detector's loss or noise hides this state's fine fringes from the kernel estimate, which may "
+            "come out too mixed and too little negative.",
+            "Use the default, KQSE() or --method kqse, whose likelihood fit restores them.",
+            {"missing_purity": missing},
+        )
+
+    def parameters(self) -> float:
+        """Return the number of real values taken from the data: the pilot's moments, and the filter's."""
+        moments = 1 if self.frame == LABORATORY else 5 if self.frame.squeezed else 3
+        return moments + self.spectrum.parameters()
+
+
+def _estimate(record: Record) -> KernelEstimate:
+    return KernelEstimate(best_spectrum(record))
+
+
+def kernel_estimate(record: Record) -> KernelEstimate:
+    """Return the record's kernel estimate, which is made once."""
+    return record.once(_estimate)

@@ -7,6 +7,10 @@ def default() -> KQSE:
     return KQSE()
 
 
+def direct() -> KQSE:
+    return KQSE(refine=False)
+
+
 def linear() -> KQSE:
     return KQSE(physical=False)
 

@@ -8,7 +8,7 @@ import math
 import torch
 from torch import Tensor
 
-from ..._numerics import cis, hermite
+from ..._numerics import cis, hermite, iterate_laguerre, powers_of_i
 from ...states import FockSeries, Frame, fourier_phases, frame_axes
 from .._model import MeasurementModel
 from .._noise import Multinomial
@@ -34,6 +34,7 @@ class HeterodyneModel(MeasurementModel):
         self._rows = hermite(rows, self._series.terms).to(self._phases)
         self._columns = hermite(columns, self._series.terms).to(self._phases)
         grid = torch.meshgrid(mu, nu, indexing="xy")
+        self._own = frame.own(*grid)
         area = d_mu * d_nu * plane.widths[0] * plane.widths[1] / math.tau**2
         self._transfer = plane.transfer(*grid) * cis(frame.offset(*grid)) * area
         self._to_q = cis(-mu[:, None] * plane.q)
@@ -45,4 +46,22 @@ class HeterodyneModel(MeasurementModel):
             phi = by_row.mT @ self._columns
         else:
             phi = torch.einsum("...jn,jnm->...nm", by_row, self._columns)
-        return (self._to_p @ ((phi * self._transfer) @ self._to_q)).real.flatten(-2)
+        return self._in_cells(phi * self._transfer)
+
+    def _in_cells(self, blurred: Tensor) -> Tensor:
+        """Return the probabilities [..., cells], given phi times the transfer function on the grid."""
+        return (self._to_p @ (blurred @ self._to_q)).real.flatten(-2)
+
+    def _packed(self) -> Tensor:
+        """Packed entry [n, n +- m] has phi = i^m l_n^m(r) (cos(m theta) -+ sin(m theta))."""
+        dim = self.dim
+        mu, nu = self._own
+        m = torch.arange(dim, device=mu.device)
+        angles = m[:, None, None] * torch.atan2(nu, mu)
+        blur = powers_of_i(m)[:, None, None] * self._transfer
+        waves = torch.stack([angles.cos() - angles.sin(), angles.cos() + angles.sin()]) * blur
+        packed = mu.new_empty(dim, dim, len(self.observed))
+        for n, radial in enumerate(iterate_laguerre(torch.hypot(mu, nu).flatten(), m, dim)):
+            blurred = waves[:, : dim - n] * radial[: dim - n].unflatten(1, mu.shape)
+            packed[n, n:], packed[n:, n] = self._in_cells(blurred)
+        return packed.permute(2, 0, 1)

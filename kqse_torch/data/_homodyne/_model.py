@@ -45,12 +45,18 @@ class HomodyneModel(MeasurementModel):
         self._laguerre, self._diagonals, _ = diagonal_table(r, m, dim)
 
         waves = cis(pooled.angles[:, None] * m)
-        waves = (pooled.share.to(waves) @ waves) * torch.where(m == 0, 1, 2) * rays.coherence(m)
+        self._waves = (pooled.share.to(waves) @ waves) * rays.coherence(m)
+        waves = self._waves * torch.where(m == 0, 1, 2)
         # [group, even or odd m, (m, real or imaginary part)]; Re i^m and Im i^m pick the parity and the sign.
         parity = torch.view_as_real(powers_of_i(m)).T
         angular = torch.stack([waves.real, -waves.imag], 2)[:, None] * parity[:, :, None]
         self._angular = angular.reshape(-1, 2 * dim)
-        self._transfer = (pooled.transfer(r) * (pooled.counts.sum(1, True) / self.noise.total)).repeat(1, 2)
+        self._signs = parity.sum(0)
+        self._shares = pooled.counts.sum(1, True) / self.noise.total
+        blur = pooled.transfer(r).repeat(1, 2)
+        self._transfer = blur * self._shares
+        # Only a squeezed frame blurs each phase differently.
+        self._common_blur = None if frame.squeezed else blur[0]
         weights = torch.where(r == 0, 0.5, torch.ones_like(r))[:, None] * (step * pooled.width / math.pi)
         self._fourier = torch.cat([(r[:, None] * x).cos() * weights, (r[:, None] * x).sin() * weights])
 
@@ -62,3 +68,22 @@ class HomodyneModel(MeasurementModel):
         radial = radial.unflatten(1, (-1, 2)).transpose(0, 1).flatten(1, 2)
         phi = (self._angular @ radial).reshape(-1, *self._transfer.shape)
         return ((phi * self._transfer) @ self._fourier).reshape(*batch, -1)
+
+    def _factors(self) -> tuple[Tensor, Tensor] | None:
+        if self._common_blur is None:
+            return None
+        even, odd = (self._common_blur[:, None] * self._fourier).chunk(2)
+        radial = even.new_empty(self.dim, self.dim, even.shape[1])
+        radial[::2] = self._laguerre[::2] @ even
+        radial[1::2] = self._laguerre[1::2] @ odd
+        return (self._waves * self._signs * self._shares).conj_physical(), radial
+
+    def _packed(self) -> Tensor:
+        if (factors := self._factors()) is None:
+            return super()._packed()
+        angular, radial = factors
+        n = torch.arange(self.dim, device=radial.device)
+        lag = n - n[:, None]
+        waves = angular[:, lag.abs()]
+        table = radial[lag.abs(), torch.minimum(n, n[:, None])].permute(2, 0, 1).contiguous()
+        return ((waves.real + waves.imag * lag.sign())[:, None] * table).flatten(0, 1)

@@ -6,7 +6,7 @@ from torch import Tensor
 from ...states import Frame
 from .._calibration import Calibration
 from .._cells import DenseCells
-from .._model import MeasurementModel, hermitian
+from .._model import MeasurementModel
 from .._noise import Noise
 from ._observables import Observables
 from ._operators import Expectations
@@ -36,10 +36,10 @@ class PointModel(MeasurementModel):
         assert self._expectations is not None
         return self._expectations(rho)
 
-    def operators(self) -> Tensor:
+    def _packed(self) -> Tensor:
         if self._table is None:
-            return hermitian(self._observables.table(self.dim, self._frame))
-        return hermitian(self._table.unflatten(1, (self.dim, self.dim)))
+            return self._observables.table(self.dim, self._frame)
+        return self._table.unflatten(1, (self.dim, self.dim))
 
 
 class PointCells(DenseCells):

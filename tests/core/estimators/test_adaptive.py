@@ -12,7 +12,7 @@ import kqse_torch as kq
 from kqse_torch.estimators._projection import onto_simplex
 
 CAT = kq.states.cat(1 + 0.5j, 3)
-PLAIN, REFINED = kq.KQSE(), kq.KQSE(refine=True)
+PLAIN, REFINED = kq.KQSE(refine=False), kq.KQSE()
 both = pytest.mark.parametrize("method", [PLAIN, REFINED], ids=["plain", "refined"])
 
 

@@ -1,0 +1,97 @@
+"""Where Newton's method starts, and the basis in which its prior may be drawn."""
+
+import math
+
+import numpy as np
+
+from ._channel import Channel
+from ._newton import Point, ascent, pooled
+from ._response import Response
+
+# The channels tried as starts; Newton's method goes on from the best.
+_TRANSMISSIONS = (1.0, 0.85, 0.7, 0.55)
+_DEPHASINGS = np.array([0.0, 0.1, 0.2, 0.4]) ** 2
+# A start is taken to be wrong by this share of its weight.
+_DOUBT = 0.02
+
+
+def _widened(response: Response, channel: Channel, kets: np.ndarray, rho: np.ndarray, rank: int) -> Point:
+    """Add faint kets, up to `rank`, in the directions in which the likelihood of `rho` rises fastest."""
+    dim = response.dim
+    predicted = response.predicted(channel(rho)[None])[0]
+    operator = ascent(response, channel, predicted, response.slope_and_precision(predicted)[0])
+    # Unweighted, the steepest directions would be those of stray samples at empty levels.
+    scale = np.sqrt(pooled(rho.diagonal().real) + _DOUBT**2 / dim)
+    extra = np.linalg.eigh(scale[:, None] * operator * scale)[1].T[::-1][: rank - len(kets)] * scale
+    extra /= np.linalg.norm(extra, axis=1, keepdims=True)
+    weight = min(_DOUBT, np.linalg.norm(kets, axis=1).min(initial=1) ** 2)
+    kets = np.concatenate([kets, math.sqrt(weight) * extra])
+    # An exact symmetry of the start would last for ever. These phases share none with any state.
+    ripple = np.exp(1j * np.arange(kets.size) ** 2.0).reshape(kets.shape)
+    return Point.at(response, kets + _DOUBT * scale * ripple, channel.strengths)
+
+
+def mixed_start(response: Response, rough: np.ndarray | None, rank: int) -> Point:
+    """Return `rank` kets: the main ones of a `rough` estimate, if there is one, and at least one more."""
+    dim = response.dim
+    channel = Channel(dim, 0, 0)
+    even = np.eye(dim, dtype=complex) / dim
+    if rough is None:
+        return _widened(response, channel, even[:0], even, rank)
+    weights, vectors = np.linalg.eigh(rough)
+    count = min(int((weights > _DOUBT**2).sum()), rank - 1)
+    kets = (vectors * np.sqrt(abs(weights))).T[::-1][:count]
+    return _widened(response, channel, kets, (1 - _DOUBT) * rough + _DOUBT * even, rank)
+
+
+def wider_start(response: Response, point: Point, rank: int) -> Point:
+    """Return `point` with further kets, `rank` in all."""
+    return _widened(response, point.channel, point.kets, point.kets.T @ point.kets.conj(), rank)
+
+
+def pure_start(response: Response, rho: np.ndarray) -> Point:
+    """Return the ket and the channel that together come nearest to `rho`.
+
+    From any other start the fit may settle on the wrong photon number: three photons after some loss are
+    much like four after more. So each loss is undone, with a ridge, and the main ket of the result is tried.
+    """
+    dim = response.dim
+    trials = []
+    for transmission in _TRANSMISSIONS:
+        loss = abs(math.log(transmission))
+        channel = Channel(dim, loss, 0)
+        table = channel.table
+        levels = channel.levels
+        before = rho
+        if loss:
+            pairs = table.mT @ levels.diagonals(rho)[..., None].view(float)
+            pairs = np.linalg.solve(table.mT @ table + _DOUBT**2 * np.eye(dim), pairs)
+            before = levels.matrix(pairs.view(complex)[..., 0])
+        ket = np.linalg.eigh(before)[1][:, -1]
+        after = channel(ket[:, None] * ket.conj())
+        for dephasing in _DEPHASINGS:
+            distance = np.linalg.norm(after * Channel.damping(0, dephasing, levels.lag) - rho)
+            trials.append((distance, ket, (loss, dephasing)))
+    _, ket, strengths = min(trials, key=lambda trial: trial[0])
+    return Point.at(response, ket[None], strengths)
+
+
+def own_basis(kets: np.ndarray) -> np.ndarray:
+    """Return the Fock states, as columns, of the frame in which `kets[rank, dim]` are centred and round.
+
+    They are the eigenvectors of z . V^-1 . z, where z is (q, p) less its mean and V is the covariance.
+    """
+    dim = kets.shape[1]
+    # One more level makes the products of q and p exact.
+    lower = np.diag(np.sqrt(np.arange(1, dim + 1) / 2), 1)
+    columns = np.pad(kets.T, ((0, 1), (0, 0)))
+    z = np.array(
+        [
+            x - np.vdot(columns, x @ columns).real * np.eye(dim + 1)
+            for x in (lower + lower.T, 1j * (lower.T - lower))
+        ]
+    )
+    moved = (z @ columns).reshape(2, -1)
+    inverse = np.linalg.inv((moved.conj() @ moved.T).real)
+    number = (z @ np.tensordot(inverse, z, 1)).sum(0)
+    return np.linalg.eigh(number[:dim, :dim])[1]
