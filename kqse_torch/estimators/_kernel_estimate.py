@@ -83,8 +83,8 @@ class KernelEstimate:
     def hidden(self) -> Finding | None:
         """Say whether the detector hides a part of phi that the state may well have.
 
-        The purity is the integral of |phi|^2, so what the estimate lacks of 1 may lie unseen. It would lie in
-        fringes, near twice the state's radius. A Gaussian state that is seen whole gives no cause to expect any.
+        The purity is the integral of |phi|^2, so what the estimate lacks of 1 may lie unseen. It would lie
+        in fringes, near twice the state's radius. A Gaussian that is seen whole gives no cause to expect any.
         """
         spectrum = self.spectrum
         polar = spectrum.polar
@@ -98,8 +98,8 @@ class KernelEstimate:
             return None
         return Finding(
             "hidden",
-            "The detector's loss or noise hides this state's fine fringes from the kernel estimate, which may "
-            "come out too mixed and too little negative.",
+            "The detector's loss or noise hides this state's fine fringes from the kernel estimate, which "
+            "may come out too mixed and too little negative.",
             "Use the default, KQSE() or --method kqse, whose likelihood fit restores them.",
             {"missing_purity": missing},
         )

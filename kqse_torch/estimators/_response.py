@@ -113,7 +113,7 @@ class DenseResponse(Response):
         return product.reshape(len(kets), 2, self.dim, -1)
 
     def _through(self, channel: Channel) -> np.ndarray:
-        """Return the packed operators before the channel, which is real and so acts on both triangles alike."""
+        """Return the packed operators before the channel. It is real, so both triangles change alike."""
         dim = self.dim
         table = channel.table.astype(np.float32)
         after = self._single.reshape(-1, self.cells)

@@ -107,6 +107,7 @@ def test_heterodyne_samples_and_their_histogram():
 
 
 @pytest.mark.parametrize(("method", "noise"), [(PLAIN, "normal"), (PLAIN, "laplace"), (REFINED, "normal")])
+@pytest.mark.filterwarnings("ignore:The detector's loss or noise hides")
 def test_a_vacuum_reference_takes_out_the_amplifiers_noise_and_offset(method, noise):
     truth, rng, n = kq.states.from_density_matrix(qutip.Qobj([0.6, 0.8j])), np.random.default_rng(0), 200_000
     signal, vacuum = (
@@ -160,7 +161,7 @@ def test_refinement_says_when_it_is_skipped():
     rng, theta = np.random.default_rng(0), np.repeat(np.arange(20) * np.pi / 20, 2000)
     ring = kq.HomodyneData(rng.normal(20 * np.cos(rng.uniform(0, 2 * np.pi, len(theta))), 0.71), theta)
     with pytest.warns(kq.KQSEWarning, match="this is the kernel estimate"):
-        assert_allclose(REFINED.fit(ring).mean_photon_number(), 200, rtol=0.03)
+        assert_allclose(kq.KQSE(refine=True).fit(ring).mean_photon_number(), 200, rtol=0.03)
 
 
 @given(st.lists(st.floats(-2, 2), min_size=1, max_size=8))
