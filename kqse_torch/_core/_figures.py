@@ -2,7 +2,7 @@
 
 import io
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
@@ -27,15 +27,16 @@ def plain_figures() -> Iterator[None]:
         yield
 
 
-def figure_files(
-    figure: "Figure", name: str, dpi: int, endings: Iterable[str] = _METADATA
-) -> dict[str, bytes]:
+def figure_files(figure: "Figure", name: str, dpi: int) -> dict[str, bytes]:
     """Return NAME.png and NAME.pdf by name."""
+    # Left to itself, Matplotlib would lay the figure out and draw it twice for each file.
+    figure.set_dpi(dpi)
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+        figure.set_layout_engine(None)
     files = {}
-    for ending in endings:
+    for ending in _METADATA:
         content = io.BytesIO()
         figure.savefig(content, format=ending, dpi=dpi, metadata=_METADATA[ending])
         files[f"{name}.{ending}"] = content.getvalue()
-        # The layout takes as long as the drawing, and one serves every format.
-        figure.set_layout_engine("none")
     return files

@@ -12,6 +12,7 @@ from .._core import warn
 from .._methods import method_names
 from ._inputs import Source, _notes, reads_files
 from ._outputs import require_folder, save
+from ._startup import import_once
 from ._state_names import STATE_HELP, parse_state
 from ._terminal import collected_warnings, show, tell
 
@@ -43,6 +44,7 @@ def compare(
     ] = False,
 ) -> None:
     """Run several methods on the same data, and rank them by error or by held-out likelihood."""
+    import_once("kqse_torch._reading", "kqse_torch._comparison")
     from .._comparison import checked_methods, compare as run_methods
     from ..data import require_scale
 

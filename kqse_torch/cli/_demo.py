@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from ._outputs import require_folder
+from ._startup import import_once
 from ._terminal import collected_warnings
 
 
@@ -13,6 +14,7 @@ def demo(
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write the results.")] = Path("kqse-demo"),
 ) -> None:
     """Simulate the paper's large cat, reconstruct it, and show the error against the truth."""
+    import_once("kqse_torch._intervals")
     import numpy as np
 
     from .. import KQSE, simulate, states

@@ -14,6 +14,7 @@ from ..states import state_bytes
 from ._description import Line
 from ._outputs import save
 from ._report import Report
+from ._startup import import_once
 from ._tables import column_file
 from ._terminal import console, show
 
@@ -51,8 +52,11 @@ def _size(report: Report) -> str:
     return f"{len(report.data):,} {record_of(report.data).counted}"
 
 
-def _findings(report: Report) -> str:
-    return ", ".join(dict.fromkeys(finding["kind"] for finding in report.summary["findings"]))
+def _findings(report: Report) -> list[str]:
+    """Return a sentence that names the findings, unless the verdict has named them all."""
+    kinds = ", ".join(dict.fromkeys(finding["kind"] for finding in report.summary["findings"]))
+    named = not kinds or f"({kinds})" in report.description.verdict
+    return [] if named else [f"Findings in the data (see the warnings): {kinds}."]
 
 
 def _tables(report: Report) -> dict[str, bytes]:
@@ -61,14 +65,13 @@ def _tables(report: Report) -> dict[str, bytes]:
 
 
 def _figure(report: Report, title: str) -> dict[str, bytes]:
+    import_once("matplotlib.figure", "matplotlib.backends.backend_pdf")
     from ._figure import report_files
 
     description, data = report.description, report.data
     corrected = [f"corrected for efficiency {data.efficiency:.3g}"] if data.efficiency < 1 else []
     figures = "  ·  ".join([_size(report), report.summary["method"], *corrected, *description.caption])
-    caption = [figures, description.verdict]
-    if kinds := _findings(report):
-        caption.append(f"Findings in the data: {kinds}.")
+    caption = [figures, description.verdict, *_findings(report)]
     groups = [description.panels, record_of(data).panels(report.state), data._panels()]
     return report_files(groups, title, caption)
 
@@ -95,7 +98,5 @@ def _print(report: Report, title: str) -> None:
     summary, description = report.summary, report.description
     show(printable(f"{title}: {_size(report)}, method {summary['method']}"), "bold")
     console().print(_table(description.lines, (summary["intervals"] or {}).get("level")))
-    sentences = [description.verdict, *description.remarks, *summary["assumptions"]]
-    if kinds := _findings(report):
-        sentences.append(f"Findings in the data (see the warnings): {kinds}.")
+    sentences = [description.verdict, *_findings(report), *description.remarks, *summary["assumptions"]]
     show("\n".join(map(printable, sentences)))

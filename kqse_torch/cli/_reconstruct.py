@@ -10,6 +10,7 @@ import typer
 from .._core import InputError
 from ._inputs import Source, reads_files
 from ._outputs import require_folder
+from ._startup import import_once
 from ._state_names import STATE_HELP, parse_state
 from ._terminal import collected_warnings, tell
 
@@ -49,6 +50,7 @@ def reconstruct(
     as_json: Annotated[bool, typer.Option("--json", help="Print the summary as one JSON object.")] = False,
 ) -> None:
     """Reconstruct a state from measured files, with error bars and checks on the data."""
+    import_once("kqse_torch._reading", "kqse_torch._intervals")
     from .._methods import create_method, takes
     from .._numerics import checks
     from ..data import require_scale

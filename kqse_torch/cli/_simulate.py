@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, BinaryIO
 import typer
 
 from .._core import MAX_AXIS_POINTS, MAX_SAMPLES, InputError, atomic_write
+from ._startup import import_once
 from ._state_names import STATE_HELP, parse_state
 from ._terminal import collected_warnings, tell
 
@@ -91,6 +92,7 @@ def simulate(
     seed: Annotated[int | None, _option("N", "Makes the samples repeatable.")] = None,
 ) -> None:
     """Simulate measurements of a known state, and write them to a file."""
+    import_once("kqse_torch._reading")
     from .._numerics import checks
     from .._reading import parse_phase_noise
     from ..states import require_state

@@ -45,8 +45,9 @@ def angle_line(label: str, angle: float | None, interval: list[float] | None = N
 
 
 def squeezing_lines(summary: dict[str, Any], intervals: dict[str, Any]) -> list[Line]:
+    # Labs differ on the sign, so the labels state it.
+    labels = {"squeezing_db": "squeezing (dB below vacuum)", "antisqueezing_db": "antisqueezing (dB above)"}
     return [
-        Line("squeezing (dB)", summary["squeezing_db"], intervals.get("squeezing_db"), "z.2f"),
-        Line("antisqueezing (dB)", summary["antisqueezing_db"], intervals.get("antisqueezing_db"), "z.2f"),
+        *(Line(label, summary[key], intervals.get(key), "z.2f") for key, label in labels.items()),
         angle_line("squeezing angle", summary["squeezing_angle"], intervals.get("squeezing_angle")),
     ]

@@ -128,7 +128,7 @@ def test_an_offset_is_reported_once(kqse, photon_file):
     assert finding["values"]["offset"] == pytest.approx(0.3, abs=0.1)
     assert result.json["warnings"].count(f"{finding['evidence']} {finding['remedy']}") == 1
     assert result.err.count(finding["evidence"]) == 1
-    assert re.search("Findings.*offset", text) and "if the data is sound" in text
+    assert re.search("if the data is sound.*offset", text)
 
 
 @pytest.mark.parametrize("stream", ["--stream", "--no-stream"])
