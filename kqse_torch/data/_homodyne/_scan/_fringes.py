@@ -68,6 +68,11 @@ def swings(features: np.ndarray) -> list[Swing]:
     return sorted(found, key=lambda swing: -swing.share)
 
 
+def faintest(cycles: float, samples: int) -> float:
+    """Return the least share of a moment that `swings` would notice at this frequency."""
+    return 2 * (_MARGIN + _DEVIATIONS * cycles**0.5) / samples
+
+
 def readings(found: list[Swing]) -> list[tuple[Swing, int]]:
     """Return each swing with a harmonic of the phase that it may be, the likeliest first.
 

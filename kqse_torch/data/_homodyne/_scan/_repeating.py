@@ -24,6 +24,9 @@ _FEWEST_PERIODS = 4
 _LINE = 5.0
 # A lag is the period, and not a near repeat within it, if it has this share of the highest correlation.
 _FULL_REPEAT = 0.95
+# A whole fraction of that lag, down to the _MOST_PARTS-th, is tried too if it has this share.
+_NEAR_REPEAT = 0.8
+_MOST_PARTS = 100
 # The record counts as free of drift over lags that keep this share of the period's correlation.
 _COHERENT = 0.7
 # The drift is tracked in this many blocks, at a typical speed of this many fringes in the record.
@@ -47,8 +50,22 @@ def _summits(values: np.ndarray, peaks: np.ndarray | int) -> tuple[np.ndarray, n
     return peaks + slope / curvature, values[peaks] + slope**2 / (2 * curvature)
 
 
-def find_repeat(features: np.ndarray, found: list[Swing]) -> Repeat | None:
-    """Find the period from the autocorrelation of the moments that swing."""
+def _followed(correlation: np.ndarray, lag: int, fringe: float) -> Repeat:
+    """Follow a peak to twice its lag, and so on, until the drift has worn it down."""
+    period = float(_summits(correlation, lag)[0])
+    multiple = 2
+    while multiple * period + fringe < len(correlation):
+        near = np.arange(round(multiple * period - fringe / 4), round(multiple * period + fringe / 4) + 1)
+        peak = int(near[correlation[near].argmax()])
+        if correlation[peak] < _COHERENT * correlation[lag]:
+            break
+        period = float(_summits(correlation, peak)[0]) / multiple
+        multiple *= 2
+    return Repeat(period, period * max(multiple / 2, _FEWEST_PERIODS))
+
+
+def find_repeats(features: np.ndarray, found: list[Swing]) -> list[Repeat]:
+    """Return the likely periods, from the autocorrelation of the moments that swing."""
     samples = features.shape[1]
     length = scipy.fft.next_fast_len(2 * samples, real=True)
     power = np.zeros(length // 2 + 1)
@@ -61,20 +78,15 @@ def find_repeat(features: np.ndarray, found: list[Swing]) -> Repeat | None:
     peaks = lags[(correlation[lags] > correlation[lags - 1]) & (correlation[lags] >= correlation[lags + 1])]
     heights = _summits(correlation, peaks)[1]
     if heights.max(initial=0) <= 0:
-        return None
+        return []
     first = int(peaks[(heights >= _FULL_REPEAT * heights.max()).argmax()])
-    period = float(_summits(correlation, first)[0])
-    multiple = 2
-    while multiple * period + fringe < len(correlation):
-        near = np.arange(
-            math.floor(multiple * period - fringe / 4), math.ceil(multiple * period + fringe / 4)
-        )
-        lag = int(near[correlation[near].argmax()])
-        if correlation[lag] < _COHERENT * correlation[first]:
-            break
-        period = float(_summits(correlation, lag)[0]) / multiple
-        multiple *= 2
-    return Repeat(period, period * max(multiple / 2, _FEWEST_PERIODS))
+    repeat = _followed(correlation, first, fringe)
+    # Noise can lift a multiple of the period above the period itself. Then all its other multiples are high.
+    for parts in range(min(_MOST_PARTS, int(repeat.period / lags[0])), 1, -1):
+        others = np.rint(np.arange(1, parts) * repeat.period / parts).astype(np.intp)
+        if _summits(correlation, others)[1].mean() >= _NEAR_REPEAT * heights.max():
+            return [Repeat(repeat.period / parts, repeat.steady), repeat]
+    return [repeat]
 
 
 @dataclass(frozen=True)
@@ -107,7 +119,7 @@ class _Folding:
         spacing = len(self.x) / _DRIFT_BLOCKS
         block = (self.times / spacing).astype(np.intp)
         likelihoods = block_likelihoods(self.x, curve.at(self.places), block, tomogram, harmonic, 0)
-        path = track(likelihoods, math.tau * _DRIFT_FRINGES / (harmonic * _DRIFT_BLOCKS))
+        path = track(likelihoods, math.tau * _DRIFT_FRINGES / (harmonic * _DRIFT_BLOCKS), harmonic)
         # A state with this symmetry cannot show a step of a whole fringe, and a slow drift takes none.
         phases = np.unwrap(path.phases, period=math.tau / harmonic)
         centres = (np.arange(len(phases)) + 0.5) * spacing

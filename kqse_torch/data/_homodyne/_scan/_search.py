@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -15,8 +16,10 @@ from ._timeline import Timeline
 from ._tomogram import Tomogram
 from ._tracking import Path, track
 
-# Blocks to a fringe: within one the phase moves so little that under 1% of the swing is lost.
-BLOCKS_A_FRINGE = 14
+# Blocks to a fringe. With the fewest, under 1% of the swing is lost within one. The most follow a flyback
+# that is ten times as fast, and are used as long as there are no more than _QUICK_BLOCKS.
+_BLOCKS_A_FRINGE = (14, 40)
+_QUICK_BLOCKS = 1200
 # A record of a few fringes gets this many blocks, so that no sweep worth 1% of it is too short to be seen.
 _FEWEST_BLOCKS = 200
 # Cells of phase to a fringe, and bins of x, in which blocks are compared with the state.
@@ -75,7 +78,8 @@ class Search:
 
     @property
     def _blocks(self) -> int:
-        return min(max(_FEWEST_BLOCKS, round(BLOCKS_A_FRINGE * self.cycles)), len(self.line.x) // 2)
+        fewest, most = (round(blocks * self.cycles) for blocks in _BLOCKS_A_FRINGE)
+        return min(max(_FEWEST_BLOCKS, fewest, min(most, _QUICK_BLOCKS)), len(self.line.x) // 2)
 
     @property
     def _spacing(self) -> float:
@@ -86,7 +90,7 @@ class Search:
         """The phase's typical advance from block to block."""
         return math.tau * self.cycles / (self._blocks * self.harmonic)
 
-    @property
+    @cached_property
     def _block(self) -> np.ndarray:
         return (self.line.times / self._spacing).astype(np.intp).clip(max=self._blocks - 1)
 
@@ -119,7 +123,7 @@ class Search:
             # As in `block_likelihoods`, a block fixes the phase no better than to a cell.
             precision = np.minimum(counts, 2 / ((amplitude * math.tau / _CELLS) ** 2 + 1e-12))
             misfit = (means[:, None] - centre - amplitude * cosine) ** 2 * precision[:, None] / 2
-            path = track(-np.minimum(misfit, _OFF_PATH), self._speed * self.harmonic)
+            path = track(-np.minimum(misfit, _OFF_PATH), self._speed * self.harmonic, 1)
             design = np.stack([np.cos(path.phases), np.ones(len(means))], 1)
             amplitude, centre = np.linalg.lstsq(design * counts[:, None] ** 0.5, means * counts**0.5)[0]
         return self._curve(path._replace(phases=path.phases / self.harmonic))
@@ -130,7 +134,7 @@ class Search:
         likelihoods = block_likelihoods(
             line.x, line.drift, self._block, tomogram, self.harmonic, self._speed / 3
         )
-        return self._curve(track(likelihoods, self._speed))
+        return self._curve(track(likelihoods, self._speed, self.harmonic))
 
     def improved(self, curve: Curve, tomogram: Tomogram) -> Curve:
         """Return the curve after one step on its nodes, and one on its joints."""

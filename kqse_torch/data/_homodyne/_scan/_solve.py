@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Iterator
-from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from ...._core import InputError
-from ._fringes import ORDERS, Swing, fit_moments, moment_features, readings, swings
-from ._repeating import find_repeat, fit_repeating
+from ._fringes import ORDERS, Swing, faintest, fit_moments, moment_features, readings, swings
+from ._repeating import Repeat, find_repeats, fit_repeating
 from ._search import Solution, fit_freely
 from ._tomogram import Tomogram
 
@@ -24,9 +23,11 @@ _MANY_FRINGES = 300
 _MOST_FRINGES = 10_000
 # Under this many samples to a fringe, a swing cannot be told from correlated noise.
 _FRINGE_SAMPLES = 8
-# The search ends when this share of the swings is unexplained, or after this many trials.
+# The search ends when this share of the swings is unexplained, and a miss of _NOTICED would have shown; or
+# after this many readings.
 _EXPLAINED = 0.003
-_MOST_TRIALS = 6
+_NOTICED = 0.03
+_MOST_READINGS = 4
 # The log-likelihood that a parameter must gain: more than Akaike's 1, since a path is also searched for.
 _PRICE = 1.5
 # A fit is refused beyond this unexplained share of the swings, or this blur of a fringe in radians. The
@@ -44,26 +45,42 @@ class Trial(NamedTuple):
     # For each order k, <a^k> in standard errors.
     moments: np.ndarray
 
-    @property
-    def merit(self) -> float:
-        return self.solution.log_likelihood - _PRICE * self.solution.freedom
+
+def _merit(solution: Solution) -> float:
+    return solution.log_likelihood - _PRICE * solution.freedom
 
 
-def _solutions(x: np.ndarray, features: np.ndarray, found: list[Swing]) -> Iterator[Solution]:
-    """Yield fits of the scan, the most promising first."""
-    repeat = find_repeat(features, found)
+def _solutions(
+    x: np.ndarray, feature: np.ndarray, swing: Swing, harmonic: int, repeats: list[Repeat], total: float
+) -> Iterator[Solution]:
+    """Yield fits of the scan for one reading, the most promising first. All swings add up to `total`."""
+    gain = len(x) * total / (2 * swing.cycles)
+    free_first = gain > _AMPLE and swing.cycles < _MANY_FRINGES
+    if free_first:
+        yield fit_freely(x, feature, swing, harmonic)
+    if repeats:
+        yield max((fit_repeating(x, feature, swing, harmonic, repeat) for repeat in repeats), key=_merit)
+    if not free_first and gain > _TRACKABLE and swing.cycles < _MOST_FRINGES:
+        yield fit_freely(x, feature, swing, harmonic)
+
+
+def _trials(x: np.ndarray, features: np.ndarray, found: list[Swing]) -> Iterator[Trial]:
+    """Yield trials until one leaves no doubt."""
     total = sum(swing.share for swing in found)
-    for swing, harmonic in readings(found):
-        feature = features[swing.order - 1]
-        gain = len(x) * total / (2 * swing.cycles)
-        trackable = gain > _TRACKABLE and swing.cycles < _MOST_FRINGES
-        free_first = gain > _AMPLE and swing.cycles < _MANY_FRINGES
-        if free_first:
-            yield fit_freely(x, feature, swing, harmonic)
-        if repeat:
-            yield fit_repeating(x, feature, swing, harmonic, repeat)
-        if trackable and not free_first:
-            yield fit_freely(x, feature, swing, harmonic)
+    slow = [swing for swing in found if swing.cycles * _FRINGE_SAMPLES < len(x)]
+    if not slow:
+        return
+    repeats = find_repeats(features, slow)
+    for swing, harmonic in readings(slow)[:_MOST_READINGS]:
+        for solution in _solutions(x, features[swing.order - 1], swing, harmonic, repeats, total):
+            fit = fit_moments(features, solution.theta)
+            unexplained = sum(left.share for left in swings(fit.residuals)) / total
+            yield Trial(solution, unexplained, fit.leading)
+            if unexplained < _EXPLAINED:
+                # The first two moments have one harmonic each. A wrong one of the others could go unnoticed.
+                if swing.order <= 2 or faintest(swing.cycles, len(x)) < _NOTICED * total:
+                    return
+                break
 
 
 def best_trial(x: np.ndarray) -> Trial:
@@ -76,17 +93,7 @@ def best_trial(x: np.ndarray) -> Trial:
             "Vacuum, Fock and thermal states look alike at every phase, and so does any state if the samples "
             f"are not in time order or the phase was not scanned. {_OTHERWISE}; or record the phase."
         )
-    total = sum(swing.share for swing in found)
-    slow = [swing for swing in found if swing.cycles * _FRINGE_SAMPLES < len(x)]
-    trials = []
-    for solution in islice(_solutions(x, features, slow) if slow else (), _MOST_TRIALS):
-        fit = fit_moments(features, solution.theta)
-        trials.append(
-            Trial(solution, sum(swing.share for swing in swings(fit.residuals)) / total, fit.leading)
-        )
-        if trials[-1].unexplained < _EXPLAINED:
-            break
-    best = max(trials, key=lambda trial: trial.merit, default=None)
+    best = max(_trials(x, features, found), key=lambda trial: _merit(trial.solution), default=None)
     if best is None or best.unexplained > _MOST_UNEXPLAINED:
         raise InputError(
             "The samples change in time, but not in a way that shows the phase: no smooth scan of one state "

@@ -9,8 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-# The speeds, in units of the typical one. A bent scan stays well inside, and a sine passes through 0.
-_SPEEDS = np.linspace(-2.4, 2.4, 49)
+# The speeds, in units of the typical one. A bent scan stays under 2, a sine passes through 0, and a flyback
+# is faster. Blocks cannot follow a step of more than a quarter of a fringe, so such speeds are left out.
+_SPEEDS = np.append(np.linspace(0.1, 2, 20), np.geomspace(2.15, 14, 22))
+_FASTEST = math.pi / 2
 # Prices, as minus the log of a probability. A change of speed by d steps costs _BEND d^2. A sweep has tens of
 # blocks; a jump has tens of phases to choose from, and a new speed tens of values. So a triangle is preferred
 # where a symmetric state allows both.
@@ -53,17 +55,19 @@ def _origin(score: np.ndarray, speed: int, cell: int) -> tuple[int, int, bool]:
     return before, int(score[before].argmax()) if kind == 2 else cell, kind > 0
 
 
-def track(log_likelihood: np.ndarray, typical_speed: float) -> Path:
+def track(log_likelihood: np.ndarray, typical_speed: float, harmonic: int) -> Path:
     """Return the best path through `log_likelihood[block, phase]`, whose phases are even on [0, 2 pi)."""
-    pieces = np.array_split(log_likelihood, math.ceil(log_likelihood.size * len(_SPEEDS) / _MOST_SCORES))
-    phases, starts = zip(*(_best_path(piece, typical_speed) for piece in pieces), strict=True)
+    speeds = _SPEEDS * typical_speed
+    speeds = speeds[speeds * harmonic <= _FASTEST]
+    speeds = np.concatenate([-speeds[::-1], [0], speeds])
+    pieces = np.array_split(log_likelihood, math.ceil(log_likelihood.size * len(speeds) / _MOST_SCORES))
+    phases, starts = zip(*(_best_path(piece, speeds) for piece in pieces), strict=True)
     return Path(np.unwrap(np.concatenate(phases)), np.concatenate(starts))
 
 
-def _best_path(log_likelihood: np.ndarray, typical_speed: float) -> Path:
+def _best_path(log_likelihood: np.ndarray, speeds: np.ndarray) -> Path:
     blocks, cells = log_likelihood.shape
     width = math.tau / cells
-    speeds = _SPEEDS * typical_speed
     # Whole cells in each step, which add up to the exact speed over many.
     shifts = np.diff(np.rint(np.arange(blocks + 1)[:, None] * speeds / width), axis=0).astype(np.intp)
     rolled = (np.arange(cells) - np.arange(cells)[:, None]) % cells
