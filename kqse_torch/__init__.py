@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     )
     from .diagnostics import diagnose
     from .estimators import KQSE, PaperKQSE
-    from .states import State, load_state, trace_product
+    from .states import State, TwoModeState, load_state, trace_product
 
 __version__ = "0.1.0"
 
@@ -46,6 +46,7 @@ _HOMES = {
     "KQSE": ".estimators",
     "PaperKQSE": ".estimators",
     "State": ".states",
+    "TwoModeState": ".states",
     "load_state": ".states",
     "trace_product": ".states",
     "compare": "._comparison",
@@ -67,6 +68,7 @@ __all__ = [
     "PhotonCountData",
     "State",
     "SymplecticData",
+    "TwoModeState",
     "compare",
     "confidence",
     "diagnose",

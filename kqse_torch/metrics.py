@@ -6,6 +6,7 @@ The results are float64 scalars that pass gradients.
 
 import math
 from collections.abc import Iterable, Iterator
+from typing import cast
 
 import torch
 from torch import Tensor
@@ -13,11 +14,11 @@ from torch.nn.functional import pad
 
 from ._core import InputError
 from ._numerics import ArrayLike, checks
-from .states import LABORATORY, State, require_state, whole_matrix
+from .states import LABORATORY, State, TwoModeState, pair_trace_distance, require_state, whole_matrix
 
 __all__ = ["ise", "max_squared_error", "mise", "trace_distance", "uniform_mse"]
 
-Estimate = State | ArrayLike
+Estimate = State | TwoModeState | ArrayLike
 
 # Points on each axis of the grid that is searched for the largest error when no axes are given.
 _SEARCH_POINTS = 401
@@ -30,7 +31,7 @@ def ise(
 
     For two states and no axes, the integral of |W - W_reference|^2 runs over the whole plane, and equals
     Tr[(rho - sigma)^2] / (2 pi). Arrays, real or complex, have shape [len(p), len(q)], or with no `p`
-    shape [len(q)].
+    shape [len(q)]. States of two modes take no axes, and give that trace over (2 pi)^2.
 
     >>> import kqse_torch as kq
     >>> round(kq.metrics.ise(kq.states.fock(1), kq.states.vacuum()).item(), 4)
@@ -69,14 +70,16 @@ def uniform_mse(
     return _largest_mean(_runs(estimates), reference, q, p)
 
 
-def trace_distance(estimate: State, reference: State) -> Tensor:
+def trace_distance(estimate: State | TwoModeState, reference: State | TwoModeState) -> Tensor:
     """Return Tr|rho - sigma| / 2. It can pass 1 where an estimate is unphysical."""
+    if isinstance(estimate, TwoModeState):
+        return pair_trace_distance(estimate, cast(TwoModeState, require_state("reference", reference, 2)))
     states = require_state("estimate", estimate), require_state("reference", reference)
     if any(state._windowed for state in states):
         matrices = [whole_matrix(state, LABORATORY) for state in states]
     else:
         frame, own = estimate._own_matrix()
-        matrices = [own, whole_matrix(reference, frame)]
+        matrices = [own, whole_matrix(states[1], frame)]
     first, second = (pad(rho, (0, max(map(len, matrices)) - len(rho)) * 2) for rho in matrices)
     return torch.linalg.eigvalsh(first - second.to(first)).abs().sum() / 2
 
@@ -101,6 +104,11 @@ def _axes(q: ArrayLike | None, p: ArrayLike | None) -> dict[str, Tensor]:
 
 
 def _values(name: str, value: Estimate, axes: dict[str, Tensor]) -> Tensor:
+    if isinstance(value, TwoModeState):
+        raise InputError(
+            f"{name} has two modes, so it has no Wigner function on two axes. Use ise with no axes, or take "
+            "one mode with .reduced(0)."
+        )
     if isinstance(value, State):
         if len(axes) != 2:
             raise InputError(f"{name} is a State, so its Wigner function needs both axes. Give q and p.")
@@ -132,12 +140,12 @@ def _mean_integral(runs: list[Estimate], reference: Estimate, q: ArrayLike, p: A
     if axes:
         area = math.prod(checks.step(name, axis) for name, axis in axes.items())
         return torch.stack([error.sum() for error in _squared_errors(runs, reference, axes)]).mean() * area
-    if not all(isinstance(state, State) for state in (*runs, reference)):
+    if not all(isinstance(state, State | TwoModeState) for state in (*runs, reference)):
         raise InputError(
             "Integrating arrays of values needs their axes. Give q, and p too for two variables."
         )
     distances = torch.stack([run.purity() - 2 * run.overlap(reference) for run in runs]) + reference.purity()
-    return distances.clamp(min=0).mean() / math.tau
+    return distances.clamp(min=0).mean() / math.tau**reference._modes
 
 
 def _largest_mean(runs: list[Estimate], reference: Estimate, q: ArrayLike, p: ArrayLike) -> Tensor:

@@ -2,6 +2,12 @@
 
 # A complex matrix of this dimension takes 64 MB, and its eigenvectors a few seconds.
 MAX_DIMENSION = 2048
+# The product of two modes' levels, 64 a mode: a matrix of 270 MB.
+MAX_PAIR_DIMENSION = 4096
+# The same for a fit, 40 a mode, which holds several such matrices and takes minutes.
+MAX_PAIR_FIT = 1600
+# Levels a mode in a joint photon distribution.
+MAX_PAIR_POPULATIONS = 1024
 # Points on one axis of an output grid; a full grid is then 130 MB.
 MAX_AXIS_POINTS = 4096
 # Nodes of a quadrature grid inside a transform: 1 GB of complex numbers.

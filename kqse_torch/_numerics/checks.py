@@ -112,6 +112,16 @@ def efficiency(value: ArrayLike) -> float:
     return positive("efficiency", value, 1.0)
 
 
+def for_each_mode(name: str, value: ArrayLike) -> Tensor:
+    """Return one real number for each of two modes, from two or from one for both."""
+    values = real(name, value)
+    if values.ndim > 1 or values.numel() not in (1, 2):
+        raise InputError(
+            f"{name} must be one number, or one for each of two modes, but it has shape {list(values.shape)}."
+        )
+    return values.reshape(-1).expand(2)
+
+
 def integer(name: str, value: Any, low: int = 1, high: float = math.inf) -> int:
     """Return a whole number in [low, high]."""
     if isinstance(value, Tensor) and value.numel() == 1:

@@ -11,7 +11,18 @@ from ._hermite_series import (
 )
 from ._matrix import MatrixState as MatrixState
 from ._posterior import FEWEST_DRAWS as FEWEST_DRAWS, Posterior as Posterior
-from ._reference import cat, coherent, fock, from_density_matrix, gkp, kitten, squeezed, thermal, vacuum
+from ._reference import (
+    cat,
+    coherent,
+    fock,
+    from_density_matrix,
+    gkp,
+    kitten,
+    squeezed,
+    thermal,
+    two_mode_squeezed,
+    vacuum,
+)
 from ._state import State, require_state as require_state, trace_product
 from ._storage import Arrays as Arrays, load_state, state_bytes as state_bytes
 from ._traces import whole_matrix as whole_matrix
@@ -22,9 +33,24 @@ from ._transforms import (
     own_view as own_view,
     phase_space as phase_space,
 )
+from ._two_modes import (
+    LABORATORIES as LABORATORIES,
+    SYMPLECTIC_FORM as SYMPLECTIC_FORM,
+    Dims as Dims,
+    Frames as Frames,
+    GaussianPair as GaussianPair,
+    MatrixPair as MatrixPair,
+    TwoModeState,
+    least_transposed_direction as least_transposed_direction,
+    pair_trace_distance as pair_trace_distance,
+    partial_transpose as partial_transpose,
+    require_levels as require_levels,
+    unsqueezed_basis as unsqueezed_basis,
+)
 
 __all__ = [
     "State",
+    "TwoModeState",
     "cat",
     "coherent",
     "fock",
@@ -35,5 +61,6 @@ __all__ = [
     "squeezed",
     "thermal",
     "trace_product",
+    "two_mode_squeezed",
     "vacuum",
 ]

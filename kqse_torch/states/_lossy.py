@@ -109,7 +109,7 @@ class LossyState(State):
     def _from_arrays(cls, arrays: Arrays) -> State:
         eta = arrays.take("eta", float)
         before = str(arrays.raw("kind_before"))
-        if not 0 <= eta <= 1 or before == cls._kind:
+        if not 0 <= eta <= 1 or before == cls._kind or before.startswith("two-mode"):
             raise ValueError("its loss is not valid")
         return cls(arrays.state(before), eta)
 

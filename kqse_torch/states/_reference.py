@@ -1,15 +1,18 @@
 """Reference states. Gradients pass to any parameter given as a tensor."""
 
 import math
+from collections.abc import Sequence
+from typing import overload
 
 import torch
 from torch import Tensor
 
-from .._core import MAX_AMPLITUDE, MAX_DIMENSION, InputError
+from .._core import MAX_AMPLITUDE, MAX_DIMENSION, MAX_PAIR_DIMENSION, InputError
 from .._numerics import ArrayLike, checks, cis
 from ._gaussian_sum import GaussianSum
 from ._matrix import MatrixState
 from ._state import State
+from ._two_modes import Dims, GaussianPair, MatrixPair, TwoModeState, require_levels
 
 # Published matrices are rounded to a few digits; anything further off is not a density matrix.
 _MATRIX_TOLERANCE = 1e-3
@@ -116,19 +119,62 @@ def gkp(delta: ArrayLike) -> State:
     return GaussianSum.superposition(amplitudes, 2 * math.sqrt(math.pi) * s, torch.zeros_like(s), covariance)
 
 
-def from_density_matrix(rho: ArrayLike) -> State:
-    """Return the state with this Fock matrix or ket: an array, a tensor or a `qutip.Qobj` of one mode."""
+def two_mode_squeezed(db: ArrayLike) -> TwoModeState:
+    """Return two-mode squeezed vacuum: q1 - q2 and p1 + p2 have variances `db` decibels below the vacuum's.
+
+    Its ket is the sum of tanh(r)^n |n, n> / cosh(r), with r = db ln(10) / 20.
+    """
+    double = checks.scalar("db", db, -30, 30) * (math.log(10) / 10)
+    identity = torch.eye(4).to(double)
+    cross = identity.roll(2, 0) * double.new_tensor([1, -1, 1, -1])
+    return GaussianPair(double.new_zeros(4), (double.cosh() * identity + double.sinh() * cross) / 2)
+
+
+@overload
+def from_density_matrix(rho: ArrayLike, dims: None = None) -> State: ...
+@overload
+def from_density_matrix(rho: ArrayLike, dims: Sequence[int]) -> TwoModeState: ...
+def from_density_matrix(rho: ArrayLike, dims: Sequence[int] | None = None) -> State | TwoModeState:
+    """Return the state with this Fock matrix or ket: an array, a tensor or a `qutip.Qobj`.
+
+    With `dims`, the levels of each of two modes, it is a `TwoModeState`, in the order of `qutip.tensor`.
+    """
+    levels = None if dims is None else _two_dimensions(dims)
     if hasattr(rho, "full") and hasattr(rho, "dims"):
-        if len(rho.dims[0]) != 1:
+        own = tuple(rho.dims[0])
+        if len(own) != 1 and levels is None:
+            two = f", or give dims={own} for a state of two modes" if len(own) == 2 else ""
             raise InputError(
-                f"rho must be a state of one mode, but it has dims {rho.dims}. Use ptrace first."
+                f"rho must be a state of one mode, but it has dims {rho.dims}. Use ptrace first{two}."
             )
+        if len(own) != 1 and own != levels:
+            raise InputError(f"dims is {levels}, but rho has dims {rho.dims}. Give those of its two modes.")
         rho = rho.full()
+    if levels is None:
+        return MatrixState(_checked_matrix(rho, MAX_DIMENSION))
+    rho = checks.as_tensor("rho", rho)
+    if rho.shape[:1] != (math.prod(levels),):
+        raise InputError(
+            f"With dims={levels}, rho must be a matrix or a ket of {math.prod(levels)} rows, "
+            f"but it has shape {list(rho.shape)}."
+        )
+    return MatrixPair(_checked_matrix(rho, MAX_PAIR_DIMENSION), levels)
+
+
+def _two_dimensions(dims: Sequence[int]) -> Dims:
+    if checks.as_tensor("dims", dims).shape != (2,):
+        raise InputError(f"dims must be the levels of two modes, such as (6, 4), but it is {dims!r}.")
+    first, second = (checks.integer("Each of dims", dim, 1, MAX_DIMENSION) for dim in dims)
+    return require_levels((first, second))
+
+
+def _checked_matrix(rho: ArrayLike, most: int) -> Tensor:
+    """Return the density matrix for a matrix or a ket of at most this many rows."""
     rho = checks.as_tensor("rho", rho)
     shape = list(rho.shape)
     is_ket = rho.ndim == 1 or shape[1:] == [1]
-    if not (is_ket or (rho.ndim == 2 and shape[0] == shape[1])) or not 1 <= shape[0] <= MAX_DIMENSION:
-        raise InputError(f"rho must be a square matrix or a ket of 1 to {MAX_DIMENSION} levels, not {shape}.")
+    if not (is_ket or (rho.ndim == 2 and shape[0] == shape[1])) or not 1 <= shape[0] <= most:
+        raise InputError(f"rho must be a square matrix or a ket of 1 to {most} levels, not {shape}.")
     rho = checks.complex_("rho", rho)
     rho = _pure(rho.reshape(-1)) if is_ket else rho
     plain = rho.detach()
@@ -136,6 +182,6 @@ def from_density_matrix(rho: ArrayLike) -> State:
         raise InputError(f"rho must be Hermitian, but it differs from its adjoint by {asymmetry:.3g}.")
     if abs((trace := plain.trace().real) - 1) > _MATRIX_TOLERANCE:
         raise InputError(f"rho must have trace 1, but it has {trace:.6g}. Normalise it, or keep more levels.")
-    if (lowest := torch.linalg.eigvalsh(plain)[0]) < -_MATRIX_TOLERANCE:
+    if not is_ket and (lowest := torch.linalg.eigvalsh(plain)[0]) < -_MATRIX_TOLERANCE:
         raise InputError(f"rho must be positive, but it has the eigenvalue {lowest:.3g}.")
-    return MatrixState(rho)
+    return rho

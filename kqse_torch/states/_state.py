@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from typing import TYPE_CHECKING, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, cast
 
 import torch
 from torch import Tensor
@@ -44,7 +44,7 @@ class State(Stored):
 
     def characteristic(self, mu: ArrayLike, nu: ArrayLike) -> Tensor:
         """Return phi(mu, nu); the arguments broadcast."""
-        mu, nu = _points(mu=mu, nu=nu)
+        mu, nu = broadcast_points(mu=mu, nu=nu)
         return self._characteristic(mu.to(self._device), nu.to(self._device)).to(mu.device)
 
     def wigner(self, q: ArrayLike, p: ArrayLike) -> Tensor:
@@ -70,12 +70,12 @@ class State(Stored):
 
     def quadrature_pdf(self, x: ArrayLike, theta: ArrayLike) -> Tensor:
         """Return the density of x = q cos(theta) + p sin(theta); the arguments broadcast."""
-        x, theta = _points(x=x, theta=theta)
+        x, theta = broadcast_points(x=x, theta=theta)
         return self._quadrature_pdf(x.to(self._device), theta.to(self._device)).to(x.device)
 
     def density_kernel(self, x: ArrayLike, x_prime: ArrayLike) -> Tensor:
         """Return <x|rho|x'> in the q basis; the arguments broadcast."""
-        x, x_prime = _points(x=x, x_prime=x_prime)
+        x, x_prime = broadcast_points(x=x, x_prime=x_prime)
         return _transforms.density_kernel(self, x.to(self._device), x_prime.to(self._device)).to(x.device)
 
     def density_matrix(self, dim: int) -> Tensor:
@@ -242,7 +242,7 @@ class State(Stored):
         return frame, _traces.whole_matrix(self, frame)
 
 
-def _points(**values: ArrayLike) -> tuple[Tensor, ...]:
+def broadcast_points(**values: ArrayLike) -> tuple[Tensor, ...]:
     """Broadcast the arguments, refusing a column against a row that would not fit in memory."""
     points = checks.broadcast(**values)
     if points[0].numel() > MAX_SAMPLES:
@@ -253,14 +253,24 @@ def _points(**values: ArrayLike) -> tuple[Tensor, ...]:
     return points
 
 
-def require_state(name: str, value: object) -> State:
-    """Refuse anything but a `State`."""
-    if not isinstance(value, State):
+def require_state(name: str, value: object, modes: int = 1) -> State:
+    """Refuse anything but a state of this many modes. For two, the result is a `TwoModeState`."""
+    if not isinstance(value, Stored):
+        wanted, how = ("State", "") if modes == 1 else ("TwoModeState", "(rho, dims=(d1, d2))")
         raise InputError(
-            f"{name} must be a State, but it is a {type(value).__name__}. "
-            "Wrap a matrix with kq.states.from_density_matrix."
+            f"{name} must be a {wanted}, but it is a {type(value).__name__}. "
+            f"Wrap a matrix with kq.states.from_density_matrix{how}."
         )
-    return value
+    if value._modes > modes:
+        raise InputError(
+            f"{name} must be a State of one mode, but it has two. Take one with .reduced(0) or .reduced(1)."
+        )
+    if value._modes < modes:
+        raise InputError(
+            f"{name} must be a TwoModeState, but it is a State of one mode. Make one with "
+            "kq.states.two_mode_squeezed, or kq.states.from_density_matrix(rho, dims=(d1, d2))."
+        )
+    return cast(State, value)
 
 
 def trace_product(*states: State) -> Tensor:

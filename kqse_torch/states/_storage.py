@@ -66,6 +66,7 @@ class Stored(ABC):
     """A form of state that has a file. A class registers itself for `load_state` by setting `_kind`."""
 
     _kind: ClassVar[str]
+    _modes: ClassVar[int] = 1
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()

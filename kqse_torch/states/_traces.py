@@ -81,7 +81,11 @@ def fidelity(first: Expandable, second: Expandable) -> Tensor:
     # Only the block of the second state on which the first lives matters, so take the smaller first.
     first, second = sorted((first, second), key=_expense)
     frame, a = first._own_matrix()
-    b = second._matrix(frame, len(a)).to(a)
+    return matrix_fidelity(a, second._matrix(frame, len(a)).to(a))
+
+
+def matrix_fidelity(a: Tensor, b: Tensor) -> Tensor:
+    """Return the squared Uhlmann fidelity of the positive parts of two matrices."""
     left, right = _factor(a), _factor(b)
     u, singular, vh = torch.linalg.svd(left.mH @ right, full_matrices=False)
     root = singular.sum()

@@ -74,6 +74,33 @@ def test_format_1_opens_with_its_known_values(kind):
     )
 
 
+def test_two_modes_open_with_their_known_values(tmp_path):
+    # 0.6 |0, 2> + 0.8i |1, 0>, with the second mode in the frame of `framed`.
+    matrix = kq.load_state(FOLDER / "two-mode-matrix.npz")
+    assert_allclose(matrix.mean(), [0, 0, 0.5, -1], atol=1e-12)
+    assert_allclose(matrix.covariance().diagonal()[[0, 2]], [1.14, 1.22 * 1.25**2])
+    assert_allclose(matrix._rho[3, 2], 0.48j)
+    # 10 dB of two-mode squeezing, with 64% of the second mode left.
+    gaussian = kq.load_state(FOLDER / "two-mode-gaussian.npz")
+    assert_allclose(gaussian.covariance()[3], [0, -0.8 * 2.475, 0, 0.64 * 2.525 + 0.18], atol=1e-12)
+    for state in (matrix, gaussian):
+        state.save(tmp_path / "pair.npz")
+        assert torch.equal(kq.load_state(tmp_path / "pair.npz").density_matrix(3), state.density_matrix(3))
+
+
+@pytest.mark.parametrize(
+    ("kind", "change"),
+    [
+        ("two-mode-gaussian", {"covariance": 0.4 * np.eye(4)}),
+        ("two-mode-matrix", {"rho": np.zeros((2, 3, 3, 2), complex)}),
+        ("two-mode-matrix", {"frames": np.zeros((2, 4))}),
+    ],
+)
+def test_two_modes_that_are_no_state_are_refused(kind, change, tmp_path):
+    with pytest.raises(kq.InputError, match="damaged"):
+        kq.load_state(altered(kind, tmp_path, **change))
+
+
 def test_a_posterior_keeps_its_samples():
     assert_allclose(kq.load_state(FOLDER / "posterior.npz").samples[:, 1, 1], np.arange(1, 9) / 10)
 

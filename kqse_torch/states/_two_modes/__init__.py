@@ -1,0 +1,23 @@
+"""States of two modes: Gaussian ones in closed form, and Fock matrices in a frame for each mode."""
+
+from ._covariance import SYMPLECTIC_FORM, least_transposed_direction
+from ._distance import pair_trace_distance
+from ._gaussian import GaussianPair
+from ._matrix import MatrixPair, partial_transpose
+from ._state import LABORATORIES, Dims, Frames, TwoModeState, require_levels
+from ._tables import unsqueezed_basis
+
+__all__ = [
+    "LABORATORIES",
+    "SYMPLECTIC_FORM",
+    "Dims",
+    "Frames",
+    "GaussianPair",
+    "MatrixPair",
+    "TwoModeState",
+    "least_transposed_direction",
+    "pair_trace_distance",
+    "partial_transpose",
+    "require_levels",
+    "unsqueezed_basis",
+]

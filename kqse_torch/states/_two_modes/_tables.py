@@ -1,0 +1,85 @@
+"""What one mode contributes to a quantity of two: tables T[..., a, b] = Tr(|a><b| O) on a frame's levels."""
+
+import math
+
+import torch
+from torch import Tensor
+
+from ..._core import MAX_DIMENSION, InputError
+from ..._numerics import cis, diagonal_table
+from .._geometry import Frame
+from .._lossy import thinning
+
+# Levels hold a basis once they miss less than this of each of its states.
+MISSING = 1e-11
+
+
+def _displacement(beta: Tensor, dim: int) -> Tensor:
+    """Return <b|D(beta)|a> as [points, a, b]."""
+    levels = torch.arange(dim, device=beta.device)
+    lag = levels - levels[:, None]
+    radial = diagonal_table(math.sqrt(2) * beta.abs(), levels, dim)[0]
+    signs = torch.where(lag < 0, 1 - 2 * (lag % 2), 1)
+    sizes = radial[lag.abs(), torch.minimum(levels, levels[:, None])].permute(2, 0, 1) * signs
+    return sizes * cis(beta.angle()[:, None, None] * lag)
+
+
+def characteristic_table(frame: Frame, dim: int, mu: Tensor, nu: Tensor) -> Tensor:
+    """Return the table of exp(i (mu q + nu p)) at 1-D points."""
+    own_mu, own_nu = frame.own(mu, nu)
+    table = _displacement(torch.complex(-own_nu, own_mu) / math.sqrt(2), dim)
+    return table * cis(frame.offset(mu, nu))[:, None, None]
+
+
+def wigner_table(frame: Frame, dim: int, q: Tensor, p: Tensor) -> Tensor:
+    """Return the table of the displaced parity over pi, which is D(2 alpha) (-1)^n / pi."""
+    shift = q - frame.q0
+    point = torch.complex(shift / frame.stretch, (p - frame.p0 - frame.shear * shift) * frame.stretch)
+    parity = 1 - 2 * (torch.arange(dim, device=q.device) % 2)
+    return _displacement(math.sqrt(2) * point, dim) * parity[:, None] / math.pi
+
+
+def quadrature_table(dim: int, device: torch.device) -> Tensor:
+    """Return the tables of the frame's own q and p."""
+    lower = torch.arange(1, dim, dtype=torch.float64, device=device).sqrt().diag(1) / math.sqrt(2)
+    return torch.stack([lower + lower.T + 0j, 1j * (lower - lower.T)])
+
+
+def change_of_frame(source: Frame, dim: int, frame: Frame, levels: int, device: torch.device) -> Tensor:
+    """Return <n|a> for `levels` levels n of `frame` and `dim` levels a of `source`."""
+    if source == frame:
+        return torch.eye(levels, dim, dtype=torch.complex128, device=device)
+    return source.seen_in(frame).fock_overlaps(levels, dim, device)
+
+
+def unsqueezed_basis(frame: Frame, dim: int, device: torch.device) -> Tensor:
+    """Return <n|a> for the frame's levels a, on as many photon numbers n about its centre as they reach."""
+    levels = dim
+    while True:
+        change = change_of_frame(frame.centred, dim, Frame(), levels, device)
+        if 1 - change.abs().square().sum(0).min() < MISSING:
+            return change
+        if levels == MAX_DIMENSION:
+            raise InputError(
+                f"This needs the photon numbers of a mode squeezed too far for {MAX_DIMENSION} levels."
+            )
+        levels = min(2 * levels + 8, MAX_DIMENSION)
+
+
+def loss_operators(frame: Frame, dim: int, eta: Tensor, most: int) -> tuple[Frame, Tensor]:
+    """Return a frame that suits the mode after a loss, and the Kraus operators [k, new level, level] into it.
+
+    A squeezed frame's levels spread over more after the loss; at most `most` are given.
+    """
+    gain = math.sqrt(eta.item())
+    centre = gain * frame.q0, gain * frame.p0
+    basis = unsqueezed_basis(frame, dim, eta.device)
+    photons = len(basis)
+    after = Frame()
+    if frame.squeezed:
+        covariance = gain**2 * frame.matrix @ frame.matrix.T + (1 - gain**2) * after.matrix
+        after = Frame.of_moments(0 * covariance[0], covariance)
+    back = change_of_frame(after, most if frame.squeezed else dim, Frame(), photons, eta.device).mH
+    amplitudes = thinning(photons, photons, eta).sqrt()
+    operators = [back[:, : photons - k] * amplitudes.diagonal(k) @ basis[k:] for k in range(photons)]
+    return Frame(*centre, after.stretch, after.shear), torch.stack(operators)
