@@ -1,7 +1,7 @@
 """Maximum likelihood by the diluted R rho R iteration (Lvovsky 2004; Rehacek et al. 2007)."""
 
 from dataclasses import KW_ONLY, dataclass
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import torch
 from torch import Tensor
@@ -13,6 +13,7 @@ from kqse_torch.estimators import onto_simplex
 from kqse_torch.states import MatrixState, State
 
 from ._fock import density, warn_at_cutoff
+from ._two_modes import pair_of
 
 # The stopping rule costs an eigenvalue problem, so it is applied only this often.
 _CHECK_EVERY = 10
@@ -66,6 +67,8 @@ class MaxLik:
                 f"be up to {gap:.3g} below its maximum. Raise max_iterations, or lower dim."
             )
         rho = record.resolved(density(factor))
+        if record.modes == 2:
+            return cast(State, pair_of("MaxLik", rho, self.dim))
         warn_at_cutoff("MaxLik", rho)
         return MatrixState(rho)
 

@@ -18,7 +18,7 @@ from .states import LABORATORY, State, TwoModeState, pair_trace_distance, requir
 
 __all__ = ["ise", "max_squared_error", "mise", "trace_distance", "uniform_mse"]
 
-Estimate = State | TwoModeState | ArrayLike
+Estimate = State | ArrayLike
 
 # Points on each axis of the grid that is searched for the largest error when no axes are given.
 _SEARCH_POINTS = 401

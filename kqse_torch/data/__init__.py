@@ -38,6 +38,18 @@ from ._interface import (
     require_scale as require_scale,
     screened as screened,
 )
+from ._joint import (
+    JointAccumulator as JointAccumulator,
+    JointData,
+    JointModel as JointModel,
+    JointRecord as JointRecord,
+    PairMoments as PairMoments,
+    by_mode as by_mode,
+    from_modes as from_modes,
+    is_gaussian as is_gaussian,
+    joint as joint,
+    of_mode as of_mode,
+)
 from ._linear import NoIntervalError as NoIntervalError
 from ._model import MeasurementModel as MeasurementModel, hermitian as hermitian
 from ._moments import (
@@ -68,6 +80,7 @@ __all__ = [
     "HeterodyneData",
     "HomodyneAccumulator",
     "HomodyneData",
+    "JointData",
     "ParityData",
     "PhotonCountData",
     "SymplecticData",

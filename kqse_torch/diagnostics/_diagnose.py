@@ -1,8 +1,8 @@
 """All checks in one call."""
 
 from .._numerics import untracked
-from ..data import Data, Finding, found, record_of
-from ..estimators import coverage_finding
+from ..data import Data, Finding, JointRecord, found, of_mode, record_of
+from ..estimators import coverage_finding, mode_coverage
 from ._misfit import misfit
 
 
@@ -24,9 +24,9 @@ def diagnose(data: Data) -> list[Finding]:
 def findings_of(data: Data, efficiency_error: float = 0.0) -> list[Finding]:
     """Return the findings, where the fit may be off by as much as an uncertain efficiency explains."""
     record = record_of(data)
-    return [
-        *record.doubts,
-        *record.faults,
-        *record.once(data._sample_findings),
-        *found(coverage_finding(record), misfit(record, efficiency_error)),
-    ]
+    if isinstance(record, JointRecord):
+        fits = [found(misfit(own, efficiency_error)) for own in record.own_records]
+        last = [*mode_coverage(record), *of_mode(0, fits[0]), *of_mode(1, fits[1])]
+    else:
+        last = found(coverage_finding(record), misfit(record, efficiency_error))
+    return [*record.doubts, *record.faults, *record.once(data._sample_findings), *last]

@@ -11,5 +11,10 @@ from ._kernel_estimate import (
 )
 from ._paper import PaperKQSE
 from ._projection import onto_simplex as onto_simplex
+from ._two_modes import (
+    gaussian_estimate as gaussian_estimate,
+    mode_coverage as mode_coverage,
+    pair_estimate as pair_estimate,
+)
 
 __all__ = ["KQSE", "PaperKQSE"]

@@ -1,13 +1,15 @@
 """The default estimator. docs/estimator.md derives it."""
 
 from dataclasses import dataclass
+from typing import cast
 
 from .._core import InputError, warn
 from .._numerics import untracked
-from ..data import Data, Record, screened
+from ..data import Data, JointRecord, Record, screened
 from ..states import MatrixState, State
 from ._kernel_estimate import coverage_finding, kernel_estimate
 from ._likelihood import averaged_fit
+from ._two_modes import fit_pair
 
 _TOO_LARGE = (
     "The state spreads over too many Fock levels for a likelihood fit, so this is the kernel estimate."
@@ -41,8 +43,13 @@ class KQSE:
 
     @untracked
     def fit(self, data: Data) -> State:
-        """Estimate the state, before the detector's loss, from any kind of data."""
+        """Estimate the state, before the detector's loss, from any kind of data.
+
+        For `JointData` the result is a `TwoModeState`.
+        """
         record = screened(data)
+        if isinstance(record, JointRecord):
+            return cast(State, fit_pair(record, direct=not self.physical or self.refine is False))
         if finding := coverage_finding(record):
             warn(str(finding))
         if not self.physical:

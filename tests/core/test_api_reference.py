@@ -14,7 +14,14 @@ import kqse_torch as kq
 from kqse_torch._intervals import Confidence
 
 PAGE = (Path(__file__).parents[2] / "docs" / "api.md").read_text(encoding="utf-8")
-ROOTS = {"kq": kq, "kqse_torch": kq, "baselines": baselines, "state": kq.State, "bounds": Confidence}
+ROOTS = {
+    "kq": kq,
+    "kqse_torch": kq,
+    "baselines": baselines,
+    "state": kq.State,
+    "pair": kq.TwoModeState,
+    "bounds": Confidence,
+}
 ENTRIES = re.findall(rf"`((?:{'|'.join(ROOTS)})\.[\w.]+)(\(.*?\))?`", PAGE)
 # The command line's interface is its flags.
 SUBMODULES = [m.name for m in pkgutil.iter_modules(kq.__path__) if m.name[0] != "_" and m.name != "cli"]
@@ -31,7 +38,7 @@ def resolve(path):
 
 
 @pytest.mark.parametrize(
-    "owner", ["kq", "baselines", "state", "bounds", *(f"kq.{name}" for name in SUBMODULES)]
+    "owner", ["kq", "baselines", "state", "pair", "bounds", *(f"kq.{name}" for name in SUBMODULES)]
 )
 def test_every_public_name_is_listed(owner):
     holder, listed = resolve(owner), [resolve(path) for path, _ in ENTRIES]

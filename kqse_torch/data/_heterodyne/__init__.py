@@ -1,6 +1,9 @@
 """Heterodyne samples: both quadratures at once, with the vacuum's noise or an amplifier's."""
 
 from ._accumulator import HeterodyneAccumulator
+from ._binning import PLANE_WIDTH as PLANE_WIDTH
+from ._plane import Plane as Plane
+from ._record import HeterodyneRecord as HeterodyneRecord
 from ._sampler import heterodyne
 from ._samples import HeterodyneData
 

@@ -3,6 +3,7 @@
 from ._covariance import SYMPLECTIC_FORM, least_transposed_direction
 from ._distance import pair_trace_distance
 from ._gaussian import GaussianPair
+from ._levels import holding_levels
 from ._matrix import MatrixPair, partial_transpose
 from ._state import LABORATORIES, Dims, Frames, TwoModeState, require_levels
 from ._tables import unsqueezed_basis
@@ -15,6 +16,7 @@ __all__ = [
     "GaussianPair",
     "MatrixPair",
     "TwoModeState",
+    "holding_levels",
     "least_transposed_direction",
     "pair_trace_distance",
     "partial_transpose",

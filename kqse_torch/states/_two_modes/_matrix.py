@@ -173,8 +173,8 @@ class MatrixPair(TwoModeState):
     @classmethod
     def _from_arrays(cls, arrays: Arrays) -> TwoModeState:
         rho = arrays.take("rho", complex, None, None, None, None)
-        dims = rho.shape[0], rho.shape[1]
-        if rho.shape[2:] != dims or math.prod(dims) > MAX_PAIR_DIMENSION or max(dims) > MAX_DIMENSION:
+        dims: Dims = rho.shape[0], rho.shape[1]
+        if tuple(rho.shape[2:]) != dims or math.prod(dims) > MAX_PAIR_DIMENSION or max(dims) > MAX_DIMENSION:
             raise ValueError(f"rho has shape {list(rho.shape)}")
         first, second = (Frame(*row) for row in arrays.take("frames", float, 2, 4).tolist())
         if min(first.stretch, second.stretch) <= 0:

@@ -1,0 +1,74 @@
+"""What the joint record asks of each mode's detector, which its own record describes."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+from torch import Tensor
+
+from ...states import Frame
+from .._interface import Record
+
+# Cells at the rim of a mode's samples are joined until they hold this many.
+FEWEST_IN_RIM = 3
+
+
+class Response(NamedTuple):
+    """At each setting the outcomes are L (q, p) plus noise, where L varies within the setting.
+
+    Attributes:
+        first: The mean of L, as [setting, outcome, 2].
+        second: The mean of L_ia L_jb, as [setting, i, j, a, b].
+        noise: The covariance [outcome, outcome] that the loss, the amplifier and the bins add.
+        angles: The phase of each setting, in [0, pi).
+    """
+
+    first: np.ndarray
+    second: np.ndarray
+    noise: np.ndarray
+    angles: np.ndarray
+
+
+class Binning(ABC):
+    """One mode's cells in a model. The cells of one setting cover all outcomes.
+
+    Attributes:
+        settings: The setting of each cell.
+        areas: The width or area of each cell, in measured units; an open-ended one counts as the others.
+    """
+
+    settings: Tensor
+    areas: Tensor
+
+    @abstractmethod
+    def index(self, cells: np.ndarray) -> np.ndarray:
+        """Return the cell of each of the table's `cells[2, n]`."""
+
+    @abstractmethod
+    def operators(self, dim: int, frame: Frame) -> Tensor:
+        """Return E[cell, dim, dim] on the frame's levels, as the real plus the imaginary part."""
+
+
+class Detector(ABC):
+    """One mode's `record`, and how its two coordinates of the table were doubled."""
+
+    record: Record
+
+    @abstractmethod
+    def kept(self, cells: np.ndarray) -> np.ndarray:
+        """Return which of the table's `cells[2, n]` are no outliers to the mode's own record."""
+
+    @property
+    @abstractmethod
+    def response(self) -> Response: ...
+
+    @abstractmethod
+    def outcomes(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return each cell's setting in `response`, and its centre [outcome, n] in units before the loss."""
+
+    @abstractmethod
+    def binning(self, levels: int, frame: Frame, joined: bool) -> Binning:
+        """Return cells as fine as these levels of `frame` need.
+
+        With `joined`, a few dozen fixed phases may share settings, as scanned ones do.
+        """

@@ -1,0 +1,94 @@
+"""A mode under heterodyne detection."""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ...states import Frame
+from .._heterodyne import PLANE_WIDTH, HeterodyneRecord, Plane
+from ._detector import FEWEST_IN_RIM, Binning, Detector, Response
+
+# A cell is at most this share of the vacuum's standard deviation wide, which adds 5% to that variance.
+_WIDTH_SHARE = 0.76
+
+
+def plane_cells(alpha: Tensor) -> np.ndarray:
+    """Return the (p, q) cells [2, n] of the outcomes, on the lattice of the mode's own table."""
+    return (
+        (torch.stack([alpha.imag, alpha.real]).double() * (math.sqrt(2) / PLANE_WIDTH)).floor().cpu().numpy()
+    )
+
+
+class PlaneDetector(Detector):
+    record: HeterodyneRecord
+
+    def __init__(self, record: HeterodyneRecord, doublings: tuple[int, ...]) -> None:
+        self.record = record
+        self.doublings = np.array(doublings)[:, None]
+        self.widths = PLANE_WIDTH * 2.0**self.doublings
+
+    @cached_property
+    def plane(self) -> Plane:
+        return Plane(self.record)
+
+    def kept(self, cells: np.ndarray) -> np.ndarray:
+        half = len(self.record.q) // 2
+        return ((cells >= -half >> self.doublings) & (cells <= half - 1 >> self.doublings)).all(0)
+
+    @cached_property
+    def response(self) -> Response:
+        identity = np.eye(2)
+        bins = np.diag(self.widths[::-1, 0] ** 2) / (12 * self.record.efficiency)
+        second = np.einsum("ia,jb->ijab", identity, identity)
+        return Response(
+            identity[None], second[None], self.plane.vacuum_covariance - identity / 2 + bins, np.zeros(1)
+        )
+
+    def outcomes(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        centres = ((cells + 0.5) * self.widths)[::-1] / math.sqrt(self.record.efficiency)
+        return np.zeros(cells.shape[1], np.int64), centres - self.plane.vacuum_mean[:, None]
+
+    def binning(self, levels: int, frame: Frame, joined: bool) -> Binning:
+        return _PlaneBinning(self)
+
+
+class _PlaneBinning(Binning):
+    """The cells of a grid that hold a few samples each, and a last one for all other outcomes."""
+
+    def __init__(self, detector: PlaneDetector) -> None:
+        record = detector.record
+        spread = math.sqrt(detector.plane.vacuum_covariance.diagonal().min() * record.efficiency)
+        self._factors = np.maximum(1, _WIDTH_SHARE * spread // detector.widths).astype(int)
+        counts = record.counts.cpu().numpy()
+        occupied = np.stack(counts.nonzero())
+        coarse = (occupied - len(counts) // 2 >> detector.doublings) // self._factors
+        # An empty row and column all round take in whatever lies outside.
+        self._corner = coarse.min(1, keepdims=True) - 1
+        pooled = np.zeros(coarse.max(1) - self._corner[:, 0] + 2)
+        np.add.at(pooled, tuple(coarse - self._corner), counts[tuple(occupied)])
+        self._used = pooled >= min(FEWEST_IN_RIM, pooled.max())
+        size = int(self._used.sum())
+        self._numbers = np.full(pooled.shape, size)
+        self._numbers[self._used] = np.arange(size)
+
+        widths = (self._factors * detector.widths)[:, 0]
+        p, q = (
+            (torch.arange(n).double() + self._corner[i, 0] + 0.5) * widths[i]
+            for i, n in enumerate(pooled.shape)
+        )
+        self._pooled = replace(record, counts=torch.from_numpy(pooled), q=q, p=p)
+        self.settings = torch.zeros(size + 1, dtype=torch.int64)
+        self.areas = torch.full((size + 1,), widths.prod(), dtype=torch.float64)
+
+    def index(self, cells: np.ndarray) -> np.ndarray:
+        last = np.array(self._numbers.shape)[:, None] - 1
+        return self._numbers[tuple((cells // self._factors - self._corner).clip(0, last))]
+
+    def operators(self, dim: int, frame: Frame) -> Tensor:
+        # With no coarseness the mode's own model keeps the cells as they are.
+        packed = self._pooled.model(dim, frame, coarseness=0)._packed()[torch.from_numpy(self._used.ravel())]
+        return torch.cat([packed, torch.eye(dim).to(packed) - packed.sum(0, True)])
