@@ -10,7 +10,7 @@ from .._witnesses import MOST_LEVELS, basis_of, efficiency_channels
 from ..data import Data, Finding, NoIntervalError, beyond_any_state, prepared, screened
 from ..diagnostics import MISFIT_REMEDY, findings_of
 from ..states import State, require_state
-from ._linear import Linear
+from ._linear import FEW_DRAWS, Linear, band_draws
 from ._quadratures import Quadratures
 from ._witnessed import Interval, Witnessed, quantile
 
@@ -40,14 +40,19 @@ class Confidence:
         if record.unbounded is not None:
             raise NoIntervalError(record.unbounded)
         efficiency_channels(record, self._efficiency_error, quantile(self.level))
-        self._rng = checks.generator(seed, record.device)
+        rng = checks.generator(seed, record.device)
+        # Each linear estimate starts from this seed, so no result depends on the order of the calls.
+        self._seed = int(torch.randint(2**31, (), generator=rng, device=rng.device))
         self._data_findings = findings_of(data, self._efficiency_error)
         for finding in self._data_findings:
             serious = finding.withholds or finding.kind == "misfit" or finding in record.faults
             if serious and finding not in record.doubts:
                 warn(str(finding))
-        basis = basis_of(record)
-        self._witnessed = basis and Witnessed(record, basis, self.level, self._rng, self._efficiency_error)
+        self._witnessed = None
+        if found := basis_of(record):
+            self._witnessed = Witnessed(
+                record, found.basis, found.cells, self.level, rng, self._efficiency_error
+            )
         self._populations: dict[int, Interval] = {}
         self._warned_crossed = 0
 
@@ -112,8 +117,8 @@ class Confidence:
             return self._linear_for("the purity").purity()
         low = self._witnessed.least_purity()
         high = torch.ones_like(low)
-        if self._linear_holds:
-            linear_low, linear_high = self._linear_for("the purity").purity()
+        if isinstance(self._rough_linear, Linear):
+            linear_low, linear_high = self._rough_linear.purity()
             # The two ends come from different estimates, and by chance can nearly meet.
             high = torch.maximum(linear_high, low + (linear_high - linear_low) / 2).clamp(max=1)
         return self._checked((low, high))
@@ -135,7 +140,7 @@ class Confidence:
         if not (self._witnessed and self._witnessed.crossed):
             return self._data_findings
         evidence = (
-            f"No state fits the data: the bounds on {' and on '.join(self._witnessed.crossed)} cross, so the "
+            f"No state fits the data: the bounds on {', '.join(self._witnessed.crossed)} cross, so the "
             "whole range is given there."
         )
         return [*self._data_findings, Finding("misfit", evidence, MISFIT_REMEDY)]
@@ -152,13 +157,21 @@ class Confidence:
         moments = self._record.source_moments()
         return moments and Quadratures(self._record, moments, quantile(self.level), self._efficiency_error)
 
-    @cached_property
-    def _linear(self) -> Linear | str:
-        """The linear estimate, or why it does not hold."""
+    def _linear_with(self, draws: int) -> Linear | str:
+        """Return the linear estimate, or why it does not hold."""
+        rng = checks.generator(self._seed, self._record.device)
         try:
-            return Linear(self._record, self.level, self._rng, self._efficiency_error)
+            return Linear(self._record, self.level, draws, rng, self._efficiency_error)
         except NoIntervalError as error:
             return str(error)
+
+    @cached_property
+    def _linear(self) -> Linear | str:
+        return self._linear_with(band_draws(self.level))
+
+    @cached_property
+    def _rough_linear(self) -> Linear | str:
+        return self._linear_with(FEW_DRAWS)
 
     @property
     def _linear_holds(self) -> bool:

@@ -15,7 +15,7 @@ from .._core import MAX_DIMENSION
 from .._summaries import band_axis, wigner_window
 from .._witnesses import changed, efficiency_channels
 from ..data import NoIntervalError, Record
-from ..estimators import FockTable, KernelEstimate, best_spectrum, coverage_finding
+from ..estimators import FockTable, best_spectrum, coverage_finding, kernel_estimate
 from ..states import LABORATORY, GaussianSum, MatrixState, State
 from ._wigner_kernel import wigner_blocks
 from ._window import BEYOND, flat_window
@@ -23,6 +23,8 @@ from ._witnessed import PROBABILITY, WIGNER_RANGE, Interval, Range, quantile
 
 # Draws of the noise: enough for 3% on a deviation, and for this many to fall outside the band.
 _DRAWS, _DRAWS_OUTSIDE, _MOST_DRAWS = 500, 20, 2000
+# For one deviation alone, this many leave an error of 7%, which costs a quarter of a percent of coverage.
+FEW_DRAWS = 100
 # Every interval is widened by this factor, which pays for a bias of up to a third of a standard error.
 _BIAS_ALLOWANCE = 1.05
 # With fewer samples the errors are not near enough to normal.
@@ -36,6 +38,10 @@ class _OnGrid(NamedTuple):
     deviation: Tensor
     # For each draw, the largest |error| / deviation over the grid.
     extremes: Tensor
+
+
+def band_draws(level: float) -> int:
+    return min(max(_DRAWS, math.ceil(_DRAWS_OUTSIDE / (1 - level))), _MOST_DRAWS)
 
 
 def _require_usable(record: Record) -> None:
@@ -63,15 +69,16 @@ class Linear:
         NoIntervalError: With the reason, where they would not hold.
     """
 
-    def __init__(self, record: Record, level: float, rng: torch.Generator, efficiency_error: float) -> None:
+    def __init__(
+        self, record: Record, level: float, draws: int, rng: torch.Generator, efficiency_error: float
+    ) -> None:
         self.level = level
         self._record = record
         _require_usable(record)
-        self._spectrum = spectrum = best_spectrum(record)
+        spectrum = best_spectrum(record)
         window = flat_window(spectrum)
         if window.orders <= spectrum.highest_harmonic():
             raise NoIntervalError("The phases are too uneven.")
-        draws = min(max(_DRAWS, math.ceil(_DRAWS_OUTSIDE / (1 - self.level))), _MOST_DRAWS)
         device, self._frame = record.device, spectrum.pilot.frame
         self._polar, self._harmonics, self._draws = record.linear_estimate(
             self._frame, window, spectrum.pilot.characteristic, draws, rng
@@ -85,12 +92,6 @@ class Linear:
         self._last: _OnGrid | None = None
         self._draw_calibration(rng, efficiency_error)
 
-    @cached_property
-    def _estimate(self) -> Tensor:
-        """The kernel estimate's matrix, in the frame."""
-        factor = KernelEstimate(self._spectrum).physical()
-        return factor @ factor.mH
-
     def _draw_calibration(self, rng: torch.Generator, efficiency_error: float) -> None:
         """Add to the draws what errors of the calibration and efficiency do to the kernel estimate."""
         z = quantile(self.level)
@@ -99,7 +100,8 @@ class Linear:
             channel.times(1 / z) for channel in efficiency_channels(self._record, efficiency_error, z)
         ]
         for channel in channels[:1] + self._record.uncertain_channels():
-            change = changed(self._estimate, self._frame, channel) - self._estimate
+            _, rho = kernel_estimate(self._record).state._own_matrix()
+            change = changed(rho, self._frame, channel) - rho
             harmonics = self._table.harmonics(MatrixState(change)._matrix(LABORATORY, self._table.dim))
             sizes = torch.randn(len(self._draws), 1, 1, generator=rng, dtype=torch.float64, device=rng.device)
             self._draws += sizes * harmonics
@@ -111,7 +113,7 @@ class Linear:
 
     def wigner_min(self) -> Interval:
         """Return the least ends of the band over all that is visible of the state."""
-        q, p = map(band_axis, wigner_window(MatrixState(self._estimate, self._frame)))
+        q, p = map(band_axis, wigner_window(kernel_estimate(self._record).state))
         low, high = self.wigner(q.to(self._record.device), p.to(self._record.device), simultaneous=True)
         return low.min(), high.min()
 

@@ -8,7 +8,7 @@ from scipy.special import ndtri
 from torch import Tensor
 
 from .._witnesses import Basis, Bound, Fold, Witnesses, calibration_shifts, fitted
-from ..data import SIGNIFICANT, NoIntervalError, Record
+from ..data import SIGNIFICANT, Cells, NoIntervalError, Record
 from ..states import MatrixState, State, best_rotation
 from ._minimum import Landscape
 from ._operators import own_points, photon_kets, photon_number, wigner_operators
@@ -32,7 +32,13 @@ class Witnessed:
     """The intervals of one record. `crossed` names the quantities whose bounds no state can meet."""
 
     def __init__(
-        self, record: Record, basis: Basis, level: float, rng: torch.Generator, efficiency_error: float
+        self,
+        record: Record,
+        basis: Basis,
+        cells: Cells,
+        level: float,
+        rng: torch.Generator,
+        efficiency_error: float,
     ) -> None:
         self._record = record
         self._basis = basis
@@ -42,14 +48,14 @@ class Witnessed:
         parts = record.split(0.5, rng)
         if min(part.total for part in parts) < 1:
             raise NoIntervalError(f"{record!r} is too little to deal into two halves. Measure more.")
-        halves = [basis.cells(part) for part in parts]
+        halves = [part.cells_like(cells) or basis.cells(part) for part in parts]
         self._folds = []
         for scored, other in (halves, halves[::-1]):
             pilot = record.resolved(fitted(other))
             shifts = calibration_shifts(record, scored, basis.frame, pilot, efficiency_error, self._z)
             self._folds.append(Fold(scored, pilot, shifts))
         self._pilots = torch.stack([fold.pilot for fold in self._folds])
-        self._samples = sum(cells.noise.total for cells in halves)
+        self._samples = cells.noise.total
 
     def _unseen(self, z: float) -> float:
         """Return the weight that can lie beyond the basis and leave no sample, as in Wilson's interval."""
@@ -61,22 +67,19 @@ class Witnessed:
         mean, error = Witnesses(self._folds).lower(operators, z)
         return Bound(mean, error + size * self._unseen(z))
 
-    def _upper(self, operators: Tensor, z: float, size: float) -> Bound:
-        mean, error = self._lower(-operators, z, size)
-        return Bound(-mean, error)
-
     def _joined(self, name: str, lower: Bound, upper: Bound, limits: Range, z: float) -> Interval:
         """Return the interval between two bounds, which is never narrower than their errors.
 
         By chance the mean scores can pass each other or a limit, and are then moved back, which only widens.
-        Where they do so by more than chance, no state fits, and nothing is known but the limits.
+        Where they do so by more than chance, no state fits, and nothing is known but the limits. A `{}` in
+        `name` stands for the index.
         """
         least, most = limits
         margin = SIGNIFICANT / z
         surely_above = (lower.mean - margin * lower.error).clamp(min=least)
         crossed = surely_above > (upper.mean + margin * upper.error).clamp(max=most)
-        if crossed.any() and name not in self.crossed:
-            self.crossed.append(name)
+        names = [name.format(index) for index in crossed.flatten().nonzero()[:, 0].tolist()]
+        self.crossed = list(dict.fromkeys(self.crossed + names))
         middle = ((lower.mean.clamp(least, most) + upper.mean.clamp(least, most)) / 2).clamp(least, most)
         low = (torch.minimum(lower.mean, middle) - lower.error).clamp(min=least)
         high = (torch.maximum(upper.mean, middle) + upper.error).clamp(max=most)
@@ -143,7 +146,7 @@ class Witnessed:
         upper.error[own] = errors[1 : len(own) + 1]
         lower.mean[own[large]] = means[len(own) + 1 :]
         lower.error[own[large]] = errors[len(own) + 1 :]
-        return self._joined("the populations", lower, upper, PROBABILITY, z)
+        return self._joined("p{}", lower, upper, PROBABILITY, z)
 
     def overlap(self, target: State, align: bool) -> Interval:
         """With `align`, each fold's own angle gives the lower end, and that of both pilots the upper one."""

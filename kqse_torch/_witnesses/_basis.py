@@ -7,12 +7,13 @@ import torch
 from torch import Tensor
 
 from ..data import Cells, Record
-from ..estimators import KernelEstimate, best_spectrum
+from ..estimators import likelihood_fit
 from ..states import LABORATORY, Frame, MatrixState, State
+from ._fit import fitted
 
 # The most levels: time grows as about their fourth power, and is near ten seconds here.
 MOST_LEVELS = 64
-# The levels in use hold all but this share of the state. Witnesses hold for half as many again, or this many.
+# The levels in use hold all but this share of the state. Witnesses hold for a third more, or this many.
 _UNUSED, _SPARE = 1e-3, 8
 # They also hold half as far beyond the levels that hold all but this many samples.
 _STRAY_SAMPLES = 5
@@ -31,6 +32,14 @@ class Basis(NamedTuple):
         return record.cells(self.dim, self.frame, self.used)
 
 
+class Fitted(NamedTuple):
+    """A record's basis, its cells there, and a state that fits them."""
+
+    basis: Basis
+    cells: Cells
+    rho: Tensor
+
+
 def quadratures(frame: Frame, dim: int, device: torch.device) -> Tensor:
     """Return the laboratory's q and p as matrices [2, dim, dim] on the levels of `frame`."""
     lower = torch.arange(1, dim, dtype=torch.float64, device=device).sqrt().diag(1) / math.sqrt(2)
@@ -44,7 +53,7 @@ def _in_frame(state: State, frame: Frame, samples: float) -> Basis:
     used = int((left > _UNUSED).sum()) + 1
     # Past 1e7 samples the estimate's own rounding would set the levels.
     reached = int((left > max(_STRAY_SAMPLES / samples, 1e-6)).sum()) + 1
-    return Basis(frame, max(used + max(_SPARE, used // 2), reached + _SPARE // 2), used)
+    return Basis(frame, max(used + max(_SPARE, used // 3), reached + _SPARE // 2), used)
 
 
 def _moment_frames(state: State) -> list[Frame]:
@@ -53,26 +62,36 @@ def _moment_frames(state: State) -> list[Frame]:
     return [Frame(*mean.tolist()), Frame.of_moments(mean, state.covariance().cpu().numpy())]
 
 
-def _estimate(record: Record) -> State:
-    estimate = KernelEstimate(best_spectrum(record))
-    factor = estimate.physical()
-    return MatrixState(factor @ factor.mH, estimate.frame)
-
-
-def _smallest(record: Record) -> Basis | None:
-    if not record.has_polar:
-        dim = min(record.levels(), MOST_LEVELS // 2)
-        return Basis(LABORATORY, dim, dim)
-    state = _estimate(record)
+def _guessed(record: Record) -> Basis:
+    """Return the basis that the default estimate needs, in the frame where that is smallest."""
+    state = likelihood_fit(record)
     basis = _in_frame(state, LABORATORY, record.total)
     if record.any_frame and basis.used > _FEW_LEVELS:
         for frame in _moment_frames(state):
             other = _in_frame(state, frame, record.total)
             if other.used * _SAVING < basis.used or other.dim <= MOST_LEVELS < basis.dim:
                 basis = other
-    return basis if basis.dim <= MOST_LEVELS else None
+    return basis
 
 
-def basis_of(record: Record) -> Basis | None:
+def _smallest(record: Record) -> Fitted | None:
+    """The default's prior may prune a faint tail, so the basis grows while a plain fit crowds its top."""
+    basis = _guessed(record)
+    if basis.dim > MOST_LEVELS:
+        return None
+    while True:
+        cells = basis.cells(record)
+        rho = fitted(cells)
+        plain = _in_frame(MatrixState(rho, basis.frame), basis.frame, record.total)
+        if plain.used <= basis.dim - _SPARE // 4 or basis.dim == MOST_LEVELS:
+            return Fitted(basis, cells, rho)
+        # No observation speaks of levels beyond these, so a fit's weight there is no reason for more.
+        reach = record.polar(basis.frame).dim if record.has_polar else record.levels()
+        if basis.dim >= reach:
+            return Fitted(basis, cells, rho)
+        basis = basis._replace(dim=min(plain.dim, reach + _SPARE // 2, MOST_LEVELS))
+
+
+def basis_of(record: Record) -> Fitted | None:
     """Return a basis that reaches well beyond the record's state, or `None` past `MOST_LEVELS`."""
     return record.once(_smallest)

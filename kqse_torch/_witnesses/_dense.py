@@ -3,15 +3,17 @@
 import torch
 from torch import Tensor
 
-from ..data import DenseCells, hermitian
-from ._search import Nearest, Search, Whitener
+from ..data import Cells, hermitian
+from ._search import Nearest, Search, Whitener, eigh
 
-# The trace counts as one more cell, this many times as precise as all the others together.
-_TRACE_WEIGHT = 10.0
+# Single precision resolves all axes that matter while the longest has under this many squared errors.
+_SINGLE = 1e6
 # The most combinations of cells that scores are made of; the time for more grows as their cube.
 _MOST_AXES = 1400
 # In `spread`, an entry of X that the data does not see is taken to vary by 1 over the root of this.
 _PRIOR_PRECISION = 400.0
+# On many levels the steps are cut to this number over the levels, or to the fewest, which costs 3% in width.
+_WORK, _FEWEST_STEPS = 540, 18
 # Operators scaled at once, which then stay in the processor's cache.
 _BATCH = 64
 
@@ -22,32 +24,35 @@ def _axes(design: Tensor) -> tuple[Tensor, Tensor]:
         # Scores from any subspace are valid, and a random sketch finds nearly the best.
         rng = torch.Generator(design.device).manual_seed(0)
         sketch = torch.randn(
-            design.shape[1], _MOST_AXES, generator=rng, dtype=torch.float32, device=rng.device
+            design.shape[1], _MOST_AXES, generator=rng, dtype=design.dtype, device=rng.device
         )
-        single = design.float()
-        design = (torch.linalg.qr(single @ sketch).Q.T @ single).double()
+        design = torch.linalg.qr(design @ sketch).Q.T @ design
     wide = len(design) < design.shape[1]
-    powers, vectors = torch.linalg.eigh(design @ design.T if wide else design.T @ design)
-    kept = powers > 1e-13 * powers[-1]
+    gram = design @ design.T if wide else design.T @ design
+    if gram.norm() > _SINGLE:
+        design = design.double()
+        gram = design @ design.T if wide else design.T @ design
+    powers, vectors = eigh(gram)
+    kept = powers > 10 * torch.finfo(design.dtype).eps * powers[-1]
     vectors = vectors[:, kept].T
     return powers[kept], vectors @ design / powers[kept, None].sqrt() if wide else vectors
 
 
 class DenseSearch(Search):
-    """`Nearest.seen` holds the change's coordinates along the axes."""
+    """`operators` are those of the cells. `Nearest.seen` holds the change's coordinates along the axes."""
 
-    def __init__(self, cells: DenseCells, pilot: Tensor, whitener: Whitener) -> None:
+    def __init__(self, cells: Cells, pilot: Tensor, whitener: Whitener, operators: Tensor) -> None:
         super().__init__(cells, pilot, whitener)
-        parts = [self._scaled(hermitian(part.float())) for part in cells.packed.split(_BATCH)]
-        self._design = whitener(torch.cat(parts).double().T).T
-        weight = _TRACE_WEIGHT * (self._design @ self._start).norm()
-        powers, axes = _axes(torch.cat([self._design, weight * self._trace[None]]))
+        self._steps = min(self._steps, max(_FEWEST_STEPS, _WORK // cells.dim))
+        parts = [self._scaled(hermitian(part.float())) for part in operators.split(_BATCH)]
+        self._design = self._traceless(whitener(torch.cat(parts).T).T)
+        powers, axes = _axes(self._design)
         self._powers = powers.float()
         self._axes = axes.float().contiguous()
 
     def spread(self, operators: Tensor) -> Tensor:
         """Return a rough standard error for each operator's mean, which costs no search."""
-        targets = self._centred(operators).float()
+        targets = self._traceless(self._centred(operators.to(torch.complex64)))
         seen = (targets @ self._axes.T).square() @ (self._powers / (self._powers + _PRIOR_PRECISION))
         return ((targets.square().sum(1) - seen).clamp(min=0) / _PRIOR_PRECISION).sqrt().double()
 
@@ -65,4 +70,4 @@ class DenseSearch(Search):
         return Nearest(wanted - (along - inside) @ self._axes, pull, inside)
 
     def _residuals(self, nearest: Nearest) -> Tensor:
-        return nearest.seen.double() @ self._axes.double() @ self._design.T
+        return nearest.seen.double() @ self._axes.double() @ self._design.double().T

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from ..data import Cells, DenseCells
+from ..data import Cells
 from ._dense import DenseSearch
 from ._errors import cell_variances, sampling_error
 from ._iterative import IterativeSearch
@@ -54,9 +54,10 @@ class Fold:
     @cached_property
     def search(self) -> Search:
         whitener = Whitener(self._variances, self.shifts / 2**0.5)
-        if isinstance(self.cells, DenseCells):
-            return DenseSearch(self.cells, self.pilot, whitener)
-        return IterativeSearch(self.cells, self.pilot, whitener)
+        operators = self.cells.operators()
+        if operators is None:
+            return IterativeSearch(self.cells, self.pilot, whitener)
+        return DenseSearch(self.cells, self.pilot, whitener, operators)
 
     def _deviation(self, scores: Tensor) -> Tensor:
         return (scores.square() @ self._variances + (scores @ self.shifts.T).relu().square().sum(1)).sqrt()

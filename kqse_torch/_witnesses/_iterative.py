@@ -13,9 +13,6 @@ _GRADIENTS = 14
 class IterativeSearch(Search):
     """`Nearest.seen` holds the whitened change of the cells."""
 
-    def _traceless(self, packed: Tensor) -> Tensor:
-        return packed - (packed @ self._trace)[:, None] * self._trace / (self._trace @ self._trace)
-
     def _forward(self, packed: Tensor) -> Tensor:
         matrices = hermitian(packed.unflatten(1, self._scaling.shape))
         return self._whitener(self._cells.predicted(self._scaling @ matrices @ self._scaling.mH))
@@ -25,7 +22,7 @@ class IterativeSearch(Search):
 
     def _nearest(self, wanted: Tensor, radius: float, last: Nearest | None) -> Nearest:
         """The pull is set from the last step's norm, so it settles as ADMM does."""
-        wanted = self._traceless(wanted.double())
+        wanted = wanted.double()
         if last is None:
             change = torch.zeros_like(wanted)
             seen = self._forward(wanted)

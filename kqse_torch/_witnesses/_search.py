@@ -17,9 +17,9 @@ from ..data import Cells, hermitian, pack
 
 # S = (pilot + _EMPTY)^_POWER. These, and the step sizes below, converged fastest on random lab cases.
 _POWER, _EMPTY = 1 / 3, 1e-3
-_STEPS, _RELAXATION = 36, 1.7
+_RELAXATION = 1.7
 # Every few steps, until this share of them, ADMM's penalty makes the slack 1 / _BALANCE of the change.
-_REBALANCE, _SETTLING, _BALANCE = 5, 0.7, 0.5
+_REBALANCE, _SETTLING, _BALANCE = 3, 0.7, 0.2
 # It moves by at most this factor, and stays above this size, under which single precision loses the change.
 _JUMP, _LEAST_PENALTY = 5.0, 0.03
 
@@ -35,23 +35,28 @@ class Whitener:
     def _shrunk(self, values: Tensor) -> Tensor:
         if not len(self._axes):
             return values
-        return values - (values @ self._axes.T * self._shrinkage) @ self._axes
+        axes = self._axes.to(values)
+        return values - (values @ axes.T * self._shrinkage.to(values)) @ axes
 
     def __call__(self, changes: Tensor) -> Tensor:
-        return self._shrunk(changes * self._scale)
+        return self._shrunk(changes * self._scale.to(changes))
 
     def transposed(self, multipliers: Tensor) -> Tensor:
         return self._shrunk(multipliers) * self._scale
 
 
-def _positive_part(packed: Tensor, dim: int) -> Tensor:
-    matrices = hermitian(packed.unflatten(1, (dim, dim)))
+def eigh(matrices: Tensor) -> tuple[Tensor, Tensor]:
+    """In single precision LAPACK can fail on many equal eigenvalues; it is then given double."""
     try:
-        values, vectors = torch.linalg.eigh(matrices)
+        return torch.linalg.eigh(matrices)
     except torch.linalg.LinAlgError:
-        # In single precision LAPACK can fail on many equal eigenvalues.
-        values, vectors = torch.linalg.eigh(matrices.to(torch.complex128))
-    return pack((vectors * values.clamp(min=0)[:, None]) @ vectors.mH).flatten(1).to(packed)
+        values, vectors = torch.linalg.eigh(matrices.to(torch.promote_types(matrices.dtype, torch.float64)))
+        return values.float(), vectors.to(matrices)
+
+
+def _positive_part(packed: Tensor, dim: int) -> Tensor:
+    values, vectors = eigh(hermitian(packed.unflatten(1, (dim, dim))))
+    return pack((vectors * values.clamp(min=0)[:, None]) @ vectors.mH).flatten(1)
 
 
 class Nearest(NamedTuple):
@@ -68,6 +73,9 @@ class Nearest(NamedTuple):
 class Search(ABC):
     """The problem for one pilot, in packed matrices X. Many operators are solved for at once."""
 
+    # Steps of ADMM. More narrow the bounds by about 1%.
+    _steps = 36
+
     def __init__(self, cells: Cells, pilot: Tensor, whitener: Whitener) -> None:
         self._cells = cells
         self._whitener = whitener
@@ -82,10 +90,15 @@ class Search(ABC):
         scaling = self._scaling.to(operators)
         return pack(scaling.mH @ operators @ scaling).flatten(1)
 
+    def _traceless(self, packed: Tensor) -> Tensor:
+        """Return the nearest changes of X that keep the trace of rho."""
+        unit = (self._trace / self._trace.norm()).to(packed)
+        return torch.addr(packed, packed @ unit, unit, alpha=-1)
+
     def _centred(self, operators: Tensor) -> Tensor:
         """Return the scaled operators less their mean in the pilot, which does not change the scores."""
         scaled = self._scaled(operators)
-        return scaled - (scaled @ self._start)[:, None] * self._trace
+        return scaled - (scaled @ self._start.to(scaled))[:, None] * self._trace.to(scaled)
 
     def _solve(self, operators: Tensor, radius: float, steps: int) -> tuple[Tensor, Tensor]:
         """Return the states X[K] and the scores[K, cells], by ADMM between X >= 0 and the ellipsoid."""
@@ -98,7 +111,9 @@ class Search(ABC):
         penalty = targets.new_ones(len(targets), 1)
         nearest = None
         for step in range(steps):
-            nearest = self._nearest(state - slack - targets / penalty - start, radius, nearest)
+            nearest = self._nearest(
+                self._traceless(state - slack - targets / penalty - start), radius, nearest
+            )
             if step == steps - 1:
                 break
             mixed = torch.lerp(state, start + nearest.change, _RELAXATION) + slack
@@ -121,11 +136,11 @@ class Search(ABC):
 
     def scores(self, operators: Tensor, radius: float) -> Tensor:
         """Return scores[K, cells] whose operator is nearly under `operators[K]`, but for a constant."""
-        return self._solve(operators, radius, _STEPS)[1]
+        return self._solve(operators, radius, self._steps)[1]
 
     def least_states(self, operators: Tensor, radius: float) -> Tensor:
         """Return roughly, as [K, dim, dim], the states in which the operators have their least mean."""
-        packed = self._solve(operators, radius, _STEPS // 3)[0].double()
+        packed = self._solve(operators, radius, self._steps // 2)[0].double()
         return self._scaling @ hermitian(packed.unflatten(1, self._scaling.shape)) @ self._scaling.mH
 
     @abstractmethod

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from ._model import hermitian
-from ._noise import Noise
+from ._noise import Multinomial, Noise
 
 
 class Cells(ABC):
@@ -32,6 +32,10 @@ class Cells(ABC):
     def adjoint(self, scores: Tensor) -> Tensor:
         """Return the sum of scores_b E_b as [K, dim, dim], for scores[K, cells]."""
 
+    def operators(self) -> Tensor | None:
+        """Return all operators, packed as [cells, dim, dim], or `None` if they do not fit in memory."""
+        return None
+
     def shifts(self, rho: Tensor) -> Tensor:
         """Return [k, cells]: how the prediction moves if a calibrated number is off by its standard error.
 
@@ -41,7 +45,7 @@ class Cells(ABC):
 
 
 class DenseCells(Cells):
-    """Cells whose operators are all held, as `packed[cells, dim, dim]`; see `pack`."""
+    """Cells whose operators fit in memory."""
 
     def __init__(self, noise: Noise, packed: Tensor) -> None:
         super().__init__(noise, packed.shape[-1])
@@ -52,6 +56,9 @@ class DenseCells(Cells):
 
     def adjoint(self, scores: Tensor) -> Tensor:
         return hermitian(torch.tensordot(scores, self.packed, 1))
+
+    def operators(self) -> Tensor:
+        return self.packed
 
 
 class Channel(NamedTuple):
@@ -78,7 +85,11 @@ def pack(matrices: Tensor) -> Tensor:
     return matrices.real + matrices.imag
 
 
-def with_rest(counts: Tensor, packed: Tensor) -> tuple[Tensor, Tensor]:
-    """Add to `counts[cells]` and their operators the open-ended cell of all outcomes beyond them."""
-    rest = torch.eye(packed.shape[-1]).to(packed) - packed.sum(0, True)
-    return torch.cat([counts, counts.new_zeros(1)]), torch.cat([packed, rest])
+def with_rest(packed: Tensor) -> Tensor:
+    """Add to the operators of cells of samples that of the open-ended cell of all outcomes beyond them."""
+    return torch.cat([packed, torch.eye(packed.shape[-1]).to(packed) - packed.sum(0, True)])
+
+
+def counts_with_rest(counts: Tensor) -> Multinomial:
+    """Return the noise of these counts and of the open-ended cell, in which no sample fell."""
+    return Multinomial(torch.cat([counts.flatten(), counts.new_zeros(1)]))

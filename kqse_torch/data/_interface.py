@@ -255,6 +255,10 @@ class Record(Data):
         model = self.model(dim, frame)
         return DenseCells(model.noise, pack(model.operators()))
 
+    def cells_like(self, whole: Cells) -> Cells | None:
+        """Return this part's cells, if it shares their operators with the `whole` that it was dealt from."""
+        return None
+
     def uncertain_channels(self) -> list[Channel]:
         """Return how the state would seem to change for one standard error of each calibrated number."""
         return []

@@ -15,7 +15,7 @@ from .._witnesses import Step, ascent, basis_of, calibration_shifts
 from ..data import CHANCE, SIGNIFICANT, Finding, Multinomial, Noise, Record
 
 # The fit is judged after every so many steps, at most so often. One that is still undecided gives no finding.
-_STEPS, _ROUNDS = 40, 20
+_STEPS, _ROUNDS = 25, 20
 # From this expected count on, a cell's deviance has the mean 1 and the variance 2 to within 2%.
 _MANY = 20
 
@@ -59,14 +59,15 @@ def _least(step: Step, deviance: float) -> float:
 
 
 def _tested(record: Record, efficiency_error: float = 0.0) -> Finding | None:
-    basis = basis_of(record)
-    if basis is None:
+    found = basis_of(record)
+    if found is None:
         return None
-    cells = basis.cells(record)
+    basis, cells, rho = found
+    deviance, mean, variance = _deviance(cells.noise, cells.predicted(rho))
+    if deviance < _limit(mean, variance, 0.0):
+        return None
     for step in islice(ascent(cells), _STEPS, _STEPS * _ROUNDS + 1, _STEPS):
         deviance, mean, variance = _deviance(cells.noise, step.predicted)
-        if deviance < _limit(mean, variance, 0.0):
-            return None
         shifts = calibration_shifts(record, cells, basis.frame, step.rho, efficiency_error, 1.0)
         shifts = torch.cat([shifts / math.sqrt(2), cells.shifts(step.rho)])
         sizes = shifts.square() @ cells.noise.precision(torch.maximum(step.predicted, cells.noise.observed))

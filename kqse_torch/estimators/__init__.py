@@ -8,6 +8,7 @@ from ._kernel_estimate import (
     KernelEstimate as KernelEstimate,
     best_spectrum as best_spectrum,
     coverage_finding as coverage_finding,
+    kernel_estimate as kernel_estimate,
 )
 from ._paper import PaperKQSE
 from ._projection import onto_simplex as onto_simplex

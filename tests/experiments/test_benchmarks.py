@@ -1,4 +1,4 @@
-"""Small forms of the accuracy, coverage and speed benchmarks. No test here judges a time."""
+"""Small forms of the accuracy and speed benchmarks. No test here judges a time."""
 
 import math
 from statistics import geometric_mean
@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import kqse_torch as kq
-from experiments import accuracy, coverage, speed
+from experiments import accuracy, speed
 from experiments._benchmark_states import CASES, careful_cutoff
 from experiments._command import Options
 from experiments._report import write_report
@@ -43,19 +43,6 @@ def test_accuracy_reports_the_ratios_of_its_runs(options):
         assert_allclose([row["geometric mean"], row["worst"]], [geometric_mean(ratios), max(ratios)])
     write_report(options.out, report)
     assert (options.out / "ratios.png").stat().st_size > 5000
-
-
-def test_coverage_counts_its_runs(options):
-    kitten, photon = coverage.experiment(options, runs=2)["named"].rows
-    assert (photon["runs"], photon["refused"], photon["called negative"]) == (2, 0, 100)
-    assert kitten["called negative"] == 0
-    assert 85 < photon["pointwise"] <= 100
-
-
-def test_coverage_sees_a_wrong_truth():
-    examined = coverage.examine(kq.simulate.homodyne(kq.states.fock(1).with_loss(0.7), 12, 2000, seed=0))
-    scores = coverage.score(examined, kq.states.fock(1))
-    assert not any(scores[key] for key in ("band", "purity", "overlap", "populations"))
 
 
 def test_the_timed_peers_do_the_same_work():

@@ -4,6 +4,7 @@ E_b is the sum over nodes v of D(v) transfer(v) exp(-i v . z_b), for the cell at
 D(v) = exp(i (mu q + nu p)). Its element [n + m, n] is l_n^m(r) i^m exp(i m theta), in polar coordinates of v.
 """
 
+import copy
 import math
 
 import numpy as np
@@ -12,9 +13,8 @@ from torch import Tensor
 
 from ..._numerics import cis, diagonal_table, powers_of_i
 from ...states import Frame
-from .._cells import Channel, DenseCells, rescaling, with_rest
+from .._cells import Cells, Channel, DenseCells, counts_with_rest, rescaling, with_rest
 from .._moments import covariance_of
-from .._noise import Multinomial
 from ._histogram import PlaneHistogram, pool_plane
 from ._plane import Plane
 
@@ -44,16 +44,25 @@ def _operators(plane: Plane, dim: int, frame: Frame) -> Tensor:
     return packed
 
 
-class HeterodyneCells(DenseCells):
-    """Cells [p, q] in the laboratory, and one for all other outcomes. The levels are those of `frame`."""
+def _pooled(histogram: PlaneHistogram) -> Plane:
+    spread = math.sqrt(Plane(histogram).vacuum_covariance.diagonal().min() * histogram.efficiency)
+    return Plane(pool_plane(histogram, _WIDTH_SHARE * spread))
 
-    def __init__(self, histogram: PlaneHistogram, dim: int, frame: Frame) -> None:
-        spread = math.sqrt(Plane(histogram).vacuum_covariance.diagonal().min() * histogram.efficiency)
-        plane = Plane(pool_plane(histogram, _WIDTH_SHARE * spread))
-        counts, packed = with_rest(plane.counts.flatten(), _operators(plane, dim, frame).flatten(0, 1))
-        super().__init__(Multinomial(counts), packed)
-        if histogram.reference is not None and not plane.gaussian_noise:
-            self.reference_samples = histogram.reference.total
+
+def plane_cells(histogram: PlaneHistogram, dim: int, frame: Frame) -> DenseCells:
+    """Return cells [p, q] in the laboratory, and one for all the rest. The levels are those of `frame`."""
+    plane = _pooled(histogram)
+    cells = DenseCells(counts_with_rest(plane.counts), with_rest(_operators(plane, dim, frame).flatten(0, 1)))
+    if histogram.reference is not None and not plane.gaussian_noise:
+        cells.reference_samples = histogram.reference.total
+    return cells
+
+
+def recounted(whole: Cells, part: PlaneHistogram) -> Cells:
+    """Return the same cells with the counts of a part of their samples."""
+    cells = copy.copy(whole)
+    cells.noise = counts_with_rest(_pooled(part).counts)
+    return cells
 
 
 def _principal_errors(covariance: np.ndarray) -> np.ndarray:

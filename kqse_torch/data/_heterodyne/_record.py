@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from ...states import LABORATORY, Frame, State
-from .._cells import Channel
+from .._cells import Cells, Channel
 from .._counts import clipping, digest_of, require_variation
 from .._finding import Finding, found
 from .._grid import Grid
@@ -20,7 +20,7 @@ from .._noise import above_zero
 from .._polar import KnownPart, Window
 from .._source import before_detector
 from ._bootstrap import plane_estimate, require_known_tails
-from ._cells import HeterodyneCells, plane_channels
+from ._cells import plane_cells, plane_channels, recounted
 from ._checks import reference_findings
 from ._grid import PlaneSamples
 from ._histogram import PlaneHistogram
@@ -65,8 +65,11 @@ class HeterodyneRecord(PlaneHistogram):
     def model(self, dim: int, frame: Frame = LABORATORY, coarseness: float = 1.0) -> HeterodyneModel:
         return HeterodyneModel(self, dim, frame, coarseness)
 
-    def cells(self, dim: int, frame: Frame, used: int) -> HeterodyneCells:
-        return HeterodyneCells(self, dim, frame)
+    def cells(self, dim: int, frame: Frame, used: int) -> Cells:
+        return plane_cells(self, dim, frame)
+
+    def cells_like(self, whole: Cells) -> Cells:
+        return recounted(whole, self)
 
     def uncertain_channels(self) -> list[Channel]:
         return plane_channels(self)

@@ -18,7 +18,7 @@ def _fit(design: Design, phi: Tensor) -> Tensor:
 
 def _ray_draws(rays: Rays, window: Window, draws: int, rng: torch.Generator) -> Tensor:
     """The noise's covariance is smooth, so coarser cells than the estimate's describe it."""
-    pooled = rays.pooled(max(4 * window.orders, 48), max(1, int(1 / (window.radius * rays.width))))
+    pooled = rays.pooled(max(2 * window.orders, 48), max(1, int(1 / (window.radius * rays.width))))
     noise, box = (pooled.share @ part.expand(len(rays.angles)) for part in (rays.noise, rays.box))
     polar = RayPolar(
         Rays(pooled.counts, pooled.share @ pooled.angles, pooled.width, noise, box, False), window
