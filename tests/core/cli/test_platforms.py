@@ -16,7 +16,7 @@ import kqse_torch as kq
 from kqse_torch import _methods
 from kqse_torch._core import write_files
 
-QUICK = {"reconstruct": ("--method", "kqse-linear"), "compare": ("--methods", "kqse-linear")}
+QUICK = {"reconstruct": ("--method", "kqse-direct"), "compare": ("--methods", "kqse-direct")}
 RESULTS = {"reconstruct": "summary.json", "compare": "comparison.json"}
 
 
@@ -47,7 +47,7 @@ def test_cp1252_and_tex_lose_nothing(kqse, photon_file, tmp_path, monkeypatch, c
     files = contents(tmp_path / "θ")
     assert (code, json.loads(files[RESULTS[command]])["samples"]) == (0, 480)
     assert sum(content.startswith((b"\x89PNG", b"%PDF")) for content in files.values()) == 2
-    assert b"kqse-linear" in streams["stdout"].buffer.getvalue()
+    assert b"kqse-direct" in streams["stdout"].buffer.getvalue()
     assert rb"\u03b8_scan.csv" in streams["stderr"].buffer.getvalue()
 
 
@@ -87,7 +87,7 @@ def test_a_locked_output_changes_none(
     result = kqse(command, photon_file(n=40), *QUICK[command], "--out", out)
     assert (result.code, contents(out)) == (2, before)
     assert f"{locked}). No file was changed. Close it" in result.err
-    assert "kqse-linear" in result.out
+    assert "kqse-direct" in result.out
 
 
 @given(st.lists(st.tuples(st.booleans(), st.booleans()), min_size=1, max_size=5), st.integers(0, 5))
@@ -134,7 +134,7 @@ def test_ctrl_c_ends_a_comparison(kqse, photon_file, monkeypatch, disguised):
             raise
 
     monkeypatch.setattr(kq.PaperKQSE, "fit", fit)
-    assert kqse("compare", photon_file(n=40), "--methods", "kqse-paper,kqse-linear")[:2] == (130, "")
+    assert kqse("compare", photon_file(n=40), "--methods", "kqse-paper,kqse-direct")[:2] == (130, "")
 
 
 @pytest.mark.parametrize("file", ["baselines.py", "baselines/__init__.py"])
@@ -145,7 +145,7 @@ def test_another_package_named_baselines(kqse, photon_file, tmp_path, monkeypatc
     monkeypatch.delitem(sys.modules, "baselines", raising=False)
     result = kqse("reconstruct", photon_file(n=40), "--method", "maxlik")
     assert result.code == 2 and f"of that name hides it: {tmp_path}{os.sep}baselines" in result.err
-    result = kqse("compare", "photon.csv", "--methods", "maxlik,kqse-linear")
+    result = kqse("compare", "photon.csv", "--methods", "maxlik,kqse-direct")
     assert result.code == 0 and "maxlik: Failed. The method maxlik is in kqse-torch's package" in result.out
 
 
