@@ -18,15 +18,15 @@ SIGNALS = {
     "stuck": lambda z, theta: np.full_like(z, 0.2),
     "zero": lambda z, theta: 0 * z,
     "two values": lambda z, theta: np.sign(z),
-    "noiseless": lambda z, theta: np.cos(theta),
+    "noiseless": lambda z, theta: 2 * np.cos(theta),
     "stuck at some phases": lambda z, theta: np.where(theta < 1, 0.3, z),
-    "clipped": lambda z, theta: np.clip(z, -0.4, 0.4),
+    "clipped": lambda z, theta: np.clip(z, -1.2, 1.2),
     "coarse": lambda z, theta: np.round(z),
     "one glitch": lambda z, theta: np.where(z == z.max(), 1e9, z),
     "gaps": lambda z, theta: np.where(z > 0.5, np.nan, np.where(z < -1.5, np.inf, z)),
     "tiny": lambda z, theta: 1e-200 * z,
     "huge": lambda z, theta: 1e200 * z,
-    "far off": lambda z, theta: z + 100,
+    "far off": lambda z, theta: z + 8,
     "sorted": lambda z, theta: np.sort(z),
 }
 PHASES = {
@@ -44,7 +44,7 @@ FLAGS = [
     ["--efficiency", "0.3"],
     ["--subtract-offset"],
     ["--vacuum", "noise.npy"],
-    ["--vacuum-variance", "1e-3"],
+    ["--vacuum-variance", "0.1"],
     ["--dark", "noise.npy", "--vacuum-variance", "2"],
     ["--phase-noise", "20deg"],
     ["--method", "maxlik", "--dim", "4"],
@@ -81,10 +81,12 @@ def test_a_result_or_one_message(kqse, seed):
     kind = rng.choice(
         ["homodyne", "homodyne", "homodyne", "heterodyne", "one channel twice", "averaged", "fit"]
     )
-    n, flags = rng.choice([1, 2, 5, 40, 600, 600]), FLAGS[rng.integers(len(FLAGS))]
+    n, flags = rng.choice([1, 2, 5, 40, 40, 600, 600, 600]), FLAGS[rng.integers(len(FLAGS))]
     signal, other, phases, form = (rng.choice(list(names)) for names in (SIGNALS, SIGNALS, PHASES, SAVERS))
+    # Most faults of the phases are refused at once, and would hide those of the signal.
+    phases = rng.choice([phases, "steps", "scan"])
     note(f"{kind}, {n} samples, {signal}, {other}, phases {phases}, {form}, {flags}")
-    theta, (z, w) = PHASES[phases](n), rng.normal(0, 0.75, (2, n))
+    theta, (z, w) = PHASES[phases](n), rng.normal(0, 1.2, (2, n))
     x, noise = SIGNALS[signal](z, theta), rng.normal(0, 0.7, (2, 300))
     if kind == "homodyne":
         columns = {"phase": theta, "x": x}
