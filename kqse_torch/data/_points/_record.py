@@ -13,11 +13,13 @@ from ...states import LABORATORY, Frame, State
 from .._counts import digest_of
 from .._finding import Finding, found
 from .._interface import Panel, Record
+from .._model import MeasurementModel
 from .._moments import Moments
 from .._noise import Binomial, Gaussian
 from .._notes import NO_NOTES, Notes
 from .._polar import Window
 from . import _checks
+from ._condensed import CondensedModel, worth_condensing
 from ._dealing import deal_cells, deal_shots
 from ._image import Image, image_of
 from ._mirrors import Mirrors, find_mirrors
@@ -179,7 +181,9 @@ class PointRecord(Record):
             )
         return ImagePolar(self.image, frame, window)
 
-    def model(self, dim: int, frame: Frame = LABORATORY, coarseness: float = 1.0) -> PointModel:
+    def model(self, dim: int, frame: Frame = LABORATORY, coarseness: float = 1.0) -> MeasurementModel:
+        if coarseness > 1 and worth_condensing(self.observables, self.noise, dim):
+            return CondensedModel(self.observables, self.noise, dim, frame)
         return PointModel(self.observables, self.noise, dim, frame)
 
     def cells(self, dim: int, frame: Frame, used: int) -> PointCells:

@@ -86,6 +86,18 @@ def test_noise_has_its_own_slope_and_size(kind, known, skew, scan):
     assert misfit.mean().item() == pytest.approx(1, abs=0.15)
 
 
+@pytest.mark.parametrize(("known", "tolerance"), [(False, 1e-6), (True, 0.1)])
+@pytest.mark.parametrize("kind", KINDS[:2])
+def test_a_condensed_scan_has_the_same_likelihood(kind, known, tolerance, skew, scan):
+    data = scan(kind, skew, contrast=0.8, offset=0.05)
+    record = record_of(data if known else data._with(shots=None))
+    states = torch.stack([state.density_matrix(5) for state in (skew, skew.with_loss(0.9))])
+    whole, condensed = record.model(5), record.model(5, coarseness=1.5)
+    assert len(condensed.observed) == 25
+    gains = [model.log_likelihood(states).diff().item() for model in (whole, condensed)]
+    assert gains[1] == pytest.approx(gains[0], rel=tolerance)
+
+
 @given(st.integers(1, 50), st.floats(0.1, 0.9), st.integers(0, 99))
 def test_split_keeps_every_shot(shots, fraction, seed):
     points = np.tile(SCATTERED, 5)
