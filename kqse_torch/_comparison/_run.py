@@ -48,10 +48,10 @@ def compare(
     'maxlik'
     """
     named = checked_methods(methods)
-    reference = None if reference is None else require_state("reference", reference)
     dim = None if dim is None else checks.dimension(dim)
     data = prepared(data)
     record = record_of(data)
+    reference = None if reference is None else require_state("reference", reference, record.modes)
     with _recorded_warnings() as doubts:
         rng = checks.generator(seed, screened(data).device)
     for doubt in doubts:
@@ -134,7 +134,10 @@ def _attempt(name: str, method: Method | str, data: Data, judge: Judge, **option
         record_of(data).forget()
         start = time.perf_counter()
         state = made.fit(data)
-        row = Row(name, seconds=time.perf_counter() - start, state=require_state("What fit returns", state))
+        seconds = time.perf_counter() - start
+        row = Row(
+            name, seconds=seconds, state=require_state("What fit returns", state, record_of(data).modes)
+        )
         judge.score(row, state)
     except Exception as error:
         _raise_interrupt(error)

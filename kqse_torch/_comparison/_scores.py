@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import cast
 
 import torch
 from torch import Tensor
@@ -10,7 +11,7 @@ from .. import metrics
 from .._core import InputError
 from .._summaries import wigner_minimum
 from ..data import Record
-from ..states import State
+from ..states import State, TwoModeState
 from ._table import Row
 
 # Distances from a physical state under this are rounding errors, or a solver's tolerance.
@@ -28,11 +29,21 @@ class Judge:
     def score(self, row: Row, state: State) -> None:
         if not math.isfinite(purity := state.purity().item()):
             raise InputError("Its estimate has NaN or infinite values.")
-        row.purity, row.wigner_min = purity, wigner_minimum(state)
+        row.purity = purity
+        distances: dict[str, Callable[..., Tensor]] = {
+            "ise": metrics.ise,
+            "trace_distance": metrics.trace_distance,
+            "fidelity": type(state).fidelity,
+        }
+        if state._modes == 1:
+            row.wigner_min = wigner_minimum(state)
+            distances["max_squared_error"] = metrics.max_squared_error
+        else:
+            _measure(row, "log_negativity", cast(TwoModeState, state).log_negativity)
         unphysical = _unphysical(state)
         if self._reference is not None:
-            for measure in (metrics.ise, metrics.max_squared_error, metrics.trace_distance, State.fidelity):
-                _measure(row, measure, state, self._reference)
+            for name, distance in distances.items():
+                _measure(row, name, distance, state, self._reference)
             if unphysical:
                 row.notes.append(f"Unphysical ({unphysical}), so its fidelity is not bounded by 1.")
         elif unphysical:
@@ -55,12 +66,12 @@ class Judge:
         return rows
 
 
-def _measure(row: Row, measure: Callable[[State, State], Tensor], state: State, reference: State) -> None:
-    """Fill in the field named after `measure`; a state too large for one measure keeps the others."""
+def _measure(row: Row, name: str, measure: Callable[..., Tensor], *states: State) -> None:
+    """Fill in one field; a state too large for one measure keeps the others."""
     try:
-        setattr(row, measure.__name__, measure(state, reference).item())
+        setattr(row, name, measure(*states).item())
     except InputError as error:
-        row.notes.append(f"No {measure.__name__}. {error}")
+        row.notes.append(f"No {name}. {error}")
 
 
 def _unphysical(state: State) -> str | None:

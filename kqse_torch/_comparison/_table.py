@@ -6,10 +6,11 @@ import json
 from collections.abc import Iterator
 from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 from .._core import PathLike, csv_text, printable, write_files
 from ..states import State
+from ._modes import single_modes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -173,7 +174,7 @@ class Comparison:
         if self._modes == 1:
             return panels
         return [
-            (f"{name}, mode {mode + 1}", score, None if state is None else cast(Any, state).reduced(mode))
+            (f"{name}, mode {mode + 1}", score, None if state is None else single_modes(state)[mode])
             for name, score, state in panels
             for mode in range(self._modes)
         ]

@@ -68,8 +68,8 @@ def compare(
     comparison = replace(comparison, warnings=messages, subtracted_offset=loaded.offset)
     try:
         if out is not None:
-            figures = {("comparison.png", "comparison.pdf"): comparison._figure_files}
-            save(out, comparison._table_files(), figures, source.inputs())
+            figures: tuple[str, ...] = ("comparison.png", "comparison.pdf")
+            save(out, comparison._table_files(), {figures: comparison._figure_files}, source.inputs())
     finally:
         show(comparison.to_json() if json else str(comparison))
     if all(row.error for row in comparison.rows):

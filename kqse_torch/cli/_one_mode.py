@@ -37,7 +37,8 @@ def describe(state: State, data: Data, request: Request) -> Description:
         )
     rotation = best_rotation(state, request.target) if request.align else None
     target = request.target if rotation is None else request.target.rotated(rotation)
-    summary = _estimates(state, target) | {
+    summary = _estimates(state, target)
+    summary |= {
         "photon_distribution": populations.tolist(),
         "target_rotation": rotation,
     }

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from rich.table import Table
 
 from .._core import printable
@@ -69,7 +70,9 @@ def _figure(report: Report, title: str) -> dict[str, bytes]:
     from ._figure import report_files
 
     description, data = report.description, report.data
-    corrected = [f"corrected for efficiency {data.efficiency:.3g}"] if data.efficiency < 1 else []
+    efficiencies = np.atleast_1d(data.efficiency)
+    listed = " and ".join(f"{eta:.3g}" for eta in efficiencies)
+    corrected = [f"corrected for efficiency {listed}"] if efficiencies.min() < 1 else []
     figures = "  ·  ".join([_size(report), report.summary["method"], *corrected, *description.caption])
     caption = [figures, description.verdict, *_findings(report)]
     groups = [description.panels, record_of(data).panels(report.state), data._panels()]

@@ -37,7 +37,7 @@ def reconstruct(
     ] = False,
     level: Annotated[float, typer.Option(metavar="P", help="The confidence level of the intervals.")] = 0.95,
     efficiency_error: Annotated[
-        float, typer.Option(metavar="D", help="Widen the intervals for an efficiency that is uncertain by D.")
+        float, typer.Option(metavar="D", help="The efficiency's standard error, which widens the intervals.")
     ] = 0.0,
     seed: Annotated[int, typer.Option(metavar="N", help="For the intervals and for random methods.")] = 0,
     out: Annotated[
@@ -53,7 +53,7 @@ def reconstruct(
     import_once("kqse_torch._reading", "kqse_torch._intervals")
     from .._methods import create_method, takes
     from .._numerics import checks
-    from ..data import require_scale
+    from ..data import record_of, require_scale
     from ..states import require_state
     from ._description import Request
     from ._publish import publish
@@ -78,6 +78,9 @@ def reconstruct(
         loaded = source.read()
         data = loaded.data
         require_scale(data)
+        modes = record_of(data).modes
+        if reference is not None:
+            require_state("--target", reference, modes)
         if needs_dim and dim is None:
             from .._comparison import suggested_dimension
 
@@ -85,7 +88,8 @@ def reconstruct(
             tell(f"No --dim was given, so the Fock cutoff is {dim}, chosen from the data.")
         elif dim is not None and not needs_dim:
             tell(f"The method {method} has no Fock cutoff, so --dim does not apply.")
-        state = require_state(f"The result of {method}", create_method(method, dim=dim, seed=seed).fit(data))
+        fitted = create_method(method, dim=dim, seed=seed).fit(data)
+        state = require_state(f"The result of {method}", fitted, modes)
         report = analyse(state, data, Request(method, reference, level, seed, align, efficiency_error))
     report.summary.update(dim=dim if needs_dim else None, subtracted_offset=loaded.offset, warnings=messages)
     publish(report, title or _title(source.paths), out, as_json, source.inputs())

@@ -55,7 +55,7 @@ def _write(file: BinaryIO, tensors: "Arrays", suffix: str) -> None:
     elif suffix == ".npy":
         np.save(file, np.stack(list(arrays.values()), 1) if len(arrays) > 1 else next(iter(arrays.values())))
     else:
-        columns = {}
+        columns: dict[str, np.ndarray] = {}
         for name, values in arrays.items():
             if np.iscomplexobj(values):
                 parts = ("I", "Q") if len(arrays) == 1 else (f"re_{name}", f"im_{name}")
@@ -114,7 +114,7 @@ def simulate(
             raise InputError(f"{flag} does not apply to {kind} data. It is for --kind {', '.join(kinds)}.")
     joint = kind is Kind.JOINT
     plan = Plan(
-        require_state(f"The state for {kind} data", parse_state(state)),
+        require_state(f"The state for {kind} data", parse_state(state), 2 if joint else 1),
         (_JOINT_PHASES if joint else _PHASES) if phases is None else checks.integer("--phases", phases, 2),
         checks.integer("--samples", samples, 1, MAX_SAMPLES),
         efficiency,

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from .. import PaperKQSE, simulate
+from .. import HomodyneData, PaperKQSE, simulate
 from .._core import InputError
 from .._numerics import checks
 from .._summaries import wigner_window
@@ -80,7 +80,8 @@ def _symplectic(plan: Plan) -> Arrays:
 def _joint(plan: Plan) -> Arrays:
     n = plan.each(plan.phases**2)
     data = simulate.joint(plan.state, plan.phases, n, efficiency=plan.efficiency, seed=plan.seed)
-    return {"theta1": data.first.theta, "x1": data.first.x, "theta2": data.second.theta, "x2": data.second.x}
+    first, second = cast(HomodyneData, data.first), cast(HomodyneData, data.second)
+    return {"theta1": first.theta, "x1": first.x, "theta2": second.theta, "x2": second.x}
 
 
 def _alpha_radius(state: State) -> float:

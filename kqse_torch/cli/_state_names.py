@@ -14,10 +14,11 @@ _CONSTRUCTORS = ("vacuum", "fock", "coherent", "thermal", "squeezed", "cat", "ki
 _SHORT_NAMES: dict[str, tuple[str, list[complex]]] = {
     "small-cat": ("cat", [1 + 0.5j, 3]),
     "large-cat": ("cat", [3 + 0.5j, 3]),
+    "two-mode-squeezed": ("two_mode_squeezed", []),
 }
 STATE_HELP = (
     "vacuum, fock:N, coherent:ALPHA, thermal:NBAR, squeezed:DB,ANGLE, cat:ALPHA,LEGS,SIGN, kitten, "
-    "gkp:DELTA, small-cat, large-cat, or a saved state.npz. "
+    "gkp:DELTA, small-cat, large-cat, two-mode-squeezed:DB, or a saved state.npz. "
     "Add loss=ETA for the state after a loss: fock:1,loss=0.6."
 )
 

@@ -45,6 +45,8 @@ FILES = {
         ("simulate vacuum --out a.csv --shots 5", "--shots does not apply to homodyne"),
         ("simulate vacuum --out a.csv --kind parity --efficiency 0.5", "--efficiency does not apply"),
         ("simulate vacuum --out a.csv --dark-noise 0 --samples 36", "--dark-noise must be"),
+        ("simulate vacuum --out a.csv --kind joint", "one mode"),
+        ("reconstruct photon.csv --target two-mode-squeezed:3", "--target must be a State of one mode"),
         ("simulate vacuum --out a.csv --phases 1", "--phases must be"),
         ("simulate vacuum --out a.csv --efficiency 0", "efficiency must be"),
         ("simulate vacuum --out empty.csv/a.csv --samples 36", "empty.csv"),

@@ -148,7 +148,7 @@ def test_a_wild_outlier_is_reported_and_harmless(kqse, photon_file, tmp_path):
     assert summary["photon_distribution"] == pytest.approx(clean["photon_distribution"], abs=1e-6)
 
 
-@pytest.mark.parametrize("method", ["kqse-linear", "kqse-refined", "kqse-paper", "maxlik"])
+@pytest.mark.parametrize("method", ["kqse-direct", "kqse-linear", "kqse-refined", "kqse-paper", "maxlik"])
 def test_methods(kqse, photon_file, method, tmp_path, quick_figure):
     result = kqse("reconstruct", photon_file(), "--method", method, "--dim", 4, "--json", "--out", ".")
     summary, direct = result.json, _methods.create_method(method, dim=4).fit(kq.load("photon.csv"))

@@ -43,6 +43,8 @@ def test_round_trip(kqse, kind):
         (STATE, "a.npz", "--kind characteristic --points 21"),
         (STATE, "a.csv", "--kind photon-count --points 21 --photons 1"),
         (STATE, "a.npz", "--kind photon-count --points 21"),
+        ("two-mode-squeezed:3", "a.csv", "--kind joint --phases 4 --samples 8000"),
+        ("two-mode-squeezed:3", "a.npz", "--kind joint --phases 4 --samples 8000"),
     ],
 )
 def test_a_file_is_read_back_with_the_flags_that_were_named(kqse, state, name, flags):
