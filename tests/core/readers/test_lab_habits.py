@@ -140,6 +140,11 @@ def test_what_only_looks_like_samples_is_refused(lab, table):
     lab.check(kq.load(table(lab.theta, lab.x, header="phase,noise (dB)"), columns="x=2"), lab.x, lab.theta)
 
 
+def test_two_columns_are_no_lock_in_record(lab, table):
+    theta = np.where(np.arange(400) < 30, 1.5, 0.0)
+    lab.check(kq.load(table(theta, lab.x, header="phase,x")), lab.x, theta)
+
+
 def test_positive_volts_at_stepped_phases_are_quadratures(lab, table):
     path = table(lab.grid.ravel(), lab.matrix.ravel() + 5, header="phase,Amplitude (V)")
     lab.check(kq.load(path), lab.matrix + 5, lab.grid)

@@ -34,7 +34,8 @@ def _problem(plan: Plan) -> str | None:
             return (
                 f"marks some rows as calibration in {table.describe(other)}. Save those apart, for --vacuum"
             )
-        if other != column and is_angle_of(phase, table.survey[column].real, table.survey[other].real):
+        third = other not in (column, plan.phase_column)
+        if third and is_angle_of(phase, table.survey[column].real, table.survey[other].real):
             return (
                 "looks like a lock-in amplifier's record, whose phase is the angle of two other columns. For "
                 f"heterodyne data, give --columns i={table.selector(column)},q={table.selector(other)}"
