@@ -134,6 +134,15 @@ class OnGrid:
         return data if self.shots_known else data._with(shots=None)
 
 
+@dataclass(frozen=True)
+class PhotonCounts:
+    """The chance of one photon at 100 scattered displacements, with 500 shots each."""
+
+    def __call__(self, state: State, seed: int) -> Data:
+        alpha = np.random.default_rng(0).normal(0, 1.2, (100, 2)) @ [1, 1j]
+        return kq.simulate.photon_counts(state, alpha, 1, 500, seed=seed)
+
+
 def _diagonal(populations: np.ndarray) -> State:
     return states.from_density_matrix(np.diag(populations / populations.sum()))
 
@@ -178,6 +187,7 @@ def hard(seed: int) -> dict[str, dict[str, Case]]:
         "no phases": [Averaged(50_000, 0.85), Averaged(2000, 1.0)],
         "parity grid": [OnGrid("parity"), OnGrid("parity"), OnGrid("parity", False)],
         "characteristic grid": [OnGrid("characteristic"), OnGrid("characteristic", False)],
+        "scattered photon counts": [PhotonCounts(), PhotonCounts()],
     }
     # Indices from here on give other states than those of `lab`.
     index = 1000

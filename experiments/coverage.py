@@ -89,7 +89,7 @@ def _rows(found: Claims, state: State, target: State) -> dict[str, tuple[Any, An
 def score(examined: Examined, _: State, truth: State) -> dict[str, Any]:
     """Return, for each quantity that has intervals, whether each holds the truth."""
     found = examined.claims
-    scores: dict[str, Any] = {"seconds": examined.seconds, "left out": bool(found.left_out)}
+    scores: dict[str, Any] = {"seconds": examined.seconds, "left out": found.wigner_origin is None}
     if found.wigner_origin is None or found.photon_distribution is None:
         return scores
     rows = _rows(found, truth, truth)

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from .._numerics import untracked
-from .._witnesses import MOST_LEVELS
 from ..data import Finding, NoIntervalError
 from ..estimators import best_spectrum
 from ..states import State
@@ -14,7 +13,7 @@ from ._verdict import Verdict, verdict
 from ._witnessed import Interval
 
 # Past the witnesses' limit, a report waits for the linear estimate up to this many levels: a few seconds.
-_MOST_LINEAR_LEVELS = 160
+_MOST_LINEAR_LEVELS = 256
 
 
 class Claims(NamedTuple):
@@ -52,13 +51,13 @@ def _past_limit(bounds: Confidence) -> str | None:
     """Return why neither witnesses nor the linear estimate serve a report, if so."""
     if bounds._witnessed:
         return None
-    reason = f"witnesses for this state need over {MOST_LEVELS} Fock levels, their limit"
-    if not bounds._record.has_polar:
-        return f"{reason}."
-    if best_spectrum(bounds._record).polar.dim > _MOST_LINEAR_LEVELS:
-        return f"{reason}, and the linear estimate over {_MOST_LINEAR_LEVELS}, which is slow."
+    reason = bounds._no_witnesses
+    if bounds._record.has_polar and best_spectrum(bounds._record).polar.dim > _MOST_LINEAR_LEVELS:
+        return (
+            f"{reason} The linear estimate needs over {_MOST_LINEAR_LEVELS}, which is too slow for a report."
+        )
     if not bounds._linear_holds:
-        return f"{reason}, and the linear estimate does not hold. {bounds._linear}"
+        return bounds._neither()
     return None
 
 
@@ -68,7 +67,7 @@ def claims(bounds: Confidence, levels: int, target: State | None = None, align: 
     witnessed = bounds._witnessed
     left_out = []
     if reason := _past_limit(bounds):
-        left_out.append(f"W, the purity, the populations and overlaps have no intervals: {reason}")
+        left_out.append(f"W, the purity, the populations and overlaps have no intervals. {reason}")
 
     def within_limit(interval: Callable[[], Interval]) -> Pair | None:
         return None if reason else _pair(interval())
@@ -83,7 +82,7 @@ def claims(bounds: Confidence, levels: int, target: State | None = None, align: 
     elif target is not None and witnessed:
         overlap = _pair(bounds._checked(witnessed.overlap(target, align=True)))
     elif target is not None and not reason:
-        left_out.append(f"The overlap at the best rotation has no interval past {MOST_LEVELS} Fock levels.")
+        left_out.append(f"The overlap at the best rotation has no interval. {bounds._no_witnesses}")
     try:
         photons = _pair(bounds.mean_photon_number())
     except NoIntervalError as error:
@@ -93,6 +92,8 @@ def claims(bounds: Confidence, levels: int, target: State | None = None, align: 
     minimum = within_limit(bounds.wigner_min)
     purity = within_limit(bounds.purity)
     quadratures = bounds._quadratures
+    if quadratures is None:
+        left_out.append("The squeezing and the covariance have intervals only for samples with known phases.")
     least, greatest = quadratures.extreme_variances() if quadratures else (None, None)
     findings = bounds._findings()
     return Claims(

@@ -6,7 +6,7 @@ import torch
 
 from .._core import InputError, warn
 from .._numerics import ArrayLike, checks, untracked
-from .._witnesses import MOST_LEVELS, basis_of, efficiency_channels
+from .._witnesses import basis_of, efficiency_channels
 from ..data import Data, Finding, NoIntervalError, beyond_any_state, prepared, screened
 from ..diagnostics import MISFIT_REMEDY, findings_of
 from ..states import State, require_state
@@ -48,8 +48,10 @@ class Confidence:
             serious = finding.withholds or finding.kind == "misfit" or finding in record.faults
             if serious and finding not in record.doubts:
                 warn(str(finding))
+        found = basis_of(record)
         self._witnessed = None
-        if found := basis_of(record):
+        self._no_witnesses = found if isinstance(found, str) else ""
+        if not isinstance(found, str):
             self._witnessed = Witnessed(
                 record, found.basis, found.cells, self.level, rng, self._efficiency_error
             )
@@ -129,7 +131,7 @@ class Confidence:
         if self._witnessed:
             return self._checked(self._witnessed.mean_photon_number())
         if self._quadratures is None:
-            raise self._too_large("the mean photon number", "")
+            raise NoIntervalError(f"The mean photon number has no interval. {self._no_witnesses}")
         low, high = torch.tensor(
             self._quadratures.mean_photon_number(), dtype=torch.float64, device=self._record.device
         )
@@ -177,21 +179,20 @@ class Confidence:
     def _linear_holds(self) -> bool:
         return isinstance(self._linear, Linear)
 
+    def _neither(self) -> str:
+        """Say why there are neither witnesses nor a linear estimate."""
+        if str(self._linear) in self._no_witnesses:
+            return self._no_witnesses
+        return f"{self._no_witnesses} The linear estimate does not hold either. {self._linear}"
+
     def _linear_for(self, quantity: str) -> Linear:
         if isinstance(self._linear, Linear):
             return self._linear
         if not self._witnessed:
-            raise self._too_large(quantity, f" The linear estimate does not hold either. {self._linear}")
+            raise NoIntervalError(f"There are no bounds on {quantity}. {self._neither()}")
         raise NoIntervalError(
             f"Bounds on {quantity} need the linear estimate, which does not hold here. {self._linear} "
             f"Ask for at most {_MOST_POINTS:,} points, or for wigner_min()."
-        )
-
-    @staticmethod
-    def _too_large(quantity: str, more: str) -> NoIntervalError:
-        return NoIntervalError(
-            f"There are no bounds on {quantity}: witnesses for this state need over {MOST_LEVELS} Fock "
-            f"levels, their limit.{more}"
         )
 
 

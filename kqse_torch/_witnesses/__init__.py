@@ -1,12 +1,11 @@
 """Bounds on Tr(A rho) from scores for a record's cells. docs/error-bars.md gives the method."""
 
-from ._basis import MOST_LEVELS, Basis, basis_of, quadratures
+from ._basis import Basis, basis_of, quadratures
 from ._channels import calibration_shifts, changed, efficiency_channels
 from ._fit import Step, ascent, fitted
 from ._folds import Bound, Fold, Witnesses
 
 __all__ = [
-    "MOST_LEVELS",
     "Basis",
     "Bound",
     "Fold",

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from ..data import Cells, Record
+from ..data import Cells, NoIntervalError, Record
 from ..estimators import likelihood_fit
 from ..states import LABORATORY, Frame, MatrixState, State
 from ._fit import fitted
@@ -74,24 +74,30 @@ def _guessed(record: Record) -> Basis:
     return basis
 
 
-def _smallest(record: Record) -> Fitted | None:
+def _grown(record: Record) -> Fitted:
     """The default's prior may prune a faint tail, so the basis grows while a plain fit crowds its top."""
     basis = _guessed(record)
-    if basis.dim > MOST_LEVELS:
-        return None
-    while True:
+    while basis.dim <= MOST_LEVELS:
         cells = basis.cells(record)
         rho = fitted(cells)
         plain = _in_frame(MatrixState(rho, basis.frame), basis.frame, record.total)
-        if plain.used <= basis.dim - _SPARE // 4 or basis.dim == MOST_LEVELS:
+        if plain.used <= basis.dim - _SPARE // 4:
             return Fitted(basis, cells, rho)
         # No observation speaks of levels beyond these, so a fit's weight there is no reason for more.
         reach = record.polar(basis.frame).dim if record.has_polar else record.levels()
         if basis.dim >= reach:
             return Fitted(basis, cells, rho)
-        basis = basis._replace(dim=min(plain.dim, reach + _SPARE // 2, MOST_LEVELS))
+        basis = basis._replace(dim=min(plain.dim, reach + _SPARE // 2))
+    raise NoIntervalError(f"Witnesses for this state need over {MOST_LEVELS} Fock levels, their limit.")
 
 
-def basis_of(record: Record) -> Fitted | None:
-    """Return a basis that reaches well beyond the record's state, or `None` past `MOST_LEVELS`."""
-    return record.once(_smallest)
+def _attempt(record: Record) -> Fitted | str:
+    try:
+        return _grown(record)
+    except NoIntervalError as error:
+        return str(error)
+
+
+def basis_of(record: Record) -> Fitted | str:
+    """Return a basis that reaches well beyond the record's state, or why there are no witnesses."""
+    return record.once(_attempt)

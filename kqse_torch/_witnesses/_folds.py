@@ -104,18 +104,13 @@ class Witnesses:
         scores = []
         means = []
         shifts = []
-        reference = []
         for fold, own in zip(self.folds, operators, strict=True):
             # Under one standard error the search would chase the pilot's noise.
             score, constant = fold.witness(own, max(z, 1.0))
-            observed = fold.cells.noise.observed
             scores.append(score)
-            means.append(score @ observed + constant)
+            means.append(score @ fold.cells.noise.observed + constant)
             shifts.append(score @ fold.shifts.T)
-            # A reference sample's score is a smoothed one of the data's, so its variance is at most theirs.
-            centred = score - (score @ observed)[:, None]
-            reference.append(centred.square() @ observed.abs() / fold.cells.reference_samples)
         noises = [fold.cells.noise for fold in self.folds]
         sampling = sampling_error(scores, noises, [fold.predicted for fold in self.folds], z)
-        calibration = torch.stack(shifts).mean(0).relu().square().sum(1) + torch.stack(reference).mean(0)
+        calibration = torch.stack(shifts).mean(0).relu().square().sum(1)
         return Bound(torch.stack(means).mean(0), (sampling**2 + z**2 * calibration).sqrt())

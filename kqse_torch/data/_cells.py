@@ -17,9 +17,6 @@ class Cells(ABC):
     The cells of samples are complete: their operators add up to the identity.
     """
 
-    # The size of a second sample, of the detector alone, whose whole distribution enters the operators.
-    reference_samples = float("inf")
-
     def __init__(self, noise: Noise, dim: int) -> None:
         self.noise = noise
         self.dim = dim

@@ -251,7 +251,11 @@ class Record(Data):
         """
 
     def cells(self, dim: int, frame: Frame, used: int) -> Cells:
-        """Return the cells' operators for witnesses, on `dim` levels of which the state fills `used`."""
+        """Return the cells' operators for witnesses, on `dim` levels of which the state fills `used`.
+
+        Raises:
+            NoIntervalError: With the reason, where they are unknown or too large.
+        """
         model = self.model(dim, frame)
         return DenseCells(model.noise, pack(model.operators()))
 

@@ -60,7 +60,7 @@ def _least(step: Step, deviance: float) -> float:
 
 def _tested(record: Record, efficiency_error: float = 0.0) -> Finding | None:
     found = basis_of(record)
-    if found is None:
+    if isinstance(found, str):
         return None
     basis, cells, rho = found
     deviance, mean, variance = _deviance(cells.noise, cells.predicted(rho))
@@ -71,9 +71,7 @@ def _tested(record: Record, efficiency_error: float = 0.0) -> Finding | None:
         shifts = calibration_shifts(record, cells, basis.frame, step.rho, efficiency_error, 1.0)
         shifts = torch.cat([shifts / math.sqrt(2), cells.shifts(step.rho)])
         sizes = shifts.square() @ cells.noise.precision(torch.maximum(step.predicted, cells.noise.observed))
-        # A reference's own noise is in the predictions, and adds to each cell's at most in this ratio.
-        excess = 1 + cells.noise.total / cells.reference_samples
-        limit = excess * _limit(mean, variance, SIGNIFICANT**2 * float(sizes.sum()))
+        limit = _limit(mean, variance, SIGNIFICANT**2 * float(sizes.sum()))
         if deviance < limit:
             return None
         if (least := _least(step, deviance)) > limit:
@@ -89,5 +87,7 @@ def _tested(record: Record, efficiency_error: float = 0.0) -> Finding | None:
 
 def misfit(record: Record, efficiency_error: float) -> Finding | None:
     """Say whether no state fits the record, within the errors of its calibration and its efficiency."""
+    if record.unbounded is not None:
+        return None
     finding = record.once(_tested)
     return _tested(record, efficiency_error) if finding and efficiency_error else finding

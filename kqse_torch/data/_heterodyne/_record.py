@@ -20,7 +20,7 @@ from .._noise import above_zero
 from .._polar import KnownPart, Window
 from .._source import before_detector
 from ._bootstrap import plane_estimate, require_known_tails
-from ._cells import plane_cells, plane_channels, recounted
+from ._cells import HeterodyneCells, plane_channels
 from ._checks import reference_findings
 from ._grid import PlaneSamples
 from ._histogram import PlaneHistogram
@@ -66,10 +66,10 @@ class HeterodyneRecord(PlaneHistogram):
         return HeterodyneModel(self, dim, frame, coarseness)
 
     def cells(self, dim: int, frame: Frame, used: int) -> Cells:
-        return plane_cells(self, dim, frame)
+        return HeterodyneCells(self, dim, frame)
 
-    def cells_like(self, whole: Cells) -> Cells:
-        return recounted(whole, self)
+    def cells_like(self, whole: Cells) -> Cells | None:
+        return whole.recounted(self) if isinstance(whole, HeterodyneCells) else None
 
     def uncertain_channels(self) -> list[Channel]:
         return plane_channels(self)
