@@ -39,7 +39,8 @@ def weight(total: float, error: float, cut_off: bool) -> Finding | None:
         effect = "their sign is reversed, which a negative contrast undoes"
     elif total < 1:
         effect = (
-            f"{1 - total:.0%} is missing. A fit of trace 1 puts that into levels that are barely populated"
+            f"{1 - total:.0%} is missing. A fit of trace 1 puts that where it shows least, mostly into high "
+            "levels, so the small populations and the mean photon number are not reliable"
         )
     else:
         effect = f"that is {total - 1:.0%} in excess. A fit of trace 1 then looks purer than the state is"
