@@ -5,10 +5,12 @@ import math
 import numpy as np
 
 from .._witnesses import efficiency_channels
-from ..data import Moments, Record, covariance_of
+from ..data import Moments, Record
 
 Pair = tuple[float, float]
 
+# The three numbers of a covariance share the samples, so one variance rests on about a third of them.
+_SHARING = 3
 # Angles on half a turn, at which the variance is bounded.
 _ANGLES = np.arange(3600) * (math.pi / 3600)
 
@@ -36,21 +38,21 @@ class Quadratures:
         self._error = np.zeros((5, 5))
         self._error[:2, :2] = moments.mean_error
         self._error[2:, 2:] = moments.shape_error
-        # A sample variance is skewed: its error grows with it, by this share for each standard error.
-        self._skew = math.sqrt(2 / record.total)
+        # A variance's error is in proportion to it, so it reaches further up than down, by this factor.
+        self._skew = math.exp(z * math.sqrt(2 * _SHARING / record.total))
 
     def _margins(self, slopes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return how far below and above its estimate a quantity with `slopes[..., 5]` may lie."""
-        sampling = self._z**2 * ((slopes @ self._error) * slopes).sum(-1)
+        sampling = self._z**2 * ((slopes @ self._error) * slopes).sum(-1).clip(0)
         changes = slopes @ self._changes.T
         below, above = (np.sqrt(sampling + ((side * changes).clip(0) ** 2).sum(-1)) for side in (-1, 1))
         return below, above
 
     def _variance(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the ends for `rows @ shape`. Three numbers share the samples, which triples the skew."""
+        """Return the ends for `rows @ shape`."""
         below, above = self._margins(np.concatenate([np.zeros_like(rows[..., :2]), rows], -1))
         value = rows @ self._moments.shape
-        return value - below, value + above * math.exp(_SHARED * self._z * self._skew)
+        return value - below, value + above * self._skew
 
     def mean(self) -> list[Pair]:
         below, above = self._margins(np.eye(2, 5))
@@ -108,8 +110,5 @@ class Quadratures:
         """The number is a + (q^2 + p^2 - 1) / 2."""
         mean = self._moments.mean
         below, above = self._margins(np.array([*mean, 1, 0, 0]))
-        value = np.trace(covariance_of(self._moments.shape)) / 2 + (mean @ mean - 1) / 2
-        return self._positive(value - below, value + above * math.exp(self._z * self._skew))
-
-
-_SHARED = 1.5
+        value = self._moments.shape[0] + (mean @ mean - 1) / 2
+        return self._positive(value - below, value + above * self._skew)
