@@ -72,6 +72,13 @@ SAVERS = {
 }
 
 
+def test_a_dead_channel_gets_one_message(kqse):
+    result = kqse(
+        "reconstruct", save_text({"phase": np.tile([0.1, 1.1], 1000), "x": np.tile([0.2, 0.3], 1000)})
+    )
+    assert (result.code, result.err.count("Error: The signal does not vary")) == (2, 1)
+
+
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @settings(max_examples=EXAMPLES, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(seed=st.integers(0, 2**32))
