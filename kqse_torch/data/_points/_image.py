@@ -21,6 +21,9 @@ from ._observables import Displacements, Observables, Parities
 
 # However exact the values, the state ends where its Husimi function falls to this share of the peak.
 _FAINT = 1e-4
+# A blurred edge falls to this share one deviation further out, by which the state is taken to reach on
+# unseen.
+_WIDENING = 0.15
 
 
 def vacuum_blur(axis: Tensor) -> Tensor:
@@ -75,8 +78,8 @@ class Image:
         """Weights [p, q] that are 1 where the state is seen, and fall smoothly to 0 around it."""
         up, across = self._blurs
         inside = up.sum(1, True) * across.sum(0)
-        wider = up @ self.seen.to(up) @ across > 0.15 * inside
-        return up @ wider.to(up) @ across / inside
+        blurred = up @ self.seen.to(up) @ across / inside
+        return up @ (blurred > _WIDENING * blurred.max()).to(up) @ across / inside
 
     @cached_property
     def moments(self) -> Moments:
