@@ -76,14 +76,18 @@ def outliers(histogram: Histogram, name: str = "the data") -> Finding | None:
 
 def require_variation(name: str, counts: Tensor) -> None:
     """Refuse a channel whose `counts[bin]` are those of a stuck or a digital line."""
-    bins = int(counts.count_nonzero())
-    if bins <= 2 and counts.sum() >= _SAMPLES_THAT_VARY:
-        seen = "does not vary" if bins == 1 else "does not vary, but for two values"
+    bins = counts.nonzero()[:, 0].tolist()
+    if len(bins) > 2 or counts.sum() < _SAMPLES_THAT_VARY:
+        return
+    if bins[-1] - bins[0] > 1:
         raise InputError(
-            f"The {name} {seen}, on the scale of the vacuum's noise. Check that the right channel was read "
-            "(--columns) and was live. If it is in raw units, give a shot-noise record with --vacuum FILE, "
-            "or the vacuum's variance with --vacuum-variance (vacuum= and vacuum_variance= in Python)."
+            f"The {name} does not vary, but for two values. Check that the right channel is read (--columns)."
         )
+    raise InputError(
+        f"The {name} does not vary on the scale of the vacuum's noise. If it is in raw volts, give a "
+        "shot-noise record with --vacuum FILE, or the vacuum's variance with --vacuum-variance (vacuum= and "
+        "vacuum_variance= in Python). Otherwise check that the right channel is read (--columns)."
+    )
 
 
 def _piled_up(counts: Tensor, centres: Tensor) -> list[tuple[float, float]]:

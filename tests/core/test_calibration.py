@@ -111,3 +111,10 @@ def test_a_channel_that_does_not_vary_is_refused(values):
         for step in (kq.KQSE().fit, kq.PaperKQSE().fit, kq.confidence):
             with pytest.raises(kq.InputError, match="does not vary"):
                 step(data)
+
+
+@pytest.mark.filterwarnings("ignore::kqse_torch.KQSEWarning")
+@pytest.mark.parametrize("values", [(1.01, -1.01), (2.02, 0.92)])
+def test_a_few_samples_that_agree_within_each_phase_still_give_a_state(values):
+    state = kq.KQSE().fit(kq.HomodyneData(np.resize(values, 5), np.resize([0, 1.1], 5)))
+    assert 0 < state.purity() < 1 + 1e-9

@@ -57,7 +57,9 @@ class RayPolar(Polar):
         if total < 2 * rows:
             return squares / total + 1e-12
         between = (self.sizes @ torch.view_as_real(phi * self.transfer).square().flatten(1)).reshape(-1, 2).T
-        return ((squares - between) / (total - rows)).clamp(min=1e-12)
+        # One more sample, of vacuum, keeps a few samples that happen to agree from seeming free of noise.
+        vacuum = torch.stack([(-(self.r**2) / 2).expm1() ** 2, -(-(self.r**2)).expm1()]) / 2
+        return (((squares - between).clamp(min=0) + vacuum) / (total - rows + 1)).clamp(min=1e-12)
 
     def design(self, variances: Tensor | None = None) -> Design:
         """Return the least-squares problem; with unit variances, for fits that need no noise estimate."""
