@@ -3,12 +3,9 @@
 import numpy as np
 
 from ...._core import InputError, warn
-from ...contents import quoted
 from .._evidence import infer_unit
-from .._labels import phases_in
-from .._names import has_other_unit, unit_of
 from .._options import Options
-from .._table import Phases
+from .._stated import phases_from_names, stated_unit
 from ._rows import all_rows, usable_rows
 from ._sheets import Sheet, shared_out
 
@@ -26,14 +23,6 @@ def _given(sheets: list[Sheet], options: Options) -> list[Sheet]:
     return shared_out(sheets, phases)
 
 
-def _from_names(sheets: list[Sheet]) -> Phases | None:
-    found = [
-        phases_in([sheet.table.label for sheet in sheets], "their names"),
-        phases_in([sheet.table.stem for sheet in sheets], "the file names"),
-    ]
-    return next((phases for phases in found if phases and np.ptp(phases.values)), None)
-
-
 def with_phases(sheets: list[Sheet], options: Options) -> list[Sheet]:
     """Return the sheets, each with its phases as written, unless none were recorded."""
     if options.unknown_phases:
@@ -42,7 +31,7 @@ def with_phases(sheets: list[Sheet], options: Options) -> list[Sheet]:
         return _given(sheets, options)
     if all(sheet.phases or sheet.phase_column is not None for sheet in sheets):
         return sheets
-    if (phases := _from_names(sheets)) is None:
+    if (phases := phases_from_names([sheet.table for sheet in sheets])) is None:
         raise InputError(
             f"There are traces but no phases in {sheets[0].table.source}. Give a phase for each shot or each "
             "file with --phases, or name their column with --columns phase=NUMBER. If none were recorded, "
@@ -51,18 +40,6 @@ def with_phases(sheets: list[Sheet], options: Options) -> list[Sheet]:
     if phases.doubt:
         warn(phases.doubt)
     return shared_out(sheets, phases)
-
-
-def _stated_unit(sheet: Sheet) -> str | None:
-    if sheet.phases:
-        return sheet.phases.unit
-    name = sheet.table.name(sheet.phase_column or 0)
-    if has_other_unit(name):
-        raise InputError(
-            f"The phase in {sheet.table.source} is {quoted(name)}, which is not in a unit of angle. "
-            "Convert it to one, or give --phase-unit if it already is."
-        )
-    return unit_of(name)
 
 
 def _inferred_unit(sheets: list[Sheet]) -> str:
@@ -87,7 +64,7 @@ def _inferred_unit(sheets: list[Sheet]) -> str:
 
 def units_of(sheets: list[Sheet], options: Options) -> list[str]:
     """Return the unit of each sheet's phases."""
-    stated = [options.phase_unit or _stated_unit(sheet) for sheet in sheets]
+    stated = [stated_unit(sheet.table, sheet.phase_column, sheet.phases, options) for sheet in sheets]
     unstated = [sheet for sheet, unit in zip(sheets, stated, strict=True) if unit is None]
     inferred = _inferred_unit(unstated) if unstated else "rad"
     return [unit or inferred for unit in stated]

@@ -188,5 +188,6 @@ def sheets_in(files: Sequence[Contents], options: Options, points: int | None = 
             found = _of_arrays(file, options, points)
         for sheet in found:
             sheet.table.stem = file.stem
+            sheet.table.folders = file.folders
         sheets += found
     return sheets

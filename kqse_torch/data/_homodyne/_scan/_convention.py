@@ -4,20 +4,26 @@ import math
 
 import numpy as np
 
+from ._spans import jumps
+
 # A moment sets the zero if it is this many standard errors from 0, which fixes its angle to 0.1 rad.
 _CLEAR = 10.0
-# Between neighbouring samples, a step of this many radians more than the scan's own is a jump.
-_JUMP = 0.5
+# A sweep that lies more than this share of a turn from the longest one is moved back by whole turns.
+_ASTRAY = 0.75
 _MOMENTS = {1: "mean", 2: "mean square"}
 
 
 def _unwrapped(theta: np.ndarray) -> np.ndarray:
-    """Choose the whole turns: none within a sweep, and after a jump those that lay it over the one before."""
+    """Choose the whole turns: the fewest, except where a jump brings a sweep back over the others."""
     theta = np.unwrap(theta)
-    steps = np.abs(np.diff(theta))
-    runs = np.split(theta, np.flatnonzero(steps > _JUMP + 3 * np.median(steps)) + 1)
+    runs = np.split(theta, np.flatnonzero(jumps(theta)) + 1)
     middle = max(runs, key=len).mean()
-    return np.concatenate([run - math.tau * round((run.mean() - middle) / math.tau) for run in runs])
+    turns = 0
+    for run in runs:
+        away = (run.mean() - middle) / math.tau - turns
+        turns += round(away) if abs(away) > _ASTRAY else 0
+        run -= math.tau * turns
+    return theta
 
 
 def conventional(theta: np.ndarray, moments: np.ndarray) -> tuple[np.ndarray, str]:
@@ -31,7 +37,7 @@ def conventional(theta: np.ndarray, moments: np.ndarray) -> tuple[np.ndarray, st
     theta = _unwrapped(theta - np.angle(moments[order - 1]) / order)
     steps = np.diff(theta)
     # The first radian of the scan gives its direction, so that a few stray samples do not.
-    first = steps[: np.searchsorted(np.abs(steps).clip(max=_JUMP).cumsum(), 1) + 1]
+    first = steps[: np.searchsorted((np.abs(steps) * ~jumps(theta)).cumsum(), 1) + 1]
     theta = theta if np.median(first) >= 0 else -theta
     fringe = math.tau / order
     moment = _MOMENTS.get(order, f"moment of order {order}")

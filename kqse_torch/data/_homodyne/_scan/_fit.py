@@ -16,11 +16,11 @@ from .._origin import Origin
 from ._convention import conventional
 from ._plots import draw_folded, draw_phases
 from ._solve import Trial, best_trial, phase_error
+from ._spans import jumps, require_long_sweeps
+from ._thinning import stride_for
 
 # Even a bright state needs this many samples for its fringes to stand out.
 _FEWEST_SAMPLES = 500
-# The search takes 0.4 GB and ten seconds or so on this many samples. Longer records are thinned for it.
-_MOST_SAMPLES = 2**20
 # Glitches are clipped this far beyond the range that holds all but a thousandth, as a share of that range.
 _GLITCH = 0.25
 # Unexplained swings above this share get a warning. About as many of the samples may have wrong phases.
@@ -47,13 +47,14 @@ def _misfit(trial: Trial) -> Finding | None:
         f"The fitted scan leaves {trial.unexplained:.0%} of the samples' slow changes unexplained, so "
         "some of the phases are wrong, or the state or the detector drifts.",
         "Look at the plot of the phases, and use a stretch of the record where the scan is smooth.",
-        {"unexplained": trial.unexplained},
+        {"unexplained": float(trial.unexplained)},
     )
 
 
 def _spread(theta: np.ndarray, stride: int, samples: int) -> np.ndarray:
-    """Return a phase for every sample, given that of each `stride`-th."""
-    return np.interp(np.arange(samples) / stride, np.arange(len(theta)), theta)
+    """Return a phase for every sample, given that of each `stride`-th. A jump is not smoothed."""
+    steps = np.append(np.where(jumps(theta), 0, np.diff(theta)), 0)
+    return (theta[:, None] + steps[:, None] * np.arange(stride) / stride).reshape(-1)[:samples]
 
 
 def fit_scan(quadratures: Tensor) -> FittedScan:
@@ -63,23 +64,24 @@ def fit_scan(quadratures: Tensor) -> FittedScan:
             f"{len(quadratures)} samples are too few to show the phase of a scan; at least {_FEWEST_SAMPLES} "
             "are needed, and usually tens of thousands."
         )
-    stride = math.ceil(len(quadratures) / _MOST_SAMPLES)
-    x = quadratures[::stride].cpu().numpy()
+    x = quadratures.cpu().numpy()
     low, high = np.quantile(x, [5e-4, 1 - 5e-4])
     if low == high:
         raise InputError("The signal does not vary, so it cannot show the phase. Check the channel.")
     x = x.clip(low - _GLITCH * (high - low), high + _GLITCH * (high - low))
+    stride = stride_for(x)
+    x = np.ascontiguousarray(x[::stride])
     trial = best_trial(x)
     error = phase_error(x, trial.solution)
     phases, rule = conventional(trial.solution.theta, trial.moments)
+    require_long_sweeps(phases)
     theta = phases if stride == 1 else _spread(phases, stride, len(quadratures))
 
     period = trial.solution.period
     scan = "smooth sweeps" if period is None else f"a scan that repeats every {period * stride:,.1f} samples"
     fitted = (
         f"The phases were fitted to the samples, to about {math.degrees(error):.2g} degrees rms, as {scan} "
-        "with a slow drift. That assumes one state throughout, samples in time order, and sweeps of at least "
-        "180 degrees."
+        "with a slow drift. That assumes one state throughout, and samples in time order."
     )
     notes = Notes(assumptions=(fitted, rule), findings=tuple(found(_misfit(trial))), unbounded=_UNBOUNDED)
     panels = [

@@ -22,6 +22,8 @@ from ._tracking import track
 _FEWEST_PERIODS = 4
 # A scan that repeats puts its power in lines. What is under this many times the white noise is left out.
 _LINE = 5.0
+# A record whose swings never return to this share of their power does not repeat.
+_LEAST_REPEAT = 0.4
 # A lag is the period, and not a near repeat within it, if it has this share of the highest correlation.
 _FULL_REPEAT = 0.95
 # A whole fraction of that lag, down to the _MOST_PARTS-th, is tried too if it has this share.
@@ -77,7 +79,7 @@ def find_repeats(features: np.ndarray, found: list[Swing]) -> list[Repeat]:
     lags = np.arange(round(fringe / 2) + 1, samples // _FEWEST_PERIODS)
     peaks = lags[(correlation[lags] > correlation[lags - 1]) & (correlation[lags] >= correlation[lags + 1])]
     heights = _summits(correlation, peaks)[1]
-    if heights.max(initial=0) <= 0:
+    if heights.max(initial=0) <= _LEAST_REPEAT * correlation[0]:
         return []
     first = int(peaks[(heights >= _FULL_REPEAT * heights.max()).argmax()])
     repeat = _followed(correlation, first, fringe)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,9 +19,9 @@ _OTHERWISE = "If the phase is random, use --phases averaged (HomodyneData.phase_
 _TRACKABLE = 4.0
 # Above this gain, fitting sweeps on their own blurs a fringe by under 0.1 rad, and folding has little to add.
 _AMPLE = 150.0
-# More fringes than this take over ten seconds to track one by one, and more than that several minutes.
+# Fitted one by one, this many fringes take a few seconds, and the most, over all readings, half a minute.
 _MANY_FRINGES = 300
-_MOST_FRINGES = 10_000
+_MOST_FRINGES = 5000
 # Under this many samples to a fringe, a swing cannot be told from correlated noise.
 _FRINGE_SAMPLES = 8
 # The search ends when this share of the swings is unexplained, and a miss of _NOTICED would have shown; or
@@ -55,13 +56,16 @@ def _solutions(
 ) -> Iterator[Solution]:
     """Yield fits of the scan for one reading, the most promising first. All swings add up to `total`."""
     gain = len(x) * total / (2 * swing.cycles)
-    free_first = gain > _AMPLE and swing.cycles < _MANY_FRINGES
-    if free_first:
-        yield fit_freely(x, feature, swing, harmonic)
-    if repeats:
-        yield max((fit_repeating(x, feature, swing, harmonic, repeat) for repeat in repeats), key=_merit)
-    if not free_first and gain > _TRACKABLE and swing.cycles < _MOST_FRINGES:
-        yield fit_freely(x, feature, swing, harmonic)
+    free = [partial(fit_freely, x, feature, swing, harmonic)] if gain > _TRACKABLE else []
+    repeating = [partial(fit_repeating, x, feature, swing, harmonic, repeat) for repeat in repeats]
+    if swing.cycles > _MANY_FRINGES:
+        rounds = [repeating, free if swing.cycles < _MOST_FRINGES else []]
+    elif gain > _AMPLE:
+        rounds = [free, repeating]
+    else:
+        rounds = [free + repeating]
+    for fits in filter(None, rounds):
+        yield max((fit() for fit in fits), key=_merit)
 
 
 def _trials(x: np.ndarray, features: np.ndarray, found: list[Swing]) -> Iterator[Trial]:
@@ -71,7 +75,8 @@ def _trials(x: np.ndarray, features: np.ndarray, found: list[Swing]) -> Iterator
     if not slow:
         return
     repeats = find_repeats(features, slow)
-    for swing, harmonic in readings(slow)[:_MOST_READINGS]:
+    affordable = int(np.clip(_MOST_FRINGES // slow[0].cycles, 1, _MOST_READINGS))
+    for swing, harmonic in readings(slow)[: _MOST_READINGS if repeats else affordable]:
         for solution in _solutions(x, features[swing.order - 1], swing, harmonic, repeats, total):
             fit = fit_moments(features, solution.theta)
             unexplained = sum(left.share for left in swings(fit.residuals)) / total
