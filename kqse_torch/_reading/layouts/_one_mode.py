@@ -53,7 +53,7 @@ class OneMode(Layout):
         for flag, given in (("--phases", options.gives_phases), ("--phase-noise", options.phase_noise)):
             if given and not homodyne:
                 raise InputError(f"{flag} is for homodyne samples, which the data is not. Leave it out.")
-        if options.unknown_phases and options.reverse_phase:
+        if options.unknown_phases == "averaged" and options.reverse_phase:
             raise InputError("The data has no recorded phases to reverse. Leave out --reverse-phase.")
         if options.unknown_phases == "averaged" and options.phase_noise:
             raise InputError("Phases that are averaged over have no noise to undo. Leave out --phase-noise.")

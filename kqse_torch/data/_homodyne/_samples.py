@@ -108,9 +108,13 @@ class HomodyneData(Data):
         x = checks.real_samples("x", x).detach()
         if x.squeeze().ndim > 1:
             raise InputError(f"x must be one row of samples in time order, but it has shape {list(x.shape)}.")
+        return cls._scanned(x.reshape(-1).double() * unit_scale(vacuum_variance), efficiency)
+
+    @classmethod
+    def _scanned(cls, x: ArrayLike, efficiency: float, falling: bool = False) -> Self:
+        """Fit the phases of a row of finite quadratures. With `falling`, the state is mirrored."""
         efficiency = checks.efficiency(efficiency)
-        x = x.reshape(-1).double() * unit_scale(vacuum_variance)
-        scan = fit_scan(x)
+        scan = fit_scan(torch.as_tensor(x), falling)
         return cls(x, scan.theta, efficiency)._with(_origin=scan.origin)._noted(scan.notes)
 
     @classmethod
@@ -146,10 +150,12 @@ class HomodyneData(Data):
         return cls._projected(project(signal, Shots.of_array("vacuum", vacuum), mode), unknown, efficiency)
 
     @classmethod
-    def _projected(cls, traces: Projection, unknown_phases: str | None, efficiency: float) -> Self:
+    def _projected(
+        cls, traces: Projection, unknown_phases: str | None, efficiency: float, falling: bool = False
+    ) -> Self:
         """Wrap projected traces. Phases that are not known are "averaged" or "fit"."""
         if unknown_phases == "fit":
-            data = cls.from_scan(traces.x, efficiency)
+            data = cls._scanned(traces.x, efficiency, falling)
         elif unknown_phases == "averaged":
             data = cls.phase_averaged(traces.x, efficiency)
         else:

@@ -143,7 +143,9 @@ class Samples(Outcomes):
         if request.unknown_phases == "fit":
             kept = self._read(request, lambda *_: None)
             assert kept is not None
-            scan = HomodyneData.from_scan(kept[0], efficiency)._with(phase_noise=lines.phase_noise)
+            scan = HomodyneData._scanned(kept[0], efficiency, request.units.reverse)._with(
+                phase_noise=lines.phase_noise
+            )
             return scan, scan
         kept = self._read(request, lines.add)
         return lines if kept is None else HomodyneData(*kept, efficiency, phase_noise=noise), lines

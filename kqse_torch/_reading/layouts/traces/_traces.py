@@ -92,12 +92,9 @@ class Traces(Layout):
                 "--traces needs --vacuum: traces of the same detector with the signal blocked. They give the "
                 "scale, and the noise from which the mode stands out."
             )
-        if options.unknown_phases and (options.phase_unit or options.reverse_phase):
-            raise InputError(
-                f"--phase-unit and --reverse-phase do not apply to --phases {options.unknown_phases}."
-            )
-        if options.unknown_phases == "averaged" and options.phase_noise:
-            raise InputError("--phase-noise does not apply to --phases averaged. Leave it out.")
+        if options.unknown_phases == "averaged" and (options.phase_noise or options.reverse_phase):
+            flag = "--phase-noise" if options.phase_noise else "--reverse-phase"
+            raise InputError(f"{flag} does not apply to --phases averaged. Leave it out.")
 
     def _beside(self, companions: Sequence[Companion], options: Options) -> Shots:
         """Return the traces of --vacuum or --dark, which lie the same way round as the signal's."""
@@ -137,7 +134,7 @@ class Traces(Layout):
         )
         notes.append(f"offset and scale from {vacuum.source}")
         notes.append("mode as given" if options.mode else "mode found from the traces")
-        data = HomodyneData._projected(projection, options.unknown_phases, efficiency)
+        data = HomodyneData._projected(projection, options.unknown_phases, efficiency, options.reverse_phase)
         if options.phase_noise:
             data = data._with(phase_noise=options.phase_noise)
         return Loaded(data, notes, counted="traces")

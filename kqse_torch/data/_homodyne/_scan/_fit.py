@@ -13,10 +13,10 @@ from ..._finding import Finding, found
 from ..._interface import Panel
 from ..._notes import Notes
 from .._origin import Origin
-from ._convention import conventional
+from ._convention import conventional, lowest_order, rule
 from ._plots import draw_folded, draw_phases
 from ._solve import Trial, best_trial, phase_error
-from ._spans import jumps, require_long_sweeps
+from ._spans import jumps, off_centre, require_long_sweeps
 from ._thinning import stride_for
 
 # Even a bright state needs this many samples for its fringes to stand out.
@@ -27,9 +27,8 @@ _GLITCH = 0.25
 _MISFIT = 0.02
 
 _UNBOUNDED = (
-    "The phases were fitted to the same samples, and the intervals do not allow for their errors. For "
-    "intervals, record the phase; or, for the photon distribution under a scan that covers all phases "
-    "evenly, use --phases averaged."
+    "There are no intervals, since the phases were fitted to the same samples, and their errors are not "
+    "allowed for. To get intervals, record the phase."
 )
 
 
@@ -57,8 +56,8 @@ def _spread(theta: np.ndarray, stride: int, samples: int) -> np.ndarray:
     return (theta[:, None] + steps[:, None] * np.arange(stride) / stride).reshape(-1)[:samples]
 
 
-def fit_scan(quadratures: Tensor) -> FittedScan:
-    """Fit the phases of quadratures in time order, at vacuum variance 1/2."""
+def fit_scan(quadratures: Tensor, falling: bool) -> FittedScan:
+    """Fit the phases of quadratures in time order, at vacuum variance 1/2. They rise at first, or fall."""
     if len(quadratures) < _FEWEST_SAMPLES:
         raise InputError(
             f"{len(quadratures)} samples are too few to show the phase of a scan; at least {_FEWEST_SAMPLES} "
@@ -73,17 +72,20 @@ def fit_scan(quadratures: Tensor) -> FittedScan:
     x = np.ascontiguousarray(x[::stride])
     trial = best_trial(x)
     error = phase_error(x, trial.solution)
-    phases, rule = conventional(trial.solution.theta, trial.moments)
-    require_long_sweeps(phases)
+    order = lowest_order(trial.moments)
+    phases = conventional(x, trial.solution.theta, trial.moments, falling)
+    require_long_sweeps(phases, order)
     theta = phases if stride == 1 else _spread(phases, stride, len(quadratures))
 
     period = trial.solution.period
     scan = "smooth sweeps" if period is None else f"a scan that repeats every {period * stride:,.1f} samples"
     fitted = (
         f"The phases were fitted to the samples, to about {math.degrees(error):.2g} degrees rms, as {scan} "
-        "with a slow drift. That assumes one state throughout, and samples in time order."
+        "with a slow drift. That assumes one state throughout, samples in time order, and sweeps of at "
+        "least 180 degrees."
     )
-    notes = Notes(assumptions=(fitted, rule), findings=tuple(found(_misfit(trial))), unbounded=_UNBOUNDED)
+    findings = tuple(found(_misfit(trial), off_centre(x, phases)))
+    notes = Notes(assumptions=(fitted, rule(order, falling)), findings=findings, unbounded=_UNBOUNDED)
     panels = [
         Panel("Fitted phase", partial(draw_phases, theta)),
         Panel("Samples at their fitted phases", partial(draw_folded, x, phases)),

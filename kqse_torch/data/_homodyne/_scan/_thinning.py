@@ -16,8 +16,8 @@ _EQUAL = 5.0
 def _memory(x: np.ndarray) -> int:
     """Return the lag from which on the noise is independent, as it is not in an oversampled record.
 
-    The mean size of x[t - k] - 2 x[t] + x[t + k] rises with the lag k until then, and stays there. A slow scan
-    adds nothing to it. A fast one makes it overshoot, and is no memory.
+    The mean size of x[t - k] - 2 x[t] + x[t + k] rises with the lag k until then, and stays there. A slow
+    scan adds nothing to it. A fast one makes it overshoot, and is no memory.
     """
     tolerance = 1 + _EQUAL / math.sqrt(len(x))
     roughness: list[float] = []

@@ -18,7 +18,7 @@ _FASTEST = math.pi / 2
 # where a symmetric state allows both.
 _BEND = 1.5
 _TURN = 7.0
-_JUMP = 10.0
+_JUMP = 12.0
 _NEW_SPEED = 3.0
 _MOST_STEPS = 2
 # Scores that are kept at once: 130 MB. A longer record is tracked in pieces.

@@ -63,12 +63,12 @@ class ModeSearch:
         noise = self.vacuum.moments(ALL)
         self.floor = floor_of(noise)
         self.response = Response(noise.covariance + self.floor)
-        self._memory = best_memory(noise.covariance + self.floor, noise.count)
+        self.memory = best_memory(noise.covariance + self.floor, noise.count)
 
     def modes(self, folds: np.ndarray) -> Modes:
         """Return the modes that these folds show."""
         noise = self.vacuum.moments(folds)
-        white = whitener(noise.covariance + self.floor, noise.count, self._memory)
+        white = whitener(noise.covariance + self.floor, noise.count, self.memory)
         contrast = Contrast.of(self.signal.moments(folds), white, self.floor)
         if self.known is None:
             loudest = contrast.loudest()

@@ -81,7 +81,9 @@ def _upright(mode: np.ndarray) -> np.ndarray:
 def _origin(search: ModeSearch, whole: Modes, shown: dict[str, np.ndarray]) -> Origin:
     signal = search.signal.moments(ALL)
     values = np.linalg.eigvalsh(whole.whitener @ (signal.covariance + search.floor) @ whole.whitener.T)
-    both = 1 / (1 / signal.count + 1 / search.vacuum.moments(ALL).count)
+    # The vacuum adds its sampling noise only through the entries of its covariance that are modelled.
+    modelled = min(1, (2 * search.memory + 1) / len(values))
+    both = 1 / (1 / signal.count + modelled / search.vacuum.moments(ALL).count)
     panels = [
         Panel("Temporal mode", partial(draw_modes, shown)),
         Panel("Eigenvalues of the traces", partial(draw_eigenvalues, values, noise_edges(len(values), both))),
