@@ -28,6 +28,9 @@ _DIVERGING = LinearSegmentedColormap.from_list(
 _SMOOTH_POINTS = 321
 # A bar under this share of the tallest is less than a pixel high.
 _EMPTY = 1e-3
+# More bars are drawn as one shape: gaps would only beat against the pixels, and each bar takes a millisecond.
+_MOST_BARS = 60
+_BLUE = "#4a7fb5"
 
 
 def _axes(ax: Axes | None) -> Axes:
@@ -102,8 +105,10 @@ def photon_distribution(
     dim = populated_levels(require_state("state", state)) if dim is None else checks.dimension(dim)
     ax, levels = _axes(ax), np.arange(dim)
     populations = _numpy(state.photon_distribution(dim))
-    # Gaps between hundreds of bars would only beat against the pixels.
-    ax.bar(levels, populations, width=0.8 if dim <= 60 else 1.0, color="#4a7fb5")
+    if dim <= _MOST_BARS:
+        ax.bar(levels, populations, color=_BLUE)
+    else:
+        ax.stairs(populations, np.arange(dim + 1) - 0.5, fill=True, color=_BLUE)
     if bounds is not None:
         low, high = (_numpy(edge) for edge in bounds.photon_distribution(dim))
         # An interval wider than the tallest bar says little: it is drawn faint, and does not set the scale.

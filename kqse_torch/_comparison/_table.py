@@ -28,7 +28,7 @@ _WITHOUT_REFERENCE = {
     "log_likelihood": ("log-likelihood", ".5f"),
     "log_likelihood_error": ("+/-", ".5f"),
     "purity": ("purity", ".3f"),
-    "wigner_min": ("min W", ".4f"),
+    "wigner_min": ("min W", "z.4f"),
 }
 # These search a plane of phase space, so two modes have another column in their place.
 _ONE_MODE = ("max_squared_error", "wigner_min")

@@ -11,6 +11,7 @@ import typer
 from .._core import warn
 from .._methods import method_names
 from ._inputs import Source, _notes, reads_files
+from ._measurement import measured
 from ._outputs import require_folder, save
 from ._startup import import_once
 from ._state_names import STATE_HELP, parse_state
@@ -46,7 +47,6 @@ def compare(
     """Run several methods on the same data, and rank them by error or by held-out likelihood."""
     import_once("kqse_torch._reading", "kqse_torch._comparison")
     from .._comparison import checked_methods, compare as run_methods
-    from ..data import require_scale
 
     require_folder(out)
     # What a plug-in prints must not end up in the table or the JSON.
@@ -55,9 +55,8 @@ def compare(
         if methods is not None:
             checked_methods(names)
         reference = None if target is None else parse_state(target)
-        loaded = source.read()
+        loaded = measured(source)
         data = loaded.data
-        require_scale(data)
         if out is not None:
             # A folder that cannot be made should stop the command before the fits, not after them.
             out.mkdir(parents=True, exist_ok=True)

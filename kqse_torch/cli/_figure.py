@@ -33,12 +33,11 @@ def report_figure(groups: list[list[Panel]], title: str, caption: list[str]) -> 
     lines = [line for sentence in caption for line in textwrap.wrap(sentence, _LONGEST_LINE)]
     size = _WIDTH * _COLUMNS, _HEIGHT * len(rows) + _LINE * (len(lines) + 2)
     figure = Figure(figsize=size, layout=ConstrainedLayoutEngine(h_pad=0.08, w_pad=0.08))
-    # Half columns, so that a short row can stand in the middle.
-    grid = figure.add_gridspec(len(rows), 2 * _COLUMNS)
-    for line, row in enumerate(rows):
-        for column, panel in enumerate(row):
-            start = _COLUMNS - len(row) + 2 * column
-            ax = figure.add_subplot(grid[line, start : start + 2])
+    for strip, row in zip(figure.subfigures(len(rows), squeeze=False)[:, 0], rows, strict=True):
+        if len(row) < _COLUMNS:
+            margin = (_COLUMNS - len(row)) / 2
+            strip = strip.subfigures(1, 3, width_ratios=(margin, len(row), margin))[1]
+        for ax, panel in zip(strip.subplots(1, len(row), squeeze=False)[0], row, strict=True):
             panel.draw(ax)
             ax.set_title(panel.title)
             if ax.get_aspect() == "auto":

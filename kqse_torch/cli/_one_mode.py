@@ -52,23 +52,26 @@ def describe(state: State, data: Data, request: Request) -> Description:
         findings = request.findings
     else:
         intervals = _intervals(found, request.level, summary["squeezing_angle"])
+        certified, verdict = _verdict(found, request.level)
         summary |= {
             "intervals": _with_whole_ranges(intervals, levels, target is not None),
             "no_intervals_because": None,
-            "negativity_certified": found.verdict.certified,
+            "negativity_certified": certified,
         }
-        mark = found.wigner_min_at if found.verdict.certified else None
+        mark = found.wigner_min_at if certified else None
         panels = _panels(state, levels, bounds if found.photon_distribution else None, mark, request.level)
-        verdict = found.verdict.sentence(
-            claim="The Wigner function is negative",
-            subject="negativity of the Wigner function",
-            level=request.level,
-        )
         remarks, findings = list(found.left_out), found.findings
     tables = partial(_tables, state, summary, whole)
     return Description(
         summary, _lines(summary, intervals), verdict, remarks, panels, _caption(summary), tables, findings
     )
+
+
+def _verdict(found: Claims, level: float) -> tuple[bool | None, str]:
+    if found.wigner_min is None:
+        return None, "Negativity is not tested, as W has no interval."
+    claim, subject = "The Wigner function is negative", "negativity of the Wigner function"
+    return found.verdict.certified, found.verdict.sentence(claim, subject, level)
 
 
 def _estimates(state: State, target: State | None) -> dict[str, Any]:

@@ -9,6 +9,7 @@ import typer
 
 from .._core import InputError
 from ._inputs import Source, reads_files
+from ._measurement import measured
 from ._outputs import require_folder
 from ._startup import import_once
 from ._state_names import STATE_HELP, parse_state
@@ -53,7 +54,7 @@ def reconstruct(
     import_once("kqse_torch._reading", "kqse_torch._intervals")
     from .._methods import create_method, takes
     from .._numerics import checks
-    from ..data import record_of, require_scale
+    from ..data import record_of
     from ..states import require_state
     from ._description import Request
     from ._publish import publish
@@ -75,9 +76,8 @@ def reconstruct(
     reference = None if target is None else parse_state(target)
     # What a plug-in prints must not end up in the summary or the JSON.
     with collected_warnings() as messages, redirect_stdout(sys.stderr):
-        loaded = source.read()
+        loaded = measured(source)
         data = loaded.data
-        require_scale(data)
         modes = record_of(data).modes
         if reference is not None:
             require_state("--target", reference, modes)

@@ -47,7 +47,10 @@ def angle_line(label: str, angle: float | None, interval: list[float] | None = N
 def squeezing_lines(summary: dict[str, Any], intervals: dict[str, Any]) -> list[Line]:
     # Labs differ on the sign, so the labels state it.
     labels = {"squeezing_db": "squeezing (dB below vacuum)", "antisqueezing_db": "antisqueezing (dB above)"}
+    # Where the variances have intervals and their axis has none, the data shows no axis.
+    noise = intervals.get("squeezing_db") and not intervals.get("squeezing_angle")
+    angle = None if noise else summary["squeezing_angle"]
     return [
         *(Line(label, summary[key], intervals.get(key), "z.2f") for key, label in labels.items()),
-        angle_line("squeezing angle", summary["squeezing_angle"], intervals.get("squeezing_angle")),
+        angle_line("squeezing angle", angle, intervals.get("squeezing_angle")),
     ]

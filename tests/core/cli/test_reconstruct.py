@@ -102,6 +102,15 @@ def test_half_efficiency_gets_intervals_and_an_uncertain_one_wider_ones(kqse):
         assert unsure[key][0] < sure[key][0] < true < sure[key][1] < unsure[key][1]
 
 
+def test_past_the_limit_on_levels_it_says_what_is_left_out(kqse, tmp_path):
+    np.save(tmp_path / "hot.npy", np.random.default_rng(0).normal(0, math.sqrt(31 / 2), (5000, 2)) @ [1, 1j])
+    summary = kqse("reconstruct", "hot.npy", "--method", "kqse-direct", "--json").json
+    low, high = summary["intervals"]["mean_photon_number"]
+    assert 28 < low < 30 < high < 32 and summary["intervals"]["purity"] == [0, 1]
+    assert summary["negativity_certified"] is None and "not tested" in summary["verdict"]
+    assert "no intervals" in summary["remarks"][0]
+
+
 def test_repeated_samples_withhold_the_verdict(kqse, tmp_path):
     x = kq.simulate.homodyne(kq.states.fock(1), [0.0], 1000, seed=0).x.numpy()
     np.savez(tmp_path / "a.npz", x=np.tile(x, 7), theta=np.repeat(np.arange(7) * math.pi / 7, 1000))
@@ -116,7 +125,8 @@ def test_raw_volts_stop_the_command(kqse, tmp_path, command):
     np.save(tmp_path / "volts.npy", 0.003 * data.alpha.numpy())
     result = kqse(command, "volts.npy", "--out", "out")
     assert (result.code, result.out, (tmp_path / "out").exists()) == (2, "", False)
-    assert "--vacuum" in result.err.splitlines()[-1]
+    _, message = result.err.splitlines()
+    assert message.startswith("Error: ") and "--vacuum" in message
 
 
 def test_an_offset_is_reported_once(kqse, photon_file):
