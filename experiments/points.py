@@ -20,7 +20,7 @@ from ._runner import Result, Run
 
 METHODS = ("kqse", "kqse-direct", "maxlik", "convex", "bayesian", "cgan")
 # How many random states each table takes, in full and with --quick. The slow methods set the first.
-STATES = {"methods": (6, 1), "accuracy": (80, 4)}
+STATES = {"methods": (3, 1), "accuracy": (80, 4)}
 SHOTS = 200
 # Each grid reaches this far in alpha or beta, which holds all but the faint tails of the random states.
 REACH = {"parity": 4.0, "characteristic": 6.0, "Husimi": 4.5}
@@ -51,7 +51,7 @@ def errors(estimate: kq.State, truth: kq.State) -> dict[str, Any]:
 
 
 def _states(options: Options, table: str) -> list[kq.State]:
-    count = STATES[table][options.quick]
+    count = getattr(options, "states", None) or STATES[table][options.quick]
     return [random_state(np.random.default_rng([getattr(options, "seed", SEED), k]))[0] for k in range(count)]
 
 
@@ -149,5 +149,6 @@ def experiment(options: Options) -> Report:
 if __name__ == "__main__":
     flags = parser("points", __doc__)
     flags.add_argument("--only", choices=list(TABLES), help="make only this table")
+    flags.add_argument("--states", type=int, metavar="N", help="this many random states for each table")
     flags.add_argument("--seed", type=int, default=SEED, metavar="N", help="draw other random states")
     main(flags, experiment)
