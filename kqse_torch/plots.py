@@ -147,7 +147,7 @@ def marginals(state: State, data: Data, *, ax: Axes | None = None, phases: int =
     gives q and p. The prediction includes the detector's loss and noise.
     """
     record = record_of(data)
-    require_state("state", state)
+    require_state("state", state, record.modes)
     groups = checks.integer("phases", phases, 1, 90)
     ax = _axes(ax)
     with torch.no_grad():

@@ -1,17 +1,19 @@
 """The public intervals: from witnesses, and from the linear estimate where witnesses would take too long."""
 
 from functools import cached_property
+from typing import cast
 
 import torch
 
 from .._core import InputError, warn
 from .._numerics import ArrayLike, checks, untracked
 from .._witnesses import basis_of, efficiency_channels
-from ..data import Data, Finding, NoIntervalError, beyond_any_state, prepared, screened
+from ..data import Data, Finding, NoIntervalError, beyond_any_state, prepared, record_of, screened
 from ..diagnostics import MISFIT_REMEDY, findings_of
 from ..states import State, require_state
 from ._linear import FEW_DRAWS, Linear, band_draws
 from ._quadratures import Quadratures
+from ._two_modes import PairConfidence
 from ._witnessed import Interval, Witnessed, quantile
 
 # A grid gets a witness at each point up to this size; where the linear estimate fails, up to the second.
@@ -202,7 +204,8 @@ def confidence(
     """Return confidence intervals for the state behind the data, at any phases and any efficiency.
 
     Args:
-        data: Any kind of data. The errors of its vacuum record or reference are included.
+        data: Any kind of data. The errors of its vacuum record or reference are included. For
+            `JointData` the result has `log_negativity`, `duan_sum`, `covariance` and `overlap`.
         level: The share of experiments in which an interval holds the truth, at least.
         seed: For dealing the samples into two halves. Do not try seeds until an interval pleases.
         efficiency_error: One standard error of `data.efficiency`, such as 0.02 for 0.85 +/- 0.02.
@@ -216,4 +219,7 @@ def confidence(
     >>> bool(high < 0)
     True
     """
+    data = prepared(data)
+    if record_of(data).modes == 2:
+        return cast(Confidence, PairConfidence(data, level, seed, efficiency_error))
     return Confidence(data, level, seed, efficiency_error)

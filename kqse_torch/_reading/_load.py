@@ -66,6 +66,7 @@ def load(
         phase_unit: "deg", "rad", "mrad", "pi" or "turn".
         reverse_phase: Change the sign of the phase, or of Q.
         columns: Columns or variables by name, or by number from 1: "phase=2,x=CH1", or {"i": 1, "q": 2}.
+            For two modes each role ends in 1 or 2, as in "phase1=1,x1=2,i2=3,q2=4".
         dataset: The sheet, group or array to read.
         layout: "rows" or "columns", whichever a matrix has one of for each phase.
         decimal: "point" or "comma".

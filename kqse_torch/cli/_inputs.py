@@ -52,7 +52,8 @@ _FLAGS: dict[str, tuple[Any, object, str | None, str]] = {
         str | None,
         None,
         "ROLES",
-        "Columns or variables, by name or by number from 1: phase=2,x=CH1 or i=1,q=2 or x=3.",
+        "Columns or variables, by name or by number from 1: phase=2,x=CH1 or i=1,q=2 or x=3. "
+        "For two modes: phase1=1,x1=2,phase2=3,x2=4.",
     ),
     "dataset": (str | None, None, "NAME", "The sheet, variable or group to read, where a file has several."),
     "layout": (str | None, None, "rows|columns", "Whether a matrix has a row or a column for each phase."),

@@ -31,6 +31,11 @@ def grid_file(q: Tensor, p: Tensor, values: Tensor) -> bytes:
     return _csv(torch.cat([top[None], torch.cat([p[:, None], values], 1)]))
 
 
+def matrix_file(values: Tensor) -> bytes:
+    """Return a real matrix with no headings."""
+    return _csv(values)
+
+
 def matrix_files(rho: Tensor) -> dict[str, bytes]:
     """Return the two parts of a density matrix; row m and column n hold <m|rho|n>."""
     return {"density_matrix_real.csv": _csv(rho.real), "density_matrix_imag.csv": _csv(rho.imag)}

@@ -39,6 +39,9 @@ from ._interface import (
     screened as screened,
 )
 from ._joint import (
+    ENTRIES as ENTRIES,
+    MODE_NAMES as MODE_NAMES,
+    Binning as Binning,
     JointAccumulator as JointAccumulator,
     JointData,
     JointModel as JointModel,

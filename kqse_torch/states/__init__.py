@@ -41,6 +41,7 @@ from ._two_modes import (
     GaussianPair as GaussianPair,
     MatrixPair as MatrixPair,
     TwoModeState,
+    best_rotations as best_rotations,
     holding_levels as holding_levels,
     least_transposed_direction as least_transposed_direction,
     pair_trace_distance as pair_trace_distance,

@@ -73,10 +73,11 @@ def joint_uncertainty(moments: PairMoments, efficiency: float, scale_error: floa
     if distance < _IMPOSSIBLE:
         return None
     return Finding(
-        "uncertainty",
+        "joint-uncertainty",
         f"The covariance of the two modes breaks the uncertainty relation, by {math.sqrt(distance):.3g} "
         "standard errors: their correlations are stronger than any state's.",
         "Check that the two channels are different signals, that both phases run the same way, and that "
         "neither efficiency is given too low.",
         {"chi_squared": float(distance)},
+        withholds=True,
     )

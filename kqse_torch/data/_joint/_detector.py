@@ -1,5 +1,6 @@
 """What the joint record asks of each mode's detector, which its own record describes."""
 
+import math
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
@@ -48,11 +49,20 @@ class Binning(ABC):
     def operators(self, dim: int, frame: Frame) -> Tensor:
         """Return E[cell, dim, dim] on the frame's levels, as the real plus the imaginary part."""
 
+    def offset_change(self) -> Tensor:
+        """Return [cell, cell]: the change of probabilities for a standard error of a homodyne offset."""
+        return self.areas.new_zeros(len(self.areas), len(self.areas))
+
 
 class Detector(ABC):
     """One mode's `record`, and how its two coordinates of the table were doubled."""
 
     record: Record
+
+    @property
+    def reference_samples(self) -> float:
+        """The size of a record of the detector alone, if its whole distribution enters the operators."""
+        return math.inf
 
     @abstractmethod
     def kept(self, cells: np.ndarray) -> np.ndarray:

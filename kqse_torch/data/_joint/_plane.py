@@ -35,6 +35,11 @@ class PlaneDetector(Detector):
     def plane(self) -> Plane:
         return Plane(self.record)
 
+    @property
+    def reference_samples(self) -> float:
+        reference = self.record.reference
+        return math.inf if reference is None or self.plane.gaussian_noise else reference.total
+
     def kept(self, cells: np.ndarray) -> np.ndarray:
         half = len(self.record.q) // 2
         return ((cells >= -half >> self.doublings) & (cells <= half - 1 >> self.doublings)).all(0)

@@ -137,6 +137,15 @@ class _QuadratureBinning(Binning):
             self._starts[setting] + (cells[1] // self._factors[setting]).clip(low, self._high[setting]) - low
         )
 
+    def offset_change(self) -> Tensor:
+        """The mean of two cells flows across their edge, the other way where a phase was folded."""
+        calibration = self._detector.record.calibration
+        signs = torch.from_numpy(self._share @ (1 - 2.0 * self._detector.mirrored))[self.settings]
+        rates = signs * (calibration.offset_error if calibration else 0.0) / (2 * self.areas)
+        identity = torch.eye(len(rates), dtype=torch.float64)
+        flows = (identity[:-1] + identity[1:]) * (rates[1:] * (self.settings.diff() == 0))[:, None]
+        return identity.diff(dim=1) @ flows
+
     def operators(self, dim: int, frame: Frame) -> Tensor:
         """Take differences of the operator for "the outcome is below e", which is, in a frame's units,
 

@@ -10,18 +10,29 @@ import torch
 from torch import Tensor
 
 from ..._core import MAX_PAIR_FIT, InputError
-from ...states import LABORATORIES, LABORATORY, Dims, Frame, Frames, holding_levels, require_levels
+from ...states import (
+    LABORATORIES,
+    LABORATORY,
+    Dims,
+    Frame,
+    Frames,
+    MatrixPair,
+    TwoModeState,
+    holding_levels,
+    require_levels,
+)
 from .._counts import digest_of
 from .._finding import Finding, found
 from .._interface import Data, Panel, Record
 from .._noise import above_zero
 from .._notes import NO_NOTES, Notes
 from ._checks import MODE_NAMES, joint_uncertainty, of_mode, pair_coverage
+from ._correlations import POWERS, Side, covariances, power_covariances
 from ._detector import Binning, Detector
 from ._model import JointModel
 from ._moments import PairMoments
 from ._plane import PlaneDetector
-from ._plots import correlation_panel, draw_correlations
+from ._plots import draw_correlations
 from ._quadrature import QuadratureDetector
 from ._table import PairCounts
 
@@ -191,10 +202,15 @@ class JointRecord(Record):
         """Return the model for `dim` levels a mode."""
         return self.pair_model(require_levels((dim, dim), MAX_PAIR_FIT, "a fit of two modes"), (frame, frame))
 
-    def log_densities(self, state: Any) -> Tensor:
+    def _predictions(self, state: TwoModeState) -> tuple[list[Binning], Tensor, Tensor]:
+        """Return cells that are the same for every state, their counts, and this state's probabilities."""
         frames, dims = holding_levels(state, (self.own_records[0].any_frame, self.own_records[1].any_frame))
-        first, second = binnings = self.binnings((_SCORED_LEVELS,) * 2, LABORATORIES)
-        chances = self.pair_model(dims, frames, binnings).probabilities(state._matrix(frames, dims))
+        binnings = self.binnings((_SCORED_LEVELS,) * 2, LABORATORIES)
+        model = self.pair_model(dims, frames, binnings)
+        return binnings, model.counts, model.probabilities(state._matrix(frames, dims).detach())
+
+    def log_densities(self, state: Any) -> Tensor:
+        (first, second), _, chances = self._predictions(state)
         densities = above_zero(chances) / torch.outer(first.areas, second.areas)
         return densities[first.index(self.occupied[:2]), second.index(self.occupied[2:])].log()
 
@@ -213,11 +229,22 @@ class JointRecord(Record):
         return first, last
 
     def draw(self, state: Any, ax: "Axes", groups: int) -> None:
-        draw_correlations(self.pair_moments, state, ax)
+        """Draw the correlations of that power of the outcomes which shows the phases most clearly."""
+        options = [covariances(self.pair_moments, state)]
+        if isinstance(state, MatrixPair):
+            binnings, counts, chances = self._predictions(state)
+            first, second = (
+                Side(detector, binning, cells, self.counts)
+                for detector, binning, cells in zip(
+                    self.detectors, binnings, np.split(self.occupied, 2), strict=True
+                )
+            )
+            options += [power_covariances(first, second, counts.numpy(), chances.numpy(), k) for k in POWERS]
+        draw_correlations(max(options, key=lambda option: option.contrast), ax)
 
     def panels(self, state: Any) -> list[Panel]:
         own = [
             Panel(f"{name}: data and fit", record.panels(state.reduced(mode))[0].draw)
             for mode, (name, record) in enumerate(zip(MODE_NAMES, self.own_records, strict=True))
         ]
-        return [*own, correlation_panel(self.pair_moments, state)]
+        return [*own, Panel("Correlations of the quadratures", lambda ax: self.draw(state, ax, 0))]

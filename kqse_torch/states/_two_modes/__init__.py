@@ -1,5 +1,6 @@
 """States of two modes: Gaussian ones in closed form, and Fock matrices in a frame for each mode."""
 
+from ._alignment import best_rotations
 from ._covariance import SYMPLECTIC_FORM, least_transposed_direction
 from ._distance import pair_trace_distance
 from ._gaussian import GaussianPair
@@ -16,6 +17,7 @@ __all__ = [
     "GaussianPair",
     "MatrixPair",
     "TwoModeState",
+    "best_rotations",
     "holding_levels",
     "least_transposed_direction",
     "pair_trace_distance",

@@ -1,7 +1,9 @@
 """Single homodyne or heterodyne samples, in columns, matrices, or a file or array for each phase."""
 
-from ._plan import match_voltages
-from ._samples import Samples
+from ._phases import give_units
+from ._plan import Plan, match_voltages
+from ._samples import Column, Samples
+from ._tally import Tally
 from ._variables import tables_in
 
-__all__ = ["Samples", "match_voltages", "tables_in"]
+__all__ = ["Column", "Plan", "Samples", "Tally", "give_units", "match_voltages", "tables_in"]

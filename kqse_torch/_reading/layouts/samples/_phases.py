@@ -73,7 +73,7 @@ def _give_phases(traces: list[Plan], options: Options) -> None:
         plan.phases = replace(phases, values=np.array([value]))
 
 
-def _give_units(plans: list[Plan], options: Options) -> None:
+def give_units(plans: list[Plan], options: Options) -> None:
     columns = [plan for plan in plans if plan.phase_column is not None]
     if columns:
         fence = placeholder_fence(np.concatenate([plan.table.survey[plan.phase_column] for plan in columns]))
@@ -152,7 +152,7 @@ def make_plans(tables: list[Table], options: Options) -> list[Plan]:
     elif not plans[0].heterodyne:
         if traces := [plan for plan in plans if plan.phase_column is None and plan.phases is None]:
             _give_phases(traces, options)
-        _give_units(plans, options)
+        give_units(plans, options)
         for doubt in {plan.phases.doubt for plan in plans if plan.phases} - {""}:
             warn(doubt)
     return plans

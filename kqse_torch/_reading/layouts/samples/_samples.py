@@ -47,7 +47,7 @@ def _batches(plans: list[Plan], units: Units, progress: Progress | None) -> Iter
         done += plan.size
 
 
-class _Column:
+class Column:
     """An array that is filled batch by batch. Room that is never written to takes no memory."""
 
     def __init__(self, expected: int, dtype: type) -> None:
@@ -114,8 +114,8 @@ class Samples(Outcomes):
         """Hand each batch to `add`. Return the samples and their phases, unless they are streamed."""
         stream, large = self._streams(request), self._size > _LARGE
         kept = 0 if stream else self._size
-        samples = _Column(kept, complex if self.heterodyne else float)
-        phases = _Column(kept, float)
+        samples = Column(kept, complex if self.heterodyne else float)
+        phases = Column(kept, float)
         # Between its steps, torch's other threads would spin on the cores that the parser needs.
         with threadpool_limits(1, "openmp") if large else nullcontext():
             for some, their_phases in _batches(

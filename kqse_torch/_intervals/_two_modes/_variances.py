@@ -1,0 +1,120 @@
+"""Bounds that rest on the samples' second moments alone. They hold for every state, and need no levels.
+
+Take quadratures u and v, with the commutator i c, that the partial transpose makes a conjugate pair. The
+operator whose Weyl symbol is exp(-s (u^2 + v^2)) then has a partial transpose of norm 1 / (1 + s). Its mean
+is that of t^n / (1 + s c), where t = (1 - s c) / (1 + s c) and n counts the photons of (u, v). With Jensen's
+inequality and D = Var u + Var v, the trace norm of any state's partial transpose is therefore at least
+
+    (1 + s) / sqrt(1 - s^2 c^2) * exp(-D artanh(s c) / c),      for 0 < s < 1 / c.
+
+For some s that is above 1 whenever D < 1, which is Simon's criterion.
+"""
+
+import math
+
+import numpy as np
+from scipy.special import chdtri
+
+from ...data import ENTRIES, Channel, JointRecord
+from ...states import SYMPLECTIC_FORM, least_transposed_direction
+
+# Phases of the second mode at which Duan's sum is bounded.
+_ANGLES = np.radians(np.arange(0, 360, 0.25))
+# The values of s that are tried; the best is near 1 / D, which is 1,000 at 30 dB of squeezing.
+_WEIGHTS = np.geomspace(1e-4, 1e4, 800)[:, None]
+# A sum of entries counts as measured if no more than this share of it lies among those that are not.
+_ROUNDING = 1e-6
+
+
+class Variances:
+    """Bounds on Tr(W V), for the covariance V behind a record and any symmetric W.
+
+    `channels[mode]` are the changes of that mode at either end of each uncertain number's range.
+    """
+
+    def __init__(self, record: JointRecord, channels: list[list[Channel]]) -> None:
+        self.moments = record.pair_moments
+        covariance = self.moments.covariance
+        changes = []
+        for mode, own in enumerate(channels):
+            for channel in own:
+                gains = np.exp(channel.gain * (np.arange(4) // 2 == mode))
+                noise = np.kron(np.diag(np.arange(2) == mode), channel.covariance) * gains.prod() ** 0.5
+                changes.append(covariance * np.outer(gains, gains) + noise - covariance)
+        self._changes = np.reshape(changes, (-1, 4, 4))
+
+    def bounds(self, weights: np.ndarray, z: float, positive: bool = True) -> tuple[np.ndarray, np.ndarray]:
+        """Return the ends for `weights[k, 4, 4]`, infinite where the phases do not measure that sum.
+
+        If it is a `positive` sum of variances, its error grows with it, which lifts the upper end.
+        """
+        rows = np.tensordot(weights, ENTRIES, ([1, 2], [1, 2]))
+        value = np.tensordot(weights, self.moments.covariance)
+        sampling = z**2 * (rows @ self.moments.error * rows).sum(1).clip(0)
+        changes = np.tensordot(weights, self._changes, ([1, 2], [1, 2]))
+        below, above = (np.sqrt(sampling + ((side * changes).clip(0) ** 2).sum(1)) for side in (-1, 1))
+        if positive:
+            above = above * (1 + np.sqrt(sampling / (value**2 + sampling + 1e-300)))
+        unseen = np.linalg.norm(rows @ self.moments.unseen.T, axis=1) > _ROUNDING * np.linalg.norm(
+            rows, axis=1
+        )
+        return np.where(unseen, -np.inf, value - below), np.where(unseen, np.inf, value + above)
+
+    def covariance(self, z: float) -> tuple[np.ndarray, np.ndarray]:
+        units = np.eye(16).reshape(16, 4, 4)
+        low, high = (end.reshape(4, 4) for end in self.bounds(units, z, positive=False))
+        least, most = self.bounds(units[::5], z)
+        np.fill_diagonal(low, least.clip(0))
+        np.fill_diagonal(high, most)
+        return low, high
+
+    def _duan_pairs(self) -> np.ndarray:
+        """Return (q1 - q2) / sqrt 2 and (p1 + p2) / sqrt 2 as [phase of the second mode, 2, 4]."""
+        v = self.moments.covariance
+        angles = np.append(_ANGLES, math.atan2(v[0, 3] + v[1, 2], v[0, 2] - v[1, 3]))
+        cos, sin, one = np.cos(angles), np.sin(angles), np.ones_like(angles)
+        return np.array([[one, 0 * one, -cos, -sin], [0 * one, one, -sin, cos]]).transpose(
+            2, 0, 1
+        ) / math.sqrt(2)
+
+    def duan_sum(self, level: float) -> tuple[float, float]:
+        """The sum at any phase is made of three numbers, so Scheffe's bounds hold at all phases at once."""
+        low, high = self.bounds(2 * _squares(self._duan_pairs()), math.sqrt(chdtri(3, 1 - level)))
+        return max(float(low.min()), 0.0), max(float(high.min()), 0.0)
+
+    def surest_pair(self, z: float) -> np.ndarray:
+        """Return the quadratures [2, 4] whose D is surest to be small: Simon's, or Duan's at some phase."""
+        pairs = np.concatenate(
+            [self._duan_pairs(), [least_transposed_direction(self.moments.physical[0])[1]]]
+        )
+        return pairs[self.bounds(_squares(pairs), z)[1].argmin()]
+
+    def least_overlap(self, mean: np.ndarray, covariance: np.ndarray, z: float) -> float:
+        """Bound the overlap with a pure Gaussian state: 1 less the photons in its own frame."""
+        weights = np.linalg.inv(covariance) / 4
+        apart = self.moments.mean - mean
+        reach = math.sqrt(apart @ weights @ apart) + z * math.sqrt(np.sum(weights * self.moments.mean_error))
+        return float(np.clip(2 - self.bounds(weights[None], z)[1][0] - reach**2, 0, 1))
+
+
+def _squares(pairs: np.ndarray) -> np.ndarray:
+    return pairs.swapaxes(-1, -2) @ pairs
+
+
+def least_log_negativity(first: Variances, second: Variances, z: float) -> float:
+    """Return the bound from two halves of a record, each measured along the quadratures that the other picks.
+
+    Each half keeps its own whole error, so the mean holds however the two depend on each other.
+    """
+    sums = []
+    commutators = []
+    for chooser, measured in ((first, second), (second, first)):
+        u, v = pair = chooser.surest_pair(z)
+        commutators.append(max(abs(u @ SYMPLECTIC_FORM @ v), 1e-12))
+        # The uncertainty relation keeps D above c, and chance may take the estimate lower than any state.
+        low, high = measured.bounds(_squares(pair)[None], z)
+        sums.append(max(high[0], (high[0] - low[0]) / 2, commutators[-1]))
+    s = _WEIGHTS[_WEIGHTS[:, 0] * max(commutators) < 1]
+    scaled = s * commutators
+    logarithms = np.log1p(s) - np.log1p(-(scaled**2)) / 2 - np.arctanh(scaled) * np.divide(sums, commutators)
+    return float(logarithms.mean(1).max(initial=0)) / math.log(2)
