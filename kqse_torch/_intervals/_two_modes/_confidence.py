@@ -12,16 +12,13 @@ from ..._witnesses import efficiency_channels
 from ...data import Data, JointRecord, NoIntervalError, beyond_any_state, prepared, screened
 from ...diagnostics import findings_of
 from ...estimators import pair_estimate
-from ...states import GaussianPair, TwoModeState, require_state
+from ...states import Dims, Frames, GaussianPair, TwoModeState, require_state
 from .._witnessed import Interval, quantile
 from ._variances import Variances, least_log_negativity
-from ._witnessed import MOST_LEVELS, PairWitnessed, too_many, witness_levels
+from ._witnessed import PairWitnessed, witness_levels
 
 # Fewer pairs in each half do not give the error of a variance.
 _FEWEST_PAIRS = 100
-_TOO_LARGE = (
-    f"witnesses for this state need over {MOST_LEVELS} Fock levels of both modes together, their limit"
-)
 
 
 def _tensors(low: object, high: object) -> Interval:
@@ -105,13 +102,13 @@ class PairConfidence:
         if isinstance(target, GaussianPair) and target.purity() > 1 - 1e-9:
             mean, covariance = (part.numpy(force=True) for part in target._moments())
             return _tensors(self._variances.least_overlap(mean, covariance, self._z), 1.0)
-        raise NoIntervalError(f"There are no bounds on the overlap: {_TOO_LARGE}.")
+        raise NoIntervalError(f"There are no bounds on the overlap: {self._levels}.")
 
     @untracked
     def _aligned_overlap(self, target: TwoModeState) -> Interval:
         """Return bounds on the overlap at the target's best rotations."""
         if not self._witnessed:
-            raise NoIntervalError(f"There are no bounds on the overlap after alignment: {_TOO_LARGE}.")
+            raise NoIntervalError(f"There are no bounds on the overlap after alignment: {self._levels}.")
         return _tensors(min(max(self._witnessed.least_aligned_overlap(target), 0.0), 1.0), 1.0)
 
     @property
@@ -121,22 +118,17 @@ class PairConfidence:
     @property
     def _remark(self) -> str | None:
         """A sentence on how the bound on the log negativity falls short, if it does."""
-        if self._levels:
+        if not isinstance(self._levels, str):
             return None
-        return f"The bound on the log negativity rests on the covariance alone: {_TOO_LARGE}."
+        return f"The bound on the log negativity rests on the covariance alone: {self._levels}."
 
     @cached_property
-    def _levels(self) -> tuple | None:
-        """The witnesses' frames and levels in use, or None past their limit."""
-        try:
-            frames, used = witness_levels(self._record)
-        except InputError:
-            return None
-        return None if too_many(used) else (frames, used)
+    def _levels(self) -> tuple[Frames, Dims] | str:
+        return witness_levels(self._record)
 
     @cached_property
     def _witnessed(self) -> PairWitnessed | None:
-        if self._levels is None:
+        if isinstance(self._levels, str):
             return None
         frames, used = self._levels
         return PairWitnessed(self._halves, frames, used, self._channels, self._z)
@@ -146,6 +138,6 @@ class PairConfidence:
         """The better of two bounds, each of which may fail in half of the runs that the level allows."""
         first, second = (Variances(half, self._channels) for half in self._halves)
         low = least_log_negativity(first, second, self._z)
-        if self._levels and pair_estimate(self._record).log_negativity() > low:
+        if not self._remark and pair_estimate(self._record).log_negativity() > low:
             low = max(low, cast(PairWitnessed, self._witnessed).least_log_negativity())
         return low

@@ -6,13 +6,14 @@ from functools import partial
 import torch
 from torch import Tensor
 
+from ..._core import InputError
 from ..._witnesses import Fold, Witnesses, changed, fitted
 from ...data import Binning, Cells, Channel, JointRecord
 from ...estimators import pair_estimate
 from ...states import Dims, Frames, TwoModeState, best_rotations, holding_levels, partial_transpose
 
 # The most levels of both modes together. Time grows as their cube, and is about half a minute here.
-MOST_LEVELS = 300
+_MOST_LEVELS = 300
 # The levels in use hold all but this share of a mode, and witnesses hold for this many more.
 _UNUSED, _SPARE = 1e-3, 3
 
@@ -24,7 +25,6 @@ class JointCells(Cells):
         self._model = record.pair_model(dims, frames, binnings)
         self._binnings = binnings
         super().__init__(self._model.noise, self._model.dim)
-        self.reference_samples = min(detector.reference_samples for detector in record.detectors)
 
     def predicted(self, rho: Tensor) -> Tensor:
         return self._model._predicted(rho)
@@ -46,18 +46,20 @@ def _changed(rho: Tensor, dims: Dims, frames: Frames, mode: int, channel: Channe
     return after.reshape(blocks.shape).movedim((2, 3), (mode, mode + 2)).reshape(rho.shape)
 
 
-def witness_levels(record: JointRecord) -> tuple[Frames, Dims]:
-    """Return the frames of the record's estimate, and the levels that it uses."""
+def witness_levels(record: JointRecord) -> tuple[Frames, Dims] | str:
+    """Return the frames of the record's estimate and the levels that it uses, or why it has no witnesses."""
+    if not all(detector.exact for detector in record.detectors):
+        return "a reference's noise is not Gaussian, so its tails are unknown"
+    too_large = f"witnesses for this state need over {_MOST_LEVELS} Fock levels in all, their limit"
     state = pair_estimate(record)
     first, second = (own.any_frame for own in record.own_records)
-    frames, dims = holding_levels(state, (first, second))
+    try:
+        frames, dims = holding_levels(state, (first, second))
+    except InputError:
+        return too_large
     tails = (1 - state.reduced(k)._matrix(frames[k], dims[k]).diagonal().real.cumsum(0) for k in (0, 1))
     rows, columns = (int((tail > _UNUSED).sum()) + 1 for tail in tails)
-    return frames, (rows, columns)
-
-
-def too_many(used: Dims) -> bool:
-    return math.prod(levels + _SPARE for levels in used) > MOST_LEVELS
+    return too_large if (rows + _SPARE) * (columns + _SPARE) > _MOST_LEVELS else (frames, (rows, columns))
 
 
 class PairWitnessed:

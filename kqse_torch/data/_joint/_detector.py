@@ -1,6 +1,5 @@
 """What the joint record asks of each mode's detector, which its own record describes."""
 
-import math
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
@@ -60,9 +59,9 @@ class Detector(ABC):
     record: Record
 
     @property
-    def reference_samples(self) -> float:
-        """The size of a record of the detector alone, if its whole distribution enters the operators."""
-        return math.inf
+    def exact(self) -> bool:
+        """Whether the detector's noise is known in its tails too, as a witness needs."""
+        return True
 
     @abstractmethod
     def kept(self, cells: np.ndarray) -> np.ndarray:

@@ -11,8 +11,8 @@ from ._moments import PairMoments
 _DEGREE = 4
 # Their sums are pooled over this many ranges of each phase, across which they change little.
 _RANGES = 6
-# Standard deviations of the statistic that reject the Gaussian state; by chance in about 1 run of 300.
-_REJECTED = 3.0
+# Standard deviations of the statistic that reject the Gaussian state; by chance in under 1 run of 100.
+_REJECTED = 3.5
 
 
 def is_gaussian(moments: PairMoments) -> bool:
@@ -41,5 +41,11 @@ def is_gaussian(moments: PairMoments) -> bool:
             total += np.bincount(group, counts * values, len(sizes))
             own += values * values
         squares += np.bincount(group, counts * own, len(sizes))
-    statistic = ((np.square(sums).sum(0) - squares) / sizes).sum()
-    return bool(statistic < _REJECTED * math.sqrt(2 * sums.size))
+    # Few samples show a difference that all phases share, as a photon's, only in the sum over all ranges.
+    for totals, own, size in (
+        (sums, squares, sizes),
+        (sums.sum(1, keepdims=True), squares.sum(), sizes.sum()),
+    ):
+        if ((np.square(totals).sum(0) - own) / size).sum() > _REJECTED * math.sqrt(2 * totals.size):
+            return False
+    return True

@@ -36,9 +36,8 @@ class PlaneDetector(Detector):
         return Plane(self.record)
 
     @property
-    def reference_samples(self) -> float:
-        reference = self.record.reference
-        return math.inf if reference is None or self.plane.gaussian_noise else reference.total
+    def exact(self) -> bool:
+        return self.plane.gaussian_noise
 
     def kept(self, cells: np.ndarray) -> np.ndarray:
         half = len(self.record.q) // 2

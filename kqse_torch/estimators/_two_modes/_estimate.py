@@ -12,6 +12,8 @@ from ._bases import MOST_LEVELS, mode_basis
 
 # A Gaussian state has 4 means and 10 covariances.
 _GAUSSIAN_PARAMETERS = 14
+# A matrix of up to this many levels takes under a second, and is tried even if the moments are a Gaussian's.
+_FEW_LEVELS = 100
 
 
 def gaussian_estimate(record: JointRecord) -> GaussianPair:
@@ -23,11 +25,11 @@ def gaussian_estimate(record: JointRecord) -> GaussianPair:
 def _estimate(record: JointRecord) -> tuple[TwoModeState, str | None]:
     """Return the estimate, and a warning if it is not what the data asks for."""
     gaussian = gaussian_estimate(record)
-    if is_gaussian(record.pair_moments):
-        return gaussian, None
     first, second = (mode_basis(record, mode, gaussian) for mode in (0, 1))
     frames = first.frame, second.frame
     dims = first.levels, second.levels
+    if math.prod(dims) > _FEW_LEVELS and is_gaussian(record.pair_moments):
+        return gaussian, None
     if max(dims) > MOST_LEVELS or math.prod(dims) > MAX_PAIR_FIT:
         return gaussian, (
             f"The samples are not those of a Gaussian state, but a Fock matrix of them is past the limit of "

@@ -8,11 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
-from scipy.sparse import csr_array
 from torch import Tensor
 
 from ...data import JointModel, by_mode, from_modes
-from ._channel import Channel
+from ._channel import Channel, Matrix
 
 
 class Fit(NamedTuple):
@@ -30,7 +29,7 @@ class Slopes(NamedTuple):
     channels: np.ndarray
 
 
-def _both_sides(first: csr_array, matrix: np.ndarray, second: csr_array) -> np.ndarray:
+def _both_sides(first: Matrix, matrix: np.ndarray, second: Matrix) -> np.ndarray:
     return first @ (second @ matrix.T).T
 
 
@@ -39,21 +38,21 @@ class Likelihood:
         self.model = model
         self._channels = [Channel(dim) for dim in model.dims]
 
-    def _after(self, fit: Fit) -> tuple[np.ndarray, csr_array, csr_array]:
-        """Return the state after the channels, regrouped by mode, and the two channels."""
+    def _after(self, fit: Fit) -> tuple[np.ndarray, Matrix, Matrix]:
+        """Return the state after the channels, regrouped by mode, and the two channels' transposes."""
         first, second = (
-            channel.matrix(own) for channel, own in zip(self._channels, fit.channels, strict=True)
+            channel.matrices(own) for channel, own in zip(self._channels, fit.channels, strict=True)
         )
         before = by_mode(fit.factor @ fit.factor.mH, self.model.dims).numpy()
-        return _both_sides(first, before, second), first, second
+        return _both_sides(first[0], before, second[0]), first[1], second[1]
 
     def state(self, fit: Fit) -> Tensor:
         """Return the density matrix after the channels."""
         return from_modes(torch.from_numpy(self._after(fit)[0]), self.model.dims)
 
-    def _pulled_back(self, slope: np.ndarray, first: csr_array, second: csr_array) -> Tensor:
+    def _pulled_back(self, slope: np.ndarray, first: Matrix, second: Matrix) -> Tensor:
         """Turn a derivative by the state after the channels into that by A A^H."""
-        return from_modes(torch.from_numpy(_both_sides(first.T, slope, second.T)), self.model.dims)
+        return from_modes(torch.from_numpy(_both_sides(first, slope, second)), self.model.dims)
 
     def slopes(self, fit: Fit) -> Slopes:
         after, first, second = self._after(fit)
