@@ -4,6 +4,7 @@ import cmath
 import sys
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from ._runner import Result, Run
 from ._trace_memory import streamed
 
 # The methods were developed on other seeds.
-SEED = 1000
+SEED = 2000
 
 
 def _named_states() -> dict[str, State]:
@@ -75,7 +76,7 @@ def _random_scan(index: int, fewest: float, most: float) -> tuple[State, records
 
 
 def scans(options: Options) -> Table:
-    few, many = (1, 1) if options.quick else (5, 40)
+    few, many = (1, 1) if options.quick else (5, 30)
     fitted = partial(Run, method=records.with_fitted_phases, score=records.turned_fidelity)
     known = partial(Run, method=kq.KQSE(), score=records.turned_fidelity)
     seeds = range(SEED, SEED + few)
@@ -102,10 +103,10 @@ def scans(options: Options) -> Table:
 
 
 def traces(options: Options) -> Table:
-    few, many, shots = (1, 1, 6000) if options.quick else (4, 24, 30_000)
+    few, many, shots = (1, 1, 6000) if options.quick else (4, 20, 30_000)
 
     def run(state: State, index: int) -> Run:
-        detector = records.Detector(shots, response=index % 4)
+        detector: Callable[..., Any] = records.Detector(shots, response=index % 4)
         return Run(state, detector, records.from_traces, SEED + index, records.trace_scores)
 
     named = _named_states() | {"one photon, 60% left": states.fock(1).with_loss(0.6)}
@@ -131,7 +132,10 @@ def phase_noise(options: Options) -> Table:
     cat = states.cat(cmath.rect(1.6, 0.6), sign=-1).with_loss(0.85)
     data = partial(kq.simulate.homodyne, phases=18, n=5000, phase_noise=0.15)
     seeds = range(SEED, SEED + (1 if options.quick else 10))
-    methods = {"phase noise undone": kq.KQSE(), "phase noise ignored": records.ignoring_phase_noise}
+    methods: dict[str, Any] = {
+        "phase noise undone": kq.KQSE(),
+        "phase noise ignored": records.ignoring_phase_noise,
+    }
     groups = {
         name: [Run(cat, data, fit, seed, records.plain_fidelity) for seed in seeds]
         for name, fit in methods.items()

@@ -2,6 +2,7 @@
 
 import math
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -31,7 +32,7 @@ def _flyback(
     times = judged.times
     on_before = before.at(times)
     on_after = after.at(times)
-    trials = []
+    trials: list[tuple[Any, ...]] = []
     for early, late in product(_OUTWARDS, repeat=2):
         ends = np.clip([start - early * (stop - start), stop + late * (stop - start)], first, last)
         leaves = before.at(ends[0])
@@ -40,8 +41,8 @@ def _flyback(
         phases = np.where(times < ends[0], on_before, np.where(times < ends[1], run, on_after))
         likelihoods = judged.log_densities(tomogram, phases).sum(1)
         trials.append((likelihoods.max(), *ends, leaves, spans[likelihoods.argmax()]))
-    _, start, stop, leaves, span = max(trials)
-    return Sweep(start, stop, leaves + span * np.linspace(0, 1, 3))
+    _, start, stop, phase, span = max(trials)
+    return Sweep(start, stop, phase + span * np.linspace(0, 1, 3))
 
 
 def _joint(near: Timeline, tomogram: Tomogram, before: Sweep, after: Sweep) -> Sweep:
@@ -57,7 +58,8 @@ def _joint(near: Timeline, tomogram: Tomogram, before: Sweep, after: Sweep) -> S
     entering = np.cumsum(on_before - on_neither)
     with_gap = np.maximum.accumulate(entering) + np.cumsum(on_neither - on_after)
     last = int(with_gap.argmax())
-    start, stop = times[[entering[: last + 1].argmax(), last]]
+    start = times[entering[: last + 1].argmax()]
+    stop = times[last]
     if with_gap[last] > lead.max() + _FLYBACK / 2 and stop > start:
         flyback = _flyback(near, tomogram, before, after, start, stop)
         on_flyback = near.log_densities(tomogram, flyback.at(times))

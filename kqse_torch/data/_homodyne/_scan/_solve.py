@@ -76,7 +76,10 @@ def _trials(x: np.ndarray, features: np.ndarray, found: list[Swing]) -> Iterator
         return
     repeats = find_repeats(features, slow)
     affordable = int(np.clip(_MOST_FRINGES // slow[0].cycles, 1, _MOST_READINGS))
+    settled = set()
     for swing, harmonic in readings(slow)[: _MOST_READINGS if repeats else affordable]:
+        if harmonic in settled:
+            continue
         for solution in _solutions(x, features[swing.order - 1], swing, harmonic, repeats, total):
             fit = fit_moments(features, solution.theta)
             unexplained = sum(left.share for left in swings(fit.residuals)) / total
@@ -85,6 +88,9 @@ def _trials(x: np.ndarray, features: np.ndarray, found: list[Swing]) -> Iterator
                 # The first two moments have one harmonic each. A wrong one of the others could go unnoticed.
                 if swing.order <= 2 or faintest(swing.cycles, len(x)) < _NOTICED * total:
                     return
+                settled.add(harmonic)
+                period = solution.period or 0
+                repeats = sorted(repeats, key=lambda repeat: abs(repeat.period - period))[:1]
                 break
 
 

@@ -148,7 +148,7 @@ class Tomogram:
         terms, factors = self._score_terms
         step = _steps_of(theta)
         cells = self._cells(x, step)
-        score = sum(term.take(cells) * factor[step] for term, factor in zip(terms, factors, strict=True))
+        score = np.einsum("is,is->s", terms.reshape(3, -1).take(cells, 1), factors.take(step, 1))
         shares = self._density / self._density.sum(1, keepdims=True)
         products = np.einsum("iaz,jaz->aij", terms * shares, terms)
         return score, np.einsum("it,tij,jt->t", factors, products[self._row], factors)[step]

@@ -63,12 +63,12 @@ class ModeSearch:
         noise = self.vacuum.moments(ALL)
         self.floor = floor_of(noise)
         self.response = Response(noise.covariance + self.floor)
-        self.memory = best_memory(noise.covariance + self.floor, noise.count)
+        self.memory = best_memory(noise.covariance + self.floor, noise.shots)
 
     def modes(self, folds: np.ndarray) -> Modes:
         """Return the modes that these folds show."""
         noise = self.vacuum.moments(folds)
-        white = whitener(noise.covariance + self.floor, noise.count, self.memory)
+        white = whitener(noise.covariance + self.floor, noise.shots, self.memory)
         contrast = Contrast.of(self.signal.moments(folds), white, self.floor)
         if self.known is None:
             loudest = contrast.loudest()
@@ -96,9 +96,9 @@ class ModeSearch:
             others.append(((modes.whitener @ covariance) * modes.whitener).sum() - variances[-1].sum())
         gain = others[0] / others[1] if weights.shape[1] >= _FEWEST_POINTS else 1.0
         # The log of a ratio of variances is normal, and symmetric between an excess and a deficit.
-        excess = np.log(variances[0] / (gain * variances[1])) / math.sqrt(2 / signal.count + 2 / vacuum.count)
-        squeezes = ((weights @ signal.squeezes) * weights).sum(2) / variances[0] * math.sqrt(signal.count / 2)
-        swings = signal.swings @ weights.T * np.sqrt(signal.count / variances[0])
+        excess = np.log(variances[0] / (gain * variances[1])) / math.sqrt(2 / signal.shots + 2 / vacuum.shots)
+        squeezes = ((weights @ signal.squeezes) * weights).sum(2) / variances[0] * math.sqrt(signal.shots / 2)
+        swings = signal.swings @ weights.T * np.sqrt(signal.shots / variances[0])
         seen = np.vstack([excess, squeezes, swings]).T
         expected = modes.contrasts / np.linalg.norm(modes.contrasts, axis=1, keepdims=True).clip(1e-300)
         return Verdict((seen * expected).sum(1), variances[0] / variances[1], gain)

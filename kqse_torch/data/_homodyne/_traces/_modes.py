@@ -26,7 +26,7 @@ class Contrast(NamedTuple):
 
     quadratic: np.ndarray
     linear: np.ndarray
-    count: float
+    shots: float
 
     @classmethod
     def of(cls, signal: TraceMoments, whitener: np.ndarray, floor: np.ndarray) -> Self:
@@ -35,8 +35,8 @@ class Contrast(NamedTuple):
         level = np.median(np.linalg.eigvalsh(covariance)) if len(covariance) >= _NEIGHBOURS else 1
         excess = covariance - level * np.eye(len(covariance))
         quadratic = np.concatenate([excess[None], whitener @ signal.squeezes @ whitener.T])
-        root = math.sqrt(signal.count)
-        return cls(quadratic * (root / math.sqrt(2)), signal.swings @ whitener.T * root, signal.count)
+        root = math.sqrt(signal.shots)
+        return cls(quadratic * (root / math.sqrt(2)), signal.swings @ whitener.T * root, signal.shots)
 
     def along(self, direction: np.ndarray) -> np.ndarray:
         return np.concatenate([self.quadratic @ direction @ direction, self.linear @ direction])
@@ -47,7 +47,7 @@ class Contrast(NamedTuple):
     def without(self, direction: np.ndarray) -> "Contrast":
         """Return what is left at right angles to a unit vector."""
         rest = np.eye(len(direction)) - np.outer(direction, direction)
-        return Contrast(rest @ self.quadratic @ rest, self.linear @ rest, self.count)
+        return Contrast(rest @ self.quadratic @ rest, self.linear @ rest, self.shots)
 
     def loudest(self) -> "Contrast":
         """Return the contrast without those Q and m that noise alone could give, unless that is all of them.
@@ -60,7 +60,7 @@ class Contrast(NamedTuple):
         linear = (self.linear**2).sum(1) > points * margin
         if not (quadratic.any() or linear.any()):
             return self
-        return Contrast(self.quadratic * quadratic[:, None, None], self.linear * linear[:, None], self.count)
+        return Contrast(self.quadratic * quadratic[:, None, None], self.linear * linear[:, None], self.shots)
 
     def strongest(self) -> np.ndarray:
         """Return the unit vector of the greatest `strength`.
@@ -82,7 +82,7 @@ class Contrast(NamedTuple):
         values = self.along(direction)
         quadratic = 2 * (values[: len(self.quadratic)] ** 2).sum()
         linear = (values[len(self.quadratic) :] ** 2).sum()
-        variance = max(1 + values[0] * math.sqrt(2 / self.count), 0)
+        variance = max(1 + values[0] * math.sqrt(2 / self.shots), 0)
         return (quadratic * variance + linear) / max(quadratic + linear, 1e-100) ** 2
 
 

@@ -83,7 +83,7 @@ def _origin(search: ModeSearch, whole: Modes, shown: dict[str, np.ndarray]) -> O
     values = np.linalg.eigvalsh(whole.whitener @ (signal.covariance + search.floor) @ whole.whitener.T)
     # The vacuum adds its sampling noise only through the entries of its covariance that are modelled.
     modelled = min(1, (2 * search.memory + 1) / len(values))
-    both = 1 / (1 / signal.count + modelled / search.vacuum.moments(ALL).count)
+    both = 1 / (1 / signal.shots + modelled / search.vacuum.moments(ALL).shots)
     panels = [
         Panel("Temporal mode", partial(draw_modes, shown)),
         Panel("Eigenvalues of the traces", partial(draw_eigenvalues, values, noise_edges(len(values), both))),

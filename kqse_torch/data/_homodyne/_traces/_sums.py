@@ -18,9 +18,9 @@ _SECOND = [3, 4]
 
 
 class TraceMoments(NamedTuple):
-    """The moments of `count` traces y. Each wave of the phase is scaled to mean 0 and variance 1."""
+    """The moments of some traces y. Each wave of the phase is scaled to mean 0 and variance 1."""
 
-    count: float
+    shots: float
     mean: np.ndarray
     covariance: np.ndarray
     # [wave, point]: the mean of y times a wave of theta.
