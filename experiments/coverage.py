@@ -18,7 +18,7 @@ from kqse_torch.data import Data, prepared
 from . import _coverage_cases as cases
 from ._command import Options, main, parser
 from ._coverage_cases import Case
-from ._lab_cases import Amplified, Homodyne
+from ._lab_cases import Heterodyne, Homodyne
 from ._report import Cell, Report, Table
 from ._runner import Result, Run
 
@@ -165,12 +165,34 @@ def _runs(case: Case, first_seed: int, count: int) -> list[Run]:
     return [Run(case.state, case.measure, method, first_seed + run, judge) for run in range(count)]
 
 
-def _timed(seed: int, quick: bool) -> dict[str, Case]:
-    measures = {"12 phases": Homodyne(100_000, 12, 0.9), "scanned": Homodyne(100_000, None, 0.9)}
+def _times(options: Options, seed: int) -> Report:
+    """Time random states that fill their levels, which cost more than a lab's states of as many."""
+    measures = {
+        "12 phases": Homodyne(100_000, 12, 0.9),
+        "scanned": Homodyne(100_000, None, 0.9),
+        "heterodyne": Heterodyne(300_000, 0.9),
+    }
+    sizes = (5,) if options.quick else (5, 10, 20, 30, 40, 60)
+    results = options.run(
+        {
+            (levels, name): _runs(Case(cases.filling(levels, seed), measure), 0, 1)
+            for levels in sizes
+            for name, measure in measures.items()
+        }
+    )
+    rows: list[dict[str, Cell]] = []
+    for levels in sizes:
+        scores = {name: results[levels, name][0].scores for name in measures}
+        left_out = ", ".join(name for name in measures if scores[name]["left out"])
+        rows.append(
+            {
+                "levels": levels,
+                **{name: float(scores[name]["seconds"]) for name in measures},
+                "left out": left_out,
+            }
+        )
     return {
-        f"{levels} levels, {name}": Case(cases.filling(levels, seed), measure)
-        for levels in ((5,) if quick else (5, 10, 20, 30, 40, 60))
-        for name, measure in (measures | {"heterodyne": Amplified(500_000, 1)}).items()
+        "times": Table("Processor seconds on one thread for all of a report's intervals and findings.", rows)
     }
 
 
@@ -184,20 +206,24 @@ def experiment(options: Options, runs: int | None = None) -> Report:
     few = slice(1 if options.quick else None)
     sets["W nowhere negative"] = dict(list(cases.positive().items())[few])
     sets["named"] = dict(list(cases.named().items())[few])
-    plan = {("times", name): _runs(case, 0, 1) for name, case in _timed(seed, options.quick).items()}
+    plan = {}
     for kind, group in sets.items():
         # A false certificate in 5% of runs takes more runs to tell from one in 2.5%.
         count = 4 * runs if kind == "W nowhere negative" else runs
         for name, case in group.items():
             # Cases share no seeds, since their errors would then be alike.
             plan[kind, name] = _runs(case, 10**6 * seed + 1000 * len(plan), count)
+    part = getattr(options, "part", None)
+    report = {} if part == "coverage" else _times(options, seed)
+    if part == "times":
+        return report
     groups: Results = {}
     for (kind, name), results in options.run(plan).items():
         groups.setdefault(kind, {})[name] = results
-    return _report(groups.pop("times"), groups, sets)
+    return _report(groups, sets) | report
 
 
-def _report(times: dict[str, list[Result]], groups: Results, sets: dict[str, dict[str, Case]]) -> Report:
+def _report(groups: Results, sets: dict[str, dict[str, Case]]) -> Report:
     pooled = {kind: [run for results in group.values() for run in results] for kind, group in groups.items()}
     pooled["all"] = [run for results in pooled.values() for run in results]
     by_case: list[dict[str, Cell]] = []
@@ -215,14 +241,6 @@ def _report(times: dict[str, list[Result]], groups: Results, sets: dict[str, dic
         "Percent of 95% intervals that hold the truth, and of a report's rows that hold KQSE's estimate."
     )
     named = [row for row in by_case if row["case"] in groups["named"]]
-    seconds: list[dict[str, Cell]] = [
-        {
-            "case": name,
-            "seconds": float(run.scores["seconds"]),
-            "left out": "yes" if run.scores["left out"] else "no",
-        }
-        for name, (run,) in times.items()
-    ]
     return {
         "cases": Table(f"{caption} The half-width is that of W(0,0).", by_case),
         "coverage": Table(
@@ -236,9 +254,6 @@ def _report(times: dict[str, list[Result]], groups: Results, sets: dict[str, dic
             "Mean half-widths for W(0,0).",
             [{key: row[key] for key in ("case", "half-width")} for row in named],
         ),
-        "times": Table(
-            "Processor seconds on one thread for all of a report's intervals and findings.", seconds
-        ),
     }
 
 
@@ -246,4 +261,5 @@ if __name__ == "__main__":
     flags = parser("coverage", __doc__)
     flags.add_argument("--seed", type=int, default=0, metavar="N", help="draws the cases and their data")
     flags.add_argument("--runs", type=int, metavar="N", help="runs of each case; default: 20")
+    flags.add_argument("--part", choices=("coverage", "times"), help="default: both")
     main(flags, experiment)

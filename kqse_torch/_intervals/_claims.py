@@ -65,6 +65,7 @@ def _past_limit(bounds: Confidence) -> str | None:
 def claims(bounds: Confidence, levels: int, target: State | None = None, align: bool = False) -> Claims:
     """Return what a report states, for `levels` populations; with `align`, at the target's best rotation."""
     witnessed = bounds._witnessed
+    bounds._warned_crossed = None
     left_out = []
     if reason := _past_limit(bounds):
         left_out.append(f"W, the purity, the populations and overlaps have no intervals. {reason}")

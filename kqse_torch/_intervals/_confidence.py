@@ -58,7 +58,8 @@ class Confidence:
                 record, found.basis, found.cells, self.level, rng, self._efficiency_error
             )
         self._populations: dict[int, Interval] = {}
-        self._warned_crossed = 0
+        # The crossed bounds that were warned of; `None` where the caller reports `_findings` itself.
+        self._warned_crossed: int | None = 0
 
     def __repr__(self) -> str:
         return f"Confidence(level={self.level:g})"
@@ -150,9 +151,10 @@ class Confidence:
         return [*self._data_findings, Finding("misfit", evidence, MISFIT_REMEDY)]
 
     def _checked(self, interval: Interval) -> Interval:
-        """Warn if this is the first interval of its kind whose bounds crossed."""
-        if self._witnessed and len(self._witnessed.crossed) > self._warned_crossed:
-            self._warned_crossed = len(self._witnessed.crossed)
+        """Warn if more bounds have crossed."""
+        crossed = len(self._witnessed.crossed) if self._witnessed else 0
+        if self._warned_crossed is not None and crossed > self._warned_crossed:
+            self._warned_crossed = crossed
             warn(str(self._findings()[-1]))
         return interval
 

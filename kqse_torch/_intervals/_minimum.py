@@ -43,7 +43,9 @@ class Landscape:
         self._series = FockSeries(basis.dim, axis.device)
         self._hermite = hermite(math.sqrt(2) * axis, self._series.terms)
         self._values = self._wigner(pilots)
-        coarse = self._operators(_plane(torch.linspace(-radius, radius, _COARSE).to(axis)).flatten())
+        coarse = self._operators(
+            _plane(torch.linspace(-radius, radius, _COARSE, dtype=axis.dtype, device=axis.device)).flatten()
+        )
         spreads = torch.stack([fold.search.spread(coarse) for fold in folds]).unflatten(1, (_COARSE, -1))
         self._errors = interpolate(spreads[None], _FINE, mode="bilinear", align_corners=True)[0][self._part]
 

@@ -15,6 +15,9 @@ from ._fit import fitted
 MOST_LEVELS = 64
 # The levels in use hold all but this share of the state. Witnesses hold for a third more, or this many.
 _UNUSED, _SPARE = 1e-3, 8
+# Few phases hardly see a coherence with a far, all but empty level. So as far as levels are cheap, witnesses
+# hold for twice those in use, and the spare ones.
+_CHEAP_LEVELS = 24
 # They also hold half as far beyond the levels that hold all but this many samples.
 _STRAY_SAMPLES = 5
 # Another frame is tried past this many levels in use, and must save this factor, since it blurs the cells.
@@ -53,7 +56,8 @@ def _in_frame(state: State, frame: Frame, samples: float) -> Basis:
     used = int((left > _UNUSED).sum()) + 1
     # Past 1e7 samples the estimate's own rounding would set the levels.
     reached = int((left > max(_STRAY_SAMPLES / samples, 1e-6)).sum()) + 1
-    return Basis(frame, max(used + max(_SPARE, used // 3), reached + _SPARE // 2), used)
+    generous = min(2 * used + _SPARE, _CHEAP_LEVELS)
+    return Basis(frame, max(generous, used + max(_SPARE, used // 3), reached + _SPARE // 2), used)
 
 
 def _moment_frames(state: State) -> list[Frame]:

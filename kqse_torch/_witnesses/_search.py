@@ -16,7 +16,7 @@ from torch import Tensor
 from ..data import Cells, hermitian, pack
 
 # S = (pilot + _EMPTY)^_POWER. These, and the step sizes below, converged fastest on random lab cases.
-_POWER, _EMPTY = 1 / 3, 1e-3
+_POWER, _EMPTY, _DOUBTFUL = 1 / 3, 1e-3, 0.2
 _RELAXATION = 1.7
 # Every few steps, until this share of them, ADMM's penalty makes the slack 1 / _BALANCE of the change.
 _REBALANCE, _SETTLING, _BALANCE = 3, 0.7, 0.2
@@ -29,6 +29,7 @@ class Whitener:
 
     def __init__(self, variances: Tensor, shifts: Tensor) -> None:
         self._scale = variances.rsqrt()
+        self.shifts = shifts
         _, sizes, self._axes = torch.linalg.svd(shifts * self._scale, full_matrices=False)
         self._shrinkage = 1 - (1 + sizes**2).rsqrt()
 
@@ -80,7 +81,9 @@ class Search(ABC):
         self._cells = cells
         self._whitener = whitener
         weights, vectors = torch.linalg.eigh(pilot)
-        sizes = (weights.clamp(min=0) + _EMPTY) ** _POWER
+        # An uncertain calibration can fill empty levels by about the share by which it moves the cells.
+        doubt = whitener.shifts.norm() / cells.predicted(pilot).norm().clamp(min=1e-100)
+        sizes = (weights.clamp(min=0) + _EMPTY + _DOUBTFUL * doubt) ** _POWER
         self._scaling = vectors * sizes
         self._start = (weights / sizes**2).diag().flatten()
         self._trace = (sizes**2).diag().flatten()

@@ -20,9 +20,9 @@ def _ray_draws(rays: Rays, window: Window, draws: int, rng: torch.Generator) -> 
     """The noise's covariance is smooth, so coarser cells than the estimate's describe it."""
     pooled = rays.pooled(max(2 * window.orders, 48), max(1, int(1 / (window.radius * rays.width))))
     noise, box = (pooled.share @ part.expand(len(rays.angles)) for part in (rays.noise, rays.box))
-    polar = RayPolar(
-        Rays(pooled.counts, pooled.share @ pooled.angles, pooled.width, noise, box, False), window
-    )
+    # A group's angles can lie a whole turn apart, so their mean is taken on the circle.
+    angles = torch.atan2(pooled.share @ pooled.angles.sin(), pooled.share @ pooled.angles.cos())
+    polar = RayPolar(Rays(pooled.counts, angles, pooled.width, noise, box, False), window)
     if polar.resolvable(window.orders) < window.orders:
         # Pooling has merged phases that the harmonics need, so these draws would be another estimate's.
         polar = RayPolar(rays, window)
