@@ -3,6 +3,7 @@
 import cmath
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -103,12 +104,37 @@ def careful_cutoff(pair: kq.TwoModeState) -> int:
     return int((held < 0.999).sum()) + 3
 
 
+@dataclass(frozen=True)
+class Measure:
+    """About `samples` pairs, at `phases` x `phases` fixed phases or, for `None`, with both phases scanned.
+
+    The last `heterodyned` modes have no phases.
+    """
+
+    samples: int
+    phases: int | None
+    efficiency: tuple[float, float] = (1.0, 1.0)
+    heterodyned: int = 0
+
+    def __str__(self) -> str:
+        if self.heterodyned:
+            return ("homodyne and heterodyne", "heterodyne")[self.heterodyned - 1]
+        return "scanned" if self.phases is None else f"{self.phases} x {self.phases} phases"
+
+    def __call__(self, state: kq.TwoModeState, seed: int) -> kq.JointData:
+        if self.phases is None:
+            scan = np.random.default_rng(seed).uniform(0, math.tau, (self.samples, 2))
+            return kq.simulate.joint(state, scan, 1, self.efficiency, seed)
+        phases = (self.phases, (self.phases, None), None)[self.heterodyned]
+        each = self.samples // self.phases ** (2 - self.heterodyned)
+        return kq.simulate.joint(state, phases, each, self.efficiency, seed)
+
+
 class Case(NamedTuple):
     family: str
     flaws: str
-    setup: str
     state: kq.TwoModeState
-    data: kq.JointData
+    measure: Measure
 
 
 def draw_case(seed: int) -> Case:
@@ -128,14 +154,24 @@ def draw_case(seed: int) -> Case:
         state = state.with_loss(rng.uniform(0.65, 0.98, 2))
         flaws.append("lossy")
     samples = round(10 ** rng.uniform(4.3, 5.3))
-    efficiency = rng.uniform(0.7, 1, 2) if rng.random() < 0.5 else np.ones(2)
+    first, second = rng.uniform(0.7, 1, 2).tolist() if rng.random() < 0.5 else (1.0, 1.0)
     count = int(rng.choice([6, 8]))
-    setups: dict[str, tuple[object, int]] = {
-        f"{count} x {count} phases": (count, samples // count**2),
-        "scanned": (rng.uniform(0, math.tau, (samples, 2)), 1),
-        "homodyne and heterodyne": ((count, None), samples // count),
-        "heterodyne": (None, samples),
+    setup = int(rng.choice(4, p=[1 / 2, 1 / 3, 1 / 12, 1 / 12]))
+    measure = Measure(samples, None if setup == 1 else count, (first, second), max(0, setup - 1))
+    return Case(family, ", ".join(flaws) or "pure", state, measure)
+
+
+def separable() -> dict[str, kq.TwoModeState]:
+    """Return states on the edge of entanglement, where a false certificate is likeliest."""
+    plus, minus = (np.outer(coherent_ket(s * (0.8 + 0.3j)), coherent_ket(s * 0.7j)) for s in (1, -1))
+    covariance = kq.states.two_mode_squeezed(6).covariance()
+    noisy = covariance + (1 - 10**-0.6) / 2 * torch.eye(4, dtype=torch.float64)
+    return {
+        "vacuum": kq.states.two_mode_squeezed(0),
+        "product of two qubits": pair_of(np.outer([0.6, 0.8j], [0.28, -0.96])),
+        "mixture of two coherent pairs": pair_of(plus, minus),
+        "mixture of |2, 0> and |0, 2>": pair_of(
+            np.outer([0, 0, 1], [1, 0, 0]), np.outer([1, 0, 0], [0, 0, 1])
+        ),
+        "6 dB with noise up to Duan's limit": kq.states.GaussianPair(covariance.new_zeros(4), noisy),
     }
-    setup = str(rng.choice(list(setups), p=[1 / 2, 1 / 3, 1 / 12, 1 / 12]))
-    data = kq.simulate.joint(state, *setups[setup], efficiency=efficiency, seed=seed)
-    return Case(family, ", ".join(flaws) or "pure", setup, state, data)
