@@ -18,7 +18,7 @@ from kqse_torch.data import Data, prepared
 from . import _coverage_cases as cases
 from ._command import Options, main, parser
 from ._coverage_cases import Case
-from ._lab_cases import Heterodyne, Homodyne
+from ._lab_cases import Heterodyne, Homodyne, Measurement
 from ._report import Cell, Report, Table
 from ._runner import Result, Run
 
@@ -167,7 +167,7 @@ def _runs(case: Case, first_seed: int, count: int) -> list[Run]:
 
 def _times(options: Options, seed: int) -> Report:
     """Time random states that fill their levels, which cost more than a lab's states of as many."""
-    measures = {
+    measures: dict[str, Measurement] = {
         "12 phases": Homodyne(100_000, 12, 0.9),
         "scanned": Homodyne(100_000, None, 0.9),
         "heterodyne": Heterodyne(300_000, 0.9),
@@ -206,7 +206,7 @@ def experiment(options: Options, runs: int | None = None) -> Report:
     few = slice(1 if options.quick else None)
     sets["W nowhere negative"] = dict(list(cases.positive().items())[few])
     sets["named"] = dict(list(cases.named().items())[few])
-    plan = {}
+    plan: dict[tuple[str, str], list[Run]] = {}
     for kind, group in sets.items():
         # A false certificate in 5% of runs takes more runs to tell from one in 2.5%.
         count = 4 * runs if kind == "W nowhere negative" else runs
