@@ -47,6 +47,7 @@ def compare(
     """Run several methods on the same data, and rank them by error or by held-out likelihood."""
     import_once("kqse_torch._reading", "kqse_torch._comparison")
     from .._comparison import checked_methods, compare as run_methods
+    from ..diagnostics import diagnose
 
     require_folder(out)
     # What a plug-in prints must not end up in the table or the JSON.
@@ -57,6 +58,8 @@ def compare(
         reference = None if target is None else parse_state(target)
         loaded = measured(source)
         data = loaded.data
+        for finding in diagnose(data):
+            warn(str(finding))
         if out is not None:
             # A folder that cannot be made should stop the command before the fits, not after them.
             out.mkdir(parents=True, exist_ok=True)

@@ -13,7 +13,7 @@ from ..data import Data, NoIntervalError, Panel
 from ..metrics import ise
 from ..states import State, best_rotation
 from ._description import Description, Line, Request
-from ._squeezing import angle_line, squeezing, squeezing_intervals, squeezing_lines
+from ._squeezing import angle_line, moment_lines, squeezing, squeezing_intervals, squeezing_lines
 from ._tables import column_file, grid_file, matrix_files
 
 if TYPE_CHECKING:
@@ -120,6 +120,7 @@ def _lines(summary: dict[str, Any], intervals: dict[str, Any]) -> list[Line]:
         line("mean photon number", "mean_photon_number"),
         line("W(0, 0)", "wigner_origin"),
         line("min W", "wigner_min"),
+        *moment_lines(summary, intervals),
         *squeezing_lines(summary, intervals),
         *(Line(f"p{n}", populations[n], bounds and bounds[n]) for n in largest),
         angle_line("target turned by", summary["target_rotation"]),
@@ -133,15 +134,15 @@ def _caption(summary: dict[str, Any]) -> list[str]:
     parts = [
         f"purity {summary['purity']:.3f}",
         f"mean photon number {summary['mean_photon_number']:z.4g}",
-        f"min W {summary['wigner_min']:z.3f}".replace("-", "\N{MINUS SIGN}"),
+        f"min W {summary['wigner_min']:z.3f}",
     ]
-    bounds = (summary["intervals"] or {}).get("squeezing_db")
-    if bounds and bounds[0] > 0 and summary["squeezing_db"] is not None:
-        parts.append(f"squeezing {summary['squeezing_db']:.2f} dB")
+    bounds = (summary["intervals"] or {}).get("squeezed_variance_db")
+    if bounds and bounds[1] < 0 and summary["squeezed_variance_db"] is not None:
+        parts.append(f"squeezing {summary['squeezed_variance_db']:.2f} dB")
     if summary["fidelity"] is not None:
         aligned = "" if summary["target_rotation"] is None else " after alignment"
         parts.append(f"fidelity {summary['fidelity']:.4f}{aligned}")
-    return parts
+    return [part.replace(" -", " \N{MINUS SIGN}") for part in parts]
 
 
 def _panels(

@@ -80,7 +80,9 @@ def _figure(report: Report, title: str) -> dict[str, bytes]:
 
 
 def _number(value: float | None, style: str) -> str:
-    return "?" if value is None or math.isnan(value) else format(value, f" {style}")
+    if value is None or math.isnan(value):
+        return "?"
+    return format(value, style if style.startswith("+") else f" {style}")
 
 
 def _table(lines: list[Line], level: float | None) -> Table:

@@ -1,4 +1,4 @@
-"""Squeezing as labs state it: the extreme variances in decibels from the vacuum's, and the angle."""
+"""The moments as labs state them, with the extreme variances in decibels from the vacuum's."""
 
 import math
 from typing import Any
@@ -18,12 +18,12 @@ def _decibels(variance: float) -> float:
 
 
 def squeezing(covariance: np.ndarray) -> dict[str, float | None]:
-    """Return the summary's keys: for `kq.states.squeezed(db, angle)`, db twice and angle in [0, pi)."""
+    """Return the summary's keys: for `kq.states.squeezed(db, angle)`, -db, db and angle in [0, pi)."""
     (least, greatest), axes = np.linalg.eigh(covariance)
     angle = math.atan2(axes[1, 0], axes[0, 0]) % math.pi
     return {
-        "squeezing_db": -_decibels(least) if least > 0 else None,
-        "antisqueezing_db": _decibels(greatest) if greatest > 0 else None,
+        "squeezed_variance_db": _decibels(least) if least > 0 else None,
+        "antisqueezed_variance_db": _decibels(greatest) if greatest > 0 else None,
         "squeezing_angle": angle if greatest - least > _ROUND * abs(greatest) else None,
     }
 
@@ -33,8 +33,8 @@ def squeezing_intervals(claims: Claims, angle: float | None) -> dict[str, list[f
     least, greatest, angles = claims.least_variance, claims.greatest_variance, claims.squeezing_angle
     turn = 0.0 if angles is None or angle is None else math.pi * round((angle - sum(angles) / 2) / math.pi)
     return {
-        "squeezing_db": None if least is None else [-_decibels(end) for end in reversed(least)],
-        "antisqueezing_db": None if greatest is None else [_decibels(end) for end in greatest],
+        "squeezed_variance_db": None if least is None else [_decibels(end) for end in least],
+        "antisqueezed_variance_db": None if greatest is None else [_decibels(end) for end in greatest],
         "squeezing_angle": None if angles is None else [end + turn for end in angles],
     }
 
@@ -44,13 +44,31 @@ def angle_line(label: str, angle: float | None, interval: list[float] | None = N
     return Line(f"{label} (deg)", degrees, interval and [math.degrees(end) for end in interval], "z.1f")
 
 
+def moment_lines(summary: dict[str, Any], intervals: dict[str, Any]) -> list[Line]:
+    """Return the mean and the covariance, unless the state is centred and round, so that they add nothing."""
+    mean, covariance = summary["mean"], summary["covariance"]
+    if summary["squeezing_angle"] is None and math.hypot(*mean) < _ROUND:
+        return []
+    means, covariances = intervals.get("mean"), intervals.get("covariance")
+    entries = {"variance of q": (0, 0), "variance of p": (1, 1), "covariance of q and p": (0, 1)}
+    return [
+        *(Line(f"mean {name}", mean[i], means and means[i]) for i, name in enumerate("qp")),
+        *(
+            Line(name, covariance[i][j], covariances and covariances[i][j])
+            for name, (i, j) in entries.items()
+        ),
+    ]
+
+
 def squeezing_lines(summary: dict[str, Any], intervals: dict[str, Any]) -> list[Line]:
-    # Labs differ on the sign, so the labels state it.
-    labels = {"squeezing_db": "squeezing (dB below vacuum)", "antisqueezing_db": "antisqueezing (dB above)"}
+    labels = {
+        "squeezed_variance_db": "squeezed variance (dB)",
+        "antisqueezed_variance_db": "antisqueezed variance (dB)",
+    }
     # Where the variances have intervals and their axis has none, the data shows no axis.
-    noise = intervals.get("squeezing_db") and not intervals.get("squeezing_angle")
+    noise = intervals.get("squeezed_variance_db") and not intervals.get("squeezing_angle")
     angle = None if noise else summary["squeezing_angle"]
     return [
-        *(Line(label, summary[key], intervals.get(key), "z.2f") for key, label in labels.items()),
+        *(Line(label, summary[key], intervals.get(key), "+z.2f") for key, label in labels.items()),
         angle_line("squeezing angle", angle, intervals.get("squeezing_angle")),
     ]

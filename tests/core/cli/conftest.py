@@ -7,6 +7,7 @@ import pytest
 
 import kqse_torch as kq
 from kqse_torch.cli import main
+from kqse_torch.data import NoIntervalError
 
 
 class Result(NamedTuple):
@@ -55,3 +56,13 @@ def photon_file(tmp_path):
 def quick_figure(monkeypatch):
     pictures = {"report.png": b"picture", "report.pdf": b"picture"}
     monkeypatch.setattr("kqse_torch.cli._figure.report_files", lambda *_: pictures)
+
+
+@pytest.fixture
+def no_intervals(monkeypatch):
+    """For tests that do not read the intervals, which take most of a small run's time."""
+
+    def refuse(*_, **__):
+        raise NoIntervalError("Left out of this test.")
+
+    monkeypatch.setattr("kqse_torch.cli._one_mode.confidence", refuse)

@@ -1,5 +1,6 @@
 """Squeezing, the aligned target and the CSV files."""
 
+import json
 import math
 
 import numpy as np
@@ -17,8 +18,8 @@ def test_squeezing_after_a_loss(kqse, angle):
     least, greatest = (0.8 * 10 ** (db / 10) + 0.2 for db in (-6, 6))
     turns = round((summary["squeezing_angle"] - angle) / math.pi)
     for key, true, width in (
-        ("squeezing_db", -10 * math.log10(least), 1.5),
-        ("antisqueezing_db", 10 * math.log10(greatest), 1.5),
+        ("squeezed_variance_db", 10 * math.log10(least), 1.5),
+        ("antisqueezed_variance_db", 10 * math.log10(greatest), 1.5),
         ("squeezing_angle", angle + turns * math.pi, 0.2),
     ):
         low, high = summary["intervals"][key]
@@ -27,14 +28,16 @@ def test_squeezing_after_a_loss(kqse, angle):
     assert_allclose(summary["covariance"], turn @ np.diag([least, greatest]) @ turn.T / 2, atol=0.04)
 
 
-def test_align(kqse):
+def test_align(kqse, tmp_path, quick_figure):
     kqse("simulate", "cat:1+0.6i,3", "--samples", 18000, "--seed", 0, "--out", "a.npz")
     arguments = "reconstruct", "a.npz", "--target", f"cat:{abs(1 + 0.6j)},3"
-    plain, aligned = kqse(*arguments, "--json").json, kqse(*arguments, "--align", "--json").json
-    assert plain["target_rotation"] is None and plain["fidelity"] < plain["intervals"]["overlap"][1] < 0.8
+    result = kqse(*arguments, "--align", "--out", ".")
+    aligned = json.loads((tmp_path / "summary.json").read_text())
+    assert kq.load_state("state.npz").fidelity(kq.states.cat(abs(1 + 0.6j), 3)) < 0.8
     assert aligned["target_rotation"] == pytest.approx(math.atan2(0.6, 1), abs=0.03)
     assert aligned["fidelity"] > 0.99 and aligned["intervals"]["overlap"][0] > 0.9
-    assert f"{math.degrees(aligned['target_rotation']):.1f}" in kqse(*arguments, "--align").out
+    assert f"{math.degrees(aligned['target_rotation']):.1f}" in result.out
+    assert f"{aligned['covariance'][0][1]:.4f}" in result.out
 
 
 def test_csv_files_hold_the_state_the_right_way_round(kqse, tmp_path, quick_figure):

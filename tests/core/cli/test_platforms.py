@@ -16,6 +16,8 @@ import kqse_torch as kq
 from kqse_torch import _methods
 from kqse_torch._core import write_files
 
+pytestmark = pytest.mark.usefixtures("no_intervals")
+
 QUICK = {"reconstruct": ("--method", "kqse-direct"), "compare": ("--methods", "kqse-direct")}
 RESULTS = {"reconstruct": "summary.json", "compare": "comparison.json"}
 

@@ -28,6 +28,7 @@ FILES = [
 ]
 
 
+@pytest.mark.usefixtures("no_intervals")
 def test_json_and_files_describe_one_state(kqse, photon_file, tmp_path):
     summary = kqse("reconstruct", photon_file(n=2000), "--json", "--out", "a/b", "--target", TRUTH).json
     out = tmp_path / "a/b"
@@ -85,6 +86,7 @@ def test_a_classical_state_is_not_called_negative(kqse):
     assert "No negativity" in kqse("reconstruct", "a.npz").out
 
 
+@pytest.mark.usefixtures("no_intervals")
 def test_efficiency_is_corrected(kqse, photon_file):
     summary = kqse("reconstruct", photon_file(n=2000), "--efficiency", 0.8, "--json").json
     assert summary["efficiency"] == 0.8 and summary["photon_distribution"][1] > 0.95
@@ -142,6 +144,7 @@ def test_an_offset_is_reported_once(kqse, photon_file):
 
 
 @pytest.mark.parametrize("stream", ["--stream", "--no-stream"])
+@pytest.mark.usefixtures("no_intervals")
 def test_an_offset_is_subtracted_on_request(kqse, photon_file, stream):
     name = photon_file(offset=0.3, n=2000)
     summary = kqse("reconstruct", name, "--subtract-offset", stream, "--target", TRUTH, "--json").json
@@ -149,6 +152,7 @@ def test_an_offset_is_subtracted_on_request(kqse, photon_file, stream):
     assert summary["fidelity"] > 0.99 and summary["findings"] == []
 
 
+@pytest.mark.usefixtures("no_intervals")
 def test_a_wild_outlier_is_reported_and_harmless(kqse, photon_file, tmp_path):
     clean = kqse("reconstruct", photon_file(), "--json").json
     with (tmp_path / "photon.csv").open("a") as file:
@@ -159,6 +163,7 @@ def test_a_wild_outlier_is_reported_and_harmless(kqse, photon_file, tmp_path):
 
 
 @pytest.mark.parametrize("method", ["kqse-direct", "kqse-linear", "kqse-refined", "kqse-paper", "maxlik"])
+@pytest.mark.usefixtures("no_intervals")
 def test_methods(kqse, photon_file, method, tmp_path, quick_figure):
     result = kqse("reconstruct", photon_file(), "--method", method, "--dim", 4, "--json", "--out", ".")
     summary, direct = result.json, _methods.create_method(method, dim=4).fit(kq.load("photon.csv"))
@@ -173,11 +178,13 @@ def test_methods(kqse, photon_file, method, tmp_path, quick_figure):
     )
 
 
+@pytest.mark.usefixtures("no_intervals")
 def test_a_missing_cutoff_is_chosen_and_reported(kqse, photon_file):
     result = kqse("reconstruct", photon_file(), "--method", "maxlik", "--json")
     assert f"Fock cutoff is {result.json['dim']}," in result.err
 
 
+@pytest.mark.usefixtures("no_intervals")
 def test_a_plug_in_cannot_spoil_the_json(kqse, photon_file, monkeypatch):
     monkeypatch.setattr(kq.PaperKQSE, "fit", lambda *_: print("chatter") or kq.states.vacuum())
     result = kqse("reconstruct", photon_file(), "--method", "kqse-paper", "--json")
@@ -188,6 +195,7 @@ def test_a_plug_in_cannot_spoil_the_json(kqse, photon_file, monkeypatch):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows allows no such names")
+@pytest.mark.usefixtures("no_intervals")
 def test_file_names_stay_text(kqse, photon_file, tmp_path):
     name = photon_file("[bold]$\\oops{$ :smile: \x1b[2J\n光\udcff.csv")
     result = kqse("reconstruct", name, "--out", "[red]\x07")
@@ -197,6 +205,7 @@ def test_file_names_stay_text(kqse, photon_file, tmp_path):
     assert sorted(path.name for path in (tmp_path / "[red]\x07").iterdir()) == FILES
 
 
+@pytest.mark.usefixtures("no_intervals")
 def test_titles(kqse, photon_file, tmp_path):
     assert kqse("reconstruct", photon_file(), "--title", "Run 7").out.startswith("Run 7: 6,000 samples")
     both = kqse("reconstruct", "photon.csv", photon_file("more.csv", n=400))
@@ -204,6 +213,7 @@ def test_titles(kqse, photon_file, tmp_path):
 
 
 @pytest.mark.parametrize("written", [0, 1, 2])
+@pytest.mark.usefixtures("no_intervals")
 def test_a_full_disk_leaves_earlier_results_whole(
     kqse, photon_file, tmp_path, monkeypatch, quick_figure, written
 ):
@@ -222,6 +232,7 @@ def test_a_full_disk_leaves_earlier_results_whole(
     assert {path.name: path.read_text() for path in out.iterdir()} == dict.fromkeys(FILES, "earlier")
 
 
+@pytest.mark.usefixtures("no_intervals")
 def test_a_folder_in_a_results_place_changes_none_of_them(kqse, photon_file, tmp_path, quick_figure):
     (tmp_path / "state.npz").mkdir()
     (tmp_path / "report.png").write_text("earlier")

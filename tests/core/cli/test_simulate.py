@@ -1,5 +1,6 @@
 """`kqse simulate`, the names of states, and the way back through `kqse reconstruct`."""
 
+import matplotlib.image
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -13,6 +14,7 @@ SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".npy", ".npz")
 
 
 @pytest.mark.parametrize("kind", ["homodyne", "scanned", "heterodyne", "symplectic"])
+@pytest.mark.usefixtures("no_intervals")
 def test_round_trip(kqse, kind):
     suffixes = (".npz",) if kind == "symplectic" else SUFFIXES
     for suffix in suffixes:
@@ -47,6 +49,7 @@ def test_round_trip(kqse, kind):
         ("two-mode-squeezed:3", "a.npz", "--kind joint --phases 4 --samples 8000"),
     ],
 )
+@pytest.mark.usefixtures("no_intervals")
 def test_a_file_is_read_back_with_the_flags_that_were_named(kqse, state, name, flags):
     written = kqse("simulate", state, "--seed", 0, "--out", name, *flags.split())
     needed = written.err.partition("Read it with")[2].split()
@@ -55,6 +58,18 @@ def test_a_file_is_read_back_with_the_flags_that_were_named(kqse, state, name, f
     summary = kqse("reconstruct", name, *needed, *align, "--target", state, "--json").json
     assert summary["fidelity"] > 0.96 and summary["findings"] == []
     assert f"Wrote {summary['samples']:,} " in written.err
+
+
+@pytest.mark.parametrize("flags", ["--kind traces --samples 3600", "--kind characteristic --points 15"])
+def test_other_kinds_get_intervals_and_a_figure_with_more_rows(kqse, tmp_path, flags):
+    written = kqse("simulate", STATE, "--seed", 0, "--out", "a.npz", *flags.split())
+    needed = written.err.partition("Read it with")[2].split()
+    low, high = kqse("reconstruct", "a.npz", *needed, "--json", "--out", ".").json["intervals"][
+        "wigner_origin"
+    ]
+    assert low < np.exp(-2.5) / np.pi < high
+    height, width, _ = matplotlib.image.imread(tmp_path / "report.png").shape
+    assert height > 0.6 * width and (tmp_path / "mode.csv").exists() == ("traces" in flags)
 
 
 def test_a_state_beyond_the_fock_limit_gets_a_warning(kqse):

@@ -44,6 +44,16 @@ def test_the_table_ranks_by_likelihood_without_a_target(file):
     assert "chosen from the data" not in result.stderr
 
 
+def test_an_offset_is_found_and_subtracted_on_request(file):
+    columns = np.loadtxt(file, delimiter=",", skiprows=1) + np.array([0, 0.3])
+    np.savetxt(file, columns, delimiter=",", header="phase_rad,x", comments="")
+    arguments = file, "--methods", "kqse-direct", "--target", "coherent:0.5+1i", "--json"
+    before, after = (json.loads(run(*arguments, *more).stdout) for more in ([], ["--subtract-offset"]))
+    assert "--subtract-offset" in " ".join(before["warnings"]) and after["warnings"] == []
+    assert after["subtracted_offset"] == pytest.approx(0.3, abs=0.06)
+    assert before["methods"][0]["fidelity"] < 0.97 < after["methods"][0]["fidelity"]
+
+
 def test_the_exit_status_is_one_only_if_every_method_fails(file):
     assert run(file, "--methods", "convex,kqse", "--dim", 99).exit_code == 0
     result = run(file, "--methods", "convex", "--dim", 99)
