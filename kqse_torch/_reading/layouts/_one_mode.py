@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
-from ..._core import InputError
+from ..._core import InputError, warn
 from ..contents import Contents
 from ._calibration import Scale, find_outcomes, measured_scale, outcomes_in, stated_scale
 from ._companions import pooled
@@ -50,9 +50,11 @@ class OneMode(Layout):
         if options.reference and options.dark:
             raise InputError("A --reference record already holds the electronic noise. Leave out --dark.")
         homodyne = isinstance(self.signal, Samples) and not self.signal.heterodyne
-        for flag, given in (("--phases", options.gives_phases), ("--phase-noise", options.phase_noise)):
-            if given and not homodyne:
-                raise InputError(f"{flag} is for homodyne samples, which the data is not. Leave it out.")
+        if not homodyne and (options.unknown_phases or options.phase_noise):
+            flag = "--phase-noise" if options.phase_noise else f"--phases {options.unknown_phases}"
+            raise InputError(f"{flag} is for homodyne samples, which the data is not. Leave it out.")
+        if not homodyne and options.gives_phases:
+            warn("--phases is for homodyne samples, which the data is not, so it has no effect.")
         if options.unknown_phases == "averaged" and options.reverse_phase:
             raise InputError("The data has no recorded phases to reverse. Leave out --reverse-phase.")
         if options.unknown_phases == "averaged" and options.phase_noise:
