@@ -27,7 +27,7 @@ _EXCESS_SCATTER = 1.2
 
 _CALIBRATE = (
     "Give the contrast and offset (--contrast and --offset, or a scan of vacuum as --vacuum), and check the "
-    "units of the axes and of the values."
+    "units of the axes and of the values (--coordinates, --values)."
 )
 
 

@@ -224,19 +224,16 @@ class PointRecord(Record):
             originals, group = first.unique(return_inverse=True)
             second = deal_cells(len(originals), fraction, rng)[group]
             return self._part(~second), self._part(second)
-        lowest = self.observables.lowest
-        successes, shots = (
-            part[first] for part in deal_shots(self._chances * self.shots, self.shots, fraction, rng)
-        )
-        sums = (lowest * shots + (1 - lowest) * successes) * (
-            1 if self.mirrors is None else self.mirrors.signs
-        )
-        rest = self.shots[first] - shots
-        parts = (
-            replace(self, values=(self.values * self.shots[first] - sums) / rest, shots=rest),
-            replace(self, values=sums / shots, shots=shots),
-        )
-        return parts[0]._part(rest > 0), parts[1]._part(shots > 0)
+        successes, shots = deal_shots(self._chances * self.shots, self.shots, fraction, rng)
+        sums = (successes + self.observables.lowest * (shots - successes))[first]
+        if self.mirrors is not None:
+            sums = sums * self.mirrors.signs
+        whole = self.shots[first]
+        rest = self._with_shots(self.values * whole - sums, whole - shots[first])
+        return rest, self._with_shots(sums, shots[first])
+
+    def _with_shots(self, sums: Tensor, shots: Tensor) -> Self:
+        return replace(self, values=sums / shots, shots=shots)._part(shots > 0)
 
     def _part(self, kept: Tensor) -> Self:
         if not kept.any():

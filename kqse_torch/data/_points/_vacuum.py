@@ -86,7 +86,8 @@ def calibrated_by(data: Scan, scan: PointData, source: str) -> tuple[Scan, str]:
             f"The scan of vacuum in {source} shows no peak above its floor, so it gives no contrast. It must "
             "reach from the origin to where the signal has died away."
         )
-    calibrated = scan._with(contrast=float(contrast), offset=float(offset))._record()
+    # The scan may have had fewer shots than the signal, so its noise is taken from its own values.
+    calibrated = scan._with(shots=None, contrast=float(contrast), offset=float(offset))._record()
     noise = float((calibrated.noise.variance / calibrated.copies).mean()) * fit.x[0] ** 2
     left_over = np.square(fit.fun).mean() - noise * (1 + SIGNIFICANT * math.sqrt(8 / len(values)))
     share = float(left_over / max(values.var() - noise, left_over, 1e-12))

@@ -8,6 +8,7 @@ import pytest
 import torch
 
 import kqse_torch as kq
+from kqse_torch.data import record_of
 
 RE, IM = np.linspace(-3.2, 3.2, 33), np.linspace(3, -3, 29)
 ALPHA = RE + 1j * IM[:, None]
@@ -73,7 +74,7 @@ def assert_holds(data, points, values):
 
 AXES = "-3.2:0.2,3:-0.21428571428571427"
 PARITY_FILES = {
-    "bordered": lambda v: (bordered("a.txt", v, delimiter="\t"), {"kind": "parity"}),
+    "bordered": lambda v: (bordered("wigner_fit_alpha2.txt", v, delimiter="\t"), {"kind": "parity"}),
     "zero corner": lambda v: (bordered("a.csv", v, corner=0), {"kind": "parity"}),
     "transposed": lambda v: (bordered("a.csv", v.T, IM, RE), {"kind": "parity", "layout": "rows"}),
     "labelled corner": lambda v: (
@@ -104,6 +105,11 @@ PARITY_FILES = {
         arrays("a.npz", scan=np.stack([ALPHA.real, ALPHA.imag, v]).reshape(3, -1)),
         {"kind": "parity"},
     ),
+    "labelled W": lambda v: (
+        columns("a.csv", "q,p,W", ROOT2 * RE, ROOT2 * IM[:, None], v / np.pi),
+        {"kind": "parity"},
+    ),
+    "parity called W": lambda v: (arrays("a.npz", x=RE, y=IM, W=v), {"kind": "parity"}),
     "reversed": lambda v: (bordered("a.csv", v, down=-IM), {"kind": "parity", "reverse_phase": True}),
     "complex points": lambda v: (arrays("a.npz", alpha=ALPHA, parity=v), {}),
     "axes beside": lambda v: (arrays("a.npz", x=RE, y=IM, data=v.T, gain=3.0), {"kind": "parity"}),
@@ -156,7 +162,7 @@ def test_counts_with_their_own_photon_numbers_and_shots(skew):
     made = kq.simulate.photon_counts(skew, ALPHA[::3, ::3], [[[0]], [[2]]], [[[500]], [[700]]], seed=0)
     parts = (made.alpha.real, made.alpha.imag, made.r, made.values, made.shots)
     data = kq.load(columns("a.csv", "re_alpha,im_alpha,r,probability,shots", *parts))
-    assert kq.data.record_of(data).digest() == kq.data.record_of(made).digest()
+    assert record_of(data).digest() == record_of(made).digest()
 
 
 def test_missing_values_and_choices_are_stated(parity, caplog):
@@ -191,11 +197,12 @@ def test_intervals_allow_for_a_short_vacuum_scan(scan, grid):
     signal = scan("parity", photon, 5000, grid(2.5, 15), contrast=0.7)
     vacuum = scan("parity", kq.states.vacuum(), 100, grid(2.5, 15), contrast=0.7)
     path = arrays("a.npz", alpha=signal.alpha, parity=signal.values, vacuum=vacuum.values)
-    widths = [
-        np.ptp([edge.item() for edge in kq.confidence(data).wigner(0.0, 0.0)])
-        for data in (signal, kq.load(path, vacuum=path)._with(shots=signal.shots))
-    ]
-    assert widths[1] > 2 * widths[0]
+    data = kq.load(path, vacuum=path, shots=5000)
+    plain, calibrated = (
+        np.ptp([end.item() for end in kq.confidence(d).wigner(0.0, 0.0)]) for d in (signal, data)
+    )
+    # W(0, 0) is -0.6 / pi, and errs in proportion to the contrast.
+    assert calibrated > 2 * 1.96 * record_of(data).calibration.scale_error * 0.6 / np.pi > plain
 
 
 @pytest.mark.parametrize(

@@ -101,8 +101,12 @@ def _whole(table: Table, columns: Sequence[int]) -> Array:
     return np.concatenate([block.values for block in blocks], axis=1)
 
 
-def _table_fields(table: Table, name: str, options: Options) -> list[Field]:
-    """Read a table as one axis, as a matrix, or as a few columns."""
+def _table_fields(table: Table, stem: str, options: Options) -> list[Field]:
+    """Read a table as one axis, as a matrix, or as a few columns.
+
+    A file's name labels an axis, but not a matrix: "wigner_alpha2.csv" says nothing of its units.
+    """
+    name = table.label or stem
     if table.width == 1:
         return [Field.of(table.name(0) or name, _whole(table, [0])[0], place=table.source)]
     few = table.width <= _MOST_COLUMNS and table.rows > table.width
@@ -111,7 +115,7 @@ def _table_fields(table: Table, name: str, options: Options) -> list[Field]:
         matrix = _whole(table, range(table.numeric[-1] + 1))
         if 1 in matrix.shape:
             return [Field.of(name, matrix.ravel(), place=table.source)]
-        return _matrix_fields(name, matrix if table.flipped else matrix.T, table.corner, table.source)
+        return _matrix_fields(table.label, matrix if table.flipped else matrix.T, table.corner, table.source)
     columns = dict(zip(table.numeric, _whole(table, table.numeric), strict=True))
     # A column of words stays as an empty field, so that the others keep their numbers.
     return [
@@ -139,14 +143,10 @@ def fields_of(file: Contents, options: Options) -> list[Field]:
     """Return all that the file holds, or the part that --dataset chooses."""
     if file.tables:
         tables = chosen_tables(file, options)
-        return [
-            field for table in tables for field in _table_fields(table, table.label or file.stem, options)
-        ]
+        return [field for table in tables for field in _table_fields(table, file.stem, options)]
     variables = [variable for variable in _variables(file, options) if variable.size]
     if len(variables) == 1 and len(variables[0].shape) <= 2:
-        return _table_fields(
-            Table.of_array(file.source, variables[0]), variables[0].name or file.stem, options
-        )
+        return _table_fields(Table.of_array(file.source, variables[0]), file.stem, options)
     return [Field(v.name, v.shape, partial(read_whole, file.source, v), v.axes) for v in variables]
 
 

@@ -45,20 +45,20 @@ _ROLES = ("re", "im", "alpha", "value", "imag", "shots", "r")
 def kind_of(names: Sequence[str]) -> str | None:
     """Return the kind that these names state beyond doubt: they name both the points and the values."""
     named = [frozenset(words(name)) - _AXIS_FILLERS for name in names]
-    pairs = (
-        any(n and n <= first for n in named) and any(n and n <= second for n in named)
-        for first, second, _ in _AXES
-    )
-    if not any(n & _AMPLITUDE for n in named) and not any(pairs):
+
+    def has(spellings: frozenset[str], others: frozenset[str] = frozenset()) -> bool:
+        return any(name & spellings and name <= spellings | others for name in named)
+
+    amplitudes = any(name & _AMPLITUDE for name in named)
+    if not amplitudes and not any(has(first) and has(second) for first, second, _ in _AXES):
         return None
     for kind, spellings in KIND_WORDS.items():
-        # A lone w may be a weight, where the points are not named as quadratures.
-        if any(
-            n & spellings and n - spellings <= _REAL | _IMAGINARY | PROBABILITY | {"function"} for n in named
+        # Beside amplitudes, a lone w may be a sample's weight.
+        if has(
+            spellings - {"w"} if amplitudes else spellings, _REAL | _IMAGINARY | PROBABILITY | {"function"}
         ):
-            return None if frozenset("w") in named and any(n & _AMPLITUDE for n in named) else kind
-    counted = any(n and n <= _PHOTONS for n in named) and any(n & PROBABILITY for n in named)
-    return "photon-count" if counted else None
+            return kind
+    return "photon-count" if has(_PHOTONS) and has(PROBABILITY) else None
 
 
 class Roles:
@@ -115,34 +115,36 @@ class Roles:
 
     def _take_points(self) -> None:
         left = [f for f in self._left() if prod(f.shape) > 1]
+        if not self._take_named_points(left):
+            self._take_points_by_shape(left)
+
+    def _take_named_points(self, left: Sequence[Field]) -> bool:
         amplitudes = [f for f in left if set(f.words) & _AMPLITUDE]
-        if self._take_pair(amplitudes, _REAL | _set("x i"), _IMAGINARY | _set("y q")) or self._take(
-            "alpha", amplitudes
-        ):
+        paired = self._take_pair(amplitudes, _REAL | _set("x i"), _IMAGINARY | _set("y q"))
+        if paired or self._take("alpha", amplitudes):
             self.coordinates = "alpha"
-            return
+            return True
         for first, second, coordinates in _AXES:
-            if self._take_pair(
-                [f for f in left if set(f.words) - _AXIS_FILLERS <= first | second], first, second
-            ):
+            if self._take_pair(_named_only(left, first | second), first, second):
                 self.coordinates = coordinates
-                return
-        if borders := {f.runs: f for f in left if f.runs is not None}:
-            self.of |= {"re": borders[1], "im": borders[0]}
-            return
-        largest = max((prod(f.shape) for f in self._left()), default=0)
-        bare = [f for f in left if set(f.words) - _AXIS_FILLERS <= _REAL | _IMAGINARY]
-        smaller = [f for f in bare if prod(f.shape) < largest]
-        if self._take_pair(smaller or (bare if len(left) > len(bare) else []), _REAL, _IMAGINARY):
-            return
-        axes = [
-            f
-            for f in left
-            if len(f.shape) == 1 and any(len(g.shape) > 1 and f.shape[0] in g.shape for g in left)
+                return True
+        # A bare "re" and "im" are the points if they are smaller than the values, or if others can be the
+        # values.
+        bare = _named_only(left, _REAL | _IMAGINARY)
+        smaller = [f for f in bare if f not in _largest(left)]
+        return self._take_pair(smaller or (bare if len(left) > len(bare) else []), _REAL, _IMAGINARY)
+
+    def _take_points_by_shape(self, left: Sequence[Field]) -> None:
+        """Take a matrix's border, the vectors that fit its sides, or the first two of a few bare columns."""
+        sides = {length for f in left if len(f.shape) > 1 for length in f.shape}
+        axes = [f for f in left if f.runs is not None] or [
+            f for f in left if len(f.shape) == 1 and f.shape[0] in sides
         ]
+        if not sides and len(left) in (3, 4) and not any(f.name for f in left):
+            axes = list(left[:2])
         if len(axes) == 1:
             self.of["alpha"] = axes[0]
-        elif len(axes) == 2 or (not any(f.name for f in left) and len(axes := left) in (3, 4)):
+        elif len(axes) == 2:
             self.of |= {"re": axes[0], "im": axes[1]}
 
     def _take_pair(self, fields: Sequence[Field], first: frozenset[str], second: frozenset[str]) -> bool:
@@ -151,13 +153,8 @@ class Roles:
 
     def _take_values(self, options: Options) -> None:
         left = [f for f in self._left() if f.runs is None and not is_clock(f.name)] or self._left()
-        left = (
-            [f for f in left if options.seeks(f.name)]
-            or [f for f in left if not is_calibration(f.name)]
-            or left
-        )
-        largest = max((prod(f.shape) for f in left), default=0)
-        left = [f for f in left if prod(f.shape) == largest]
+        signals = [f for f in left if not is_calibration(f.name)]
+        left = _largest([f for f in left if options.seeks(f.name)] or signals or left)
         if options.kind == "characteristic":
             if self._take("imag", [f for f in left if set(f.words) & _IMAGINARY]):
                 left = [f for f in left if f is not self.of["imag"]]
@@ -169,6 +166,16 @@ class Roles:
                 f"{self._source} has no values beside its points; it has {listed(map(str, self._fields))}. "
                 "Name them with --columns re=NAME,im=NAME,value=NAME."
             )
+
+
+def _named_only(fields: Sequence[Field], spellings: frozenset[str]) -> list[Field]:
+    """Return the fields whose names have these words, and no others but such as "axis"."""
+    return [f for f in fields if set(f.words) & spellings and set(f.words) <= spellings | _AXIS_FILLERS]
+
+
+def _largest(fields: Sequence[Field]) -> list[Field]:
+    size = max((prod(f.shape) for f in fields), default=0)
+    return [f for f in fields if prod(f.shape) == size]
 
 
 def _stated(fields: Sequence[Field]) -> str | None:

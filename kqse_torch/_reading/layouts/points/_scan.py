@@ -9,6 +9,7 @@ import numpy as np
 from ...._core import InputError
 from ...contents import Array, Contents
 from .._companions import named
+from .._names import words
 from .._options import Options
 from ._fields import Field, fields_of
 from ._roles import Roles
@@ -122,7 +123,7 @@ def _scan(source: str, fields: Sequence[Field], options: Options) -> Scan:
 
 
 def _is_imaginary(file: Contents) -> bool:
-    return bool({"im", "imag", "imaginary"} & set(Field.of(file.stem, np.zeros(0)).words))
+    return bool({"im", "imag", "imaginary"} & set(words(file.stem)))
 
 
 def _joined_parts(real: Scan, imaginary: Scan) -> Scan:
@@ -170,10 +171,6 @@ def scan_in(files: Sequence[Contents], options: Options) -> Scan:
         return _pooled(named(files), [_scan(file.source, found, options) for file, found in fields])
     scans: dict[bool, list[Scan]] = {False: [], True: []}
     for file, found in fields:
-        # The file's name says which part it is, and must not be taken for that of a field within it.
-        found = [
-            replace(field, name="", place=str(field)) if field.name == file.stem else field for field in found
-        ]
         scan = _scan(file.source, found, options)
         scans[_is_imaginary(file) and not np.iscomplexobj(scan.values)].append(scan)
     real, imaginary = scans[False], scans[True]
