@@ -15,6 +15,7 @@ import math
 import numpy as np
 from scipy.special import chdtri
 
+from ..._core import MAX_QUADRATURE
 from ...data import ENTRIES, Channel, JointRecord
 from ...states import SYMPLECTIC_FORM, least_transposed_direction
 
@@ -22,8 +23,10 @@ from ...states import SYMPLECTIC_FORM, least_transposed_direction
 _ANGLES = np.radians(np.arange(0, 360, 0.25))
 # The values of s that are tried; the best is near 1 / D, which is 1,000 at 30 dB of squeezing.
 _WEIGHTS = np.geomspace(1e-4, 1e4, 800)[:, None]
-# A sum of entries counts as measured if no more than this share of it lies among those that are not.
-_ROUNDING = 1e-6
+# A sum of entries gets bounds if no more than this share of it is unmeasured, as from phases rounded to 1.57.
+_UNMEASURED = 0.02
+# Where the trace is not measured either, it is taken to be under this, past the limit on a quadrature.
+_ANY_TRACE = 4 * MAX_QUADRATURE**2
 
 
 class Variances:
@@ -55,10 +58,13 @@ class Variances:
         below, above = (np.sqrt(sampling + ((side * changes).clip(0) ** 2).sum(1)) for side in (-1, 1))
         if positive:
             above = above * (1 + np.sqrt(sampling / (value**2 + sampling + 1e-300)))
-        unseen = np.linalg.norm(rows @ self.moments.unseen.T, axis=1) > _ROUNDING * np.linalg.norm(
-            rows, axis=1
-        )
-        return np.where(unseen, -np.inf, value - below), np.where(unseen, np.inf, value + above)
+        # No combination of entries exceeds the trace, which limits what the unmeasured part can add.
+        both = np.concatenate([rows, [np.trace(ENTRIES, axis1=1, axis2=2)]])
+        unseen = np.linalg.norm(both @ self.moments.unseen.T, axis=1)
+        small = unseen <= _UNMEASURED * np.linalg.norm(both, axis=1)
+        most = 2 * abs(self.moments.covariance.trace()) if small[-1] else _ANY_TRACE
+        slack = np.where(small[:-1], unseen[:-1] * most, np.inf)
+        return value - below - slack, value + above + slack
 
     def covariance(self, z: float) -> tuple[np.ndarray, np.ndarray]:
         units = np.eye(16).reshape(16, 4, 4)

@@ -50,6 +50,8 @@ def witness_levels(record: JointRecord) -> tuple[Frames, Dims] | str:
     """Return the frames of the record's estimate and the levels that it uses, or why it has no witnesses."""
     if not all(detector.exact for detector in record.detectors):
         return "a reference's noise is not Gaussian, so its tails are unknown"
+    if record.locked_scans:
+        return "witnesses need the two phases to be scanned independently"
     too_large = f"witnesses for this state need over {_MOST_LEVELS} Fock levels in all, their limit"
     state = pair_estimate(record)
     first, second = (own.any_frame for own in record.own_records)

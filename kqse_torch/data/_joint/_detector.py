@@ -21,12 +21,14 @@ class Response(NamedTuple):
         second: The mean of L_ia L_jb, as [setting, i, j, a, b].
         noise: The covariance [outcome, outcome] that the loss, the amplifier and the bins add.
         angles: The phase of each setting, in [0, pi).
+        groups: The settings with one number here are close enough for their moments to be pooled.
     """
 
     first: np.ndarray
     second: np.ndarray
     noise: np.ndarray
     angles: np.ndarray
+    groups: np.ndarray
 
 
 class Binning(ABC):

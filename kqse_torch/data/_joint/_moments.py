@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from ...states import SYMPLECTIC_FORM
-from ._detector import Detector
+from ._detector import Detector, Response
 
 # The ten free entries of a covariance, as symmetric matrices.
 _ROWS, _COLUMNS = np.triu_indices(4)
@@ -35,6 +35,7 @@ class PairMoments:
 
     Attributes:
         mean, covariance: The unbiased estimates. What the settings do not measure is 0.
+        complete: Whether every pairing of the two modes' groups of phases occurs.
         split: How many of the outcomes are the first mode's.
         information: The Fisher matrix of the ten entries of the covariance.
         unseen: Rows that span the combinations of those entries which are not measured.
@@ -48,43 +49,64 @@ class PairMoments:
         self.noise = block_diag(*(detector.response.noise for detector in detectors))
         self._fit()
 
-    def blocks(self) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    def _blocks(self) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         """Yield the cells' pairs of settings, their outcomes [outcome, n] and their counts."""
         first, second = self._detectors
         for start in range(0, len(self._counts), _BLOCK):
             part = slice(start, start + _BLOCK)
             rows, left = first.outcomes(self._cells[:2, part])
             columns, right = second.outcomes(self._cells[2:, part])
-            yield (
-                rows * len(second.response.angles) + columns,
-                np.concatenate([left, right]),
-                self._counts[part],
-            )
+            pairs = rows * len(second.response.angles) + columns
+            yield pairs, np.concatenate([left, right]), self._counts[part]
 
     def _gather(self) -> None:
-        """Find each pair of settings' size, mean and scatter, and the response of both detectors there."""
+        """Find the size, mean and scatter of each pair of groups of settings, and the detectors' response."""
         first, second = (detector.response for detector in self._detectors)
-        split = self.split = len(first.noise)
-        width = split + len(second.noise)
-        sums = np.zeros((len(first.angles) * len(second.angles), width + 1, width + 1))
-        for pairs, outcomes, counts in self.blocks():
+        self.split = len(first.noise)
+        width = self.split + len(second.noise)
+        shape = first.groups.max() + 1, second.groups.max() + 1
+        pooled = (first.groups[:, None] * shape[1] + second.groups).ravel()
+        sums = np.zeros((shape[0] * shape[1], width + 1, width + 1))
+        pairings = np.zeros(len(pooled))
+        for pairs, outcomes, counts in self._blocks():
+            pairings += np.bincount(pairs, counts, len(pairings))
             terms = [np.ones(1), *outcomes]
+            groups = pooled[pairs]
             for i, j in combinations_with_replacement(range(width + 1), 2):
-                sums[:, i, j] += np.bincount(pairs, counts * terms[i] * terms[j], len(sums))
+                sums[:, i, j] += np.bincount(groups, counts * terms[i] * terms[j], len(sums))
                 sums[:, j, i] = sums[:, i, j]
-        used = np.flatnonzero(sums[:, 0, 0])
-        self._places = np.cumsum(sums[:, 0, 0] > 0) - 1
+        used = sums[:, 0, 0] > 0
+        self.complete = bool(used.all())
+        self._places = (np.cumsum(used) - 1)[pooled]
         self.sizes = sums[used, 0, 0]
         self.centres = sums[used, 0, 1:] / self.sizes[:, None]
         self.scatter = sums[used, 1:, 1:] / self.sizes[:, None, None] - _outer(self.centres)
-        rows, columns = np.divmod(used, len(second.angles))
-        self.angles = np.stack([first.angles[rows], second.angles[columns]])
-        self.design = np.zeros((len(used), width, 4))
-        self.design[:, :split, :2] = first.first[rows]
-        self.design[:, split:, 2:] = second.first[columns]
-        self._products = np.einsum("sia,sjb->sijab", self.design, self.design)
-        self._products[:, :split, :split, :2, :2] = first.second[rows]
-        self._products[:, split:, split:, 2:, 2:] = second.second[columns]
+        self._respond(first, second, pairings)
+
+    def _respond(self, first: Response, second: Response, pairings: np.ndarray) -> None:
+        """Average the response over the pairs of settings that occur, as the two phases may move together."""
+        pairs = np.flatnonzero(pairings)
+        rows, columns = np.divmod(pairs, len(second.angles))
+        places = self._places[pairs]
+        shares = pairings[pairs] / self.sizes[places]
+
+        def mean(values: np.ndarray) -> np.ndarray:
+            flat = values.reshape(len(pairs), -1).T
+            means = np.stack([np.bincount(places, shares * row) for row in flat], 1)
+            return means.reshape(-1, *values.shape[1:])
+
+        left, right = first.first[rows], second.first[columns]
+        split, width = self.split, self.centres.shape[1]
+        self.angles = np.stack([mean(first.angles[rows]), mean(second.angles[columns])])
+        self.design = np.zeros((len(self.sizes), width, 4))
+        self.design[:, :split, :2] = mean(left)
+        self.design[:, split:, 2:] = mean(right)
+        across = mean(np.einsum("sia,sjb->sijab", left, right))
+        self._products = np.zeros((len(self.sizes), width, width, 4, 4))
+        self._products[:, :split, :split, :2, :2] = mean(first.second[rows])
+        self._products[:, split:, split:, 2:, 2:] = mean(second.second[columns])
+        self._products[:, :split, split:, :2, 2:] = across
+        self._products[:, split:, :split, 2:, :2] = across.transpose(0, 2, 1, 4, 3)
         self._slopes = np.moveaxis(np.tensordot(self._products, ENTRIES, ([3, 4], [1, 2])), 3, 1)
 
     def predicted(self, mean: np.ndarray, covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -126,8 +148,8 @@ class PairMoments:
             spread = self.predicted(self.mean, _lifted(self.covariance))[1]
 
     def residuals(self, centres: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-        """Yield as `blocks`, but numbering only the pairs in use, and with their `centres` taken off."""
-        for pairs, outcomes, counts in self.blocks():
+        """Yield each cell's pair of groups, its outcomes less that pair's `centres`, and its count."""
+        for pairs, outcomes, counts in self._blocks():
             places = self._places[pairs]
             yield places, outcomes - centres.T[:, places], counts
 

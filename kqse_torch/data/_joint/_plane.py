@@ -49,7 +49,11 @@ class PlaneDetector(Detector):
         bins = np.diag(self.widths[::-1, 0] ** 2) / (12 * self.record.efficiency)
         second = np.einsum("ia,jb->ijab", identity, identity)
         return Response(
-            identity[None], second[None], self.plane.vacuum_covariance - identity / 2 + bins, np.zeros(1)
+            identity[None],
+            second[None],
+            self.plane.vacuum_covariance - identity / 2 + bins,
+            np.zeros(1),
+            np.zeros(1, np.int64),
         )
 
     def outcomes(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

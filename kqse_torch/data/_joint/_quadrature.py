@@ -13,10 +13,10 @@ from .._homodyne import PHASE_BINS, QUADRATURE_WIDTH, HomodyneRecord, Rays
 from ._detector import FEWEST_IN_RIM, Binning, Detector, Response
 
 _HALF_TURN = PHASE_BINS // 2
-# Moments pool scanned phases in this many settings; the response allows for the spread within one.
-_MOMENT_SETTINGS = 90
+# Moments pool scanned phases in this many groups, and allow for the spread within each.
+_MOMENT_GROUPS = 90
 # A model pools them in at least this many, and keeps up to the second number of fixed phases apart.
-_FEWEST_SETTINGS, _MOST_APART = 14, 64
+_FEWEST_SETTINGS, MOST_APART = 14, 64
 # A cell is at most this wide, and at most this share of the period of the levels' finest fringe.
 _WIDEST, _FRINGE_SHARE = 0.3, 0.4
 # Behind a lossy detector a cell grows by this share of the blur, which adds 2% to the blur's variance.
@@ -70,7 +70,7 @@ class QuadratureDetector(Detector):
 
     @cached_property
     def _moment_settings(self) -> tuple[np.ndarray, np.ndarray]:
-        return self.grouping(_MOMENT_SETTINGS, _MOMENT_SETTINGS)
+        return self.grouping(_HALF_TURN, _HALF_TURN)
 
     @cached_property
     def response(self) -> Response:
@@ -84,6 +84,7 @@ class QuadratureDetector(Detector):
             second=second.transpose(2, 0, 1)[:, None, None],
             noise=np.full((1, 1), ((1 - eta) / 2 + self.width**2 / 12) / eta),
             angles=share @ self.angles,
+            groups=self.grouping(_MOMENT_GROUPS, _MOMENT_GROUPS)[0][np.unique(self.row_cells)],
         )
 
     def outcomes(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -99,9 +100,7 @@ class QuadratureDetector(Detector):
 
     def binning(self, levels: int, frame: Frame, joined: bool) -> Binning:
         count = max(_FEWEST_SETTINGS, levels)
-        return _QuadratureBinning(
-            self, *self.grouping(count, count if joined else _MOST_APART), levels, frame
-        )
+        return _QuadratureBinning(self, *self.grouping(count, count if joined else MOST_APART), levels, frame)
 
 
 class _QuadratureBinning(Binning):

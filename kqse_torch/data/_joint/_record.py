@@ -33,7 +33,7 @@ from ._model import JointModel
 from ._moments import PairMoments
 from ._plane import PlaneDetector
 from ._plots import draw_correlations
-from ._quadrature import QuadratureDetector
+from ._quadrature import MOST_APART, QuadratureDetector
 from ._table import PairCounts
 
 if TYPE_CHECKING:
@@ -174,12 +174,17 @@ class JointRecord(Record):
 
     def binnings(self, levels: Dims, frames: Frames) -> list[Binning]:
         """Return each mode's cells, as fine as these levels need."""
-        moments = self.pair_moments
         # Pooled phases are taken to be independent, which is exact if every pairing occurs.
-        joined = len(moments.sizes) == math.prod(len(d.response.angles) for d in self.detectors)
+        joined = self.pair_moments.complete
         return [
             d.binning(n, frame, joined) for d, n, frame in zip(self.detectors, levels, frames, strict=True)
         ]
+
+    @property
+    def locked_scans(self) -> bool:
+        """Whether a model pools the phases of both modes, although they do not vary independently."""
+        pooled = all(len(detector.response.angles) > MOST_APART for detector in self.detectors)
+        return pooled and pair_coverage(self.pair_moments) is not None
 
     def pair_model(self, dims: Dims, frames: Frames, binnings: list[Binning] | None = None) -> JointModel:
         """Return the model for these levels of these frames, by default in the cells that they need."""

@@ -1,5 +1,6 @@
 """Paired samples of two modes: held in memory, or counted as they come."""
 
+import math
 from collections.abc import Iterator
 from typing import Self
 
@@ -23,6 +24,8 @@ Samples = HomodyneData | HeterodyneData
 
 
 def _require_samples(name: str, data: object) -> Samples:
+    if isinstance(data, HomodyneData) and data.phase_noise == math.inf:
+        raise InputError(f"{name} is phase-averaged, but a state of two modes needs each sample's phases.")
     if isinstance(data, HomodyneData) or (
         isinstance(data, HeterodyneData) and isinstance(data._source, torch.Tensor)
     ):

@@ -57,7 +57,7 @@ def test_arrays_groups_and_a_file_for_each_pair_of_phases():
     assert record_of(data).digest() == record_of(DATA).digest()
     with h5py.File("pair.h5", "w") as file:
         for name, values in zip(["mode1/phase", "mode1/x", "mode2/phase", "mode2/x"], COLUMNS, strict=True):
-            file[name] = values
+            file[f"run1/{name}"] = values
     check(kq.load("pair.h5"))
     check(kq.load([table("theta1,x1,theta2,x2", rows[:, k], f"part{k}.csv") for k in range(16)]))
 

@@ -135,13 +135,25 @@ def test_the_bound_from_variances_never_passes_the_log_negativity(db, etas):
 
 @pytest.mark.filterwarnings("ignore::kqse_torch.KQSEWarning")
 def test_two_settings_give_duans_sum_and_leave_the_rest_open():
-    bounds = kq.confidence(kq.simulate.joint(SQUEEZED, [[0, 0], [math.pi / 2] * 2], 3000, seed=0))
+    bounds = kq.confidence(kq.simulate.joint(SQUEEZED, [[0, 0], [1.57] * 2], 3000, seed=0))
     low, high = bounds.duan_sum()
-    assert low < 0.2 < high < 0.25
+    assert low < 0.2 < high < 0.3
     assert bounds.log_negativity()[0] > 1.5
     low, high = bounds.covariance()
     assert (low[0, 3], high[0, 3]) == (-math.inf, math.inf)
     assert low[0, 2] < SQUEEZED.covariance()[0, 2] < high[0, 2] < 3
+
+
+@pytest.mark.filterwarnings("ignore:The pairs of phases")
+def test_bright_classical_light_under_locked_scans_is_not_certified():
+    # Pooling the phases blurs neither q1 - q2 nor p1 + p2 here, so undoing such a blur would fake squeezing.
+    shared = 400 * (torch.eye(4) + torch.eye(4).roll(2, 0) * torch.tensor([1, -1, 1, -1])).double()
+    state = GaussianPair(shared.new_zeros(4), shared + torch.eye(4) / 2)
+    theta = np.random.default_rng(0).uniform(0, math.tau, (20_000, 1)) * [1, -1]
+    record = record_of(kq.simulate.joint(state, theta, 1, seed=0))
+    low, high = Variances(record, [[], []]).duan_sum(0.99)
+    assert low < 2 < high < 2.2
+    assert record.locked_scans
 
 
 def test_one_channel_recorded_twice_is_no_entanglement():

@@ -156,6 +156,7 @@ def test_refusals():
     for call, message in [
         (lambda: kq.JointData(data.first, short), "first has 800 and the second 799"),
         (lambda: kq.JointData(data.first, data.first.x), "must be HomodyneData or HeterodyneData"),
+        (lambda: kq.JointData(kq.HomodyneData.phase_averaged(data.first.x), data.second), "phase-averaged"),
         (lambda: kq.JointData(kq.HomodyneAccumulator(), data.first), "single samples"),
         (lambda: kq.simulate.joint(kq.states.vacuum(), 4, 50), "must be a TwoModeState"),
         (lambda: kq.simulate.joint(SQUEEZED, np.zeros((2, 5)), 50), "a row for each pair"),

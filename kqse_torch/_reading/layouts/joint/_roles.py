@@ -63,6 +63,9 @@ def roles_by_name(
     source: str, names: Sequence[str], titles: Sequence[str], among: Sequence[int], phaseless: bool
 ) -> Roles | None:
     """Return the roles where the names show exactly two modes. A mode may be marked by its group's name."""
+    while len({name.partition("/")[0] for name in names}) == 1 and all("/" in name for name in names):
+        # A group that holds both modes marks neither.
+        names = [name.partition("/")[2] for name in names]
     tokens = {i: _tokens(names[i]) for i in among if phaseless or not is_calibration(names[i])}
     if any(own & _REPEATS for own in (_tokens(titles[i]) for i in tokens)):
         return None
