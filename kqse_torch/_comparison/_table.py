@@ -166,16 +166,19 @@ class Comparison:
             writer.writerow(csv_text(value) if isinstance(value, str) else value for value in record.values())
         return content.getvalue()
 
-    def _panels(self) -> list[tuple[str, str, State | None]]:
-        """Return the reference and then the methods by rank, for the figure."""
+    def _panels(self) -> list[list[tuple[str, str, State | None]]]:
+        """Return the reference and then the methods by rank, for each mode's part of the figure."""
         panels = [(row.method, row._score(), row.state) for row in self.rows]
         if self.reference is not None:
             panels.insert(0, ("reference", "", self.reference))
         if self._modes == 1:
-            return panels
+            return [panels]
+        # Most methods take one mode only, and their empty panels would crowd out the others.
+        fitted = [(name, score, single_modes(state)) for name, score, state in panels if state is not None]
+        if not fitted:
+            return [panels]
         return [
-            (f"{name}, mode {mode + 1}", score, None if state is None else single_modes(state)[mode])
-            for name, score, state in panels
+            [(f"{name}, mode {mode + 1}", score, modes[mode]) for name, score, modes in fitted]
             for mode in range(self._modes)
         ]
 

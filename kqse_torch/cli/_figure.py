@@ -30,7 +30,11 @@ def _arranged(groups: list[list[Panel]]) -> list[list[Panel]]:
 
 def report_figure(groups: list[list[Panel]], title: str, caption: list[str]) -> Figure:
     rows = _arranged(groups)
-    lines = [line for sentence in caption for line in textwrap.wrap(sentence, _LONGEST_LINE)]
+    lines = [
+        line
+        for sentence in caption
+        for line in textwrap.wrap(sentence, _LONGEST_LINE, break_on_hyphens=False)
+    ]
     size = _WIDTH * _COLUMNS, _HEIGHT * len(rows) + _LINE * (len(lines) + 2)
     figure = Figure(figsize=size, layout=ConstrainedLayoutEngine(h_pad=0.08, w_pad=0.08))
     for strip, row in zip(figure.subfigures(len(rows), squeeze=False)[:, 0], rows, strict=True):
@@ -45,7 +49,9 @@ def report_figure(groups: list[list[Panel]], title: str, caption: list[str]) -> 
     if len(title) > _LONGEST_TITLE:
         title = f"{title[: _LONGEST_TITLE // 2]}...{title[-_LONGEST_TITLE // 2 :]}"
     figure.suptitle(figure_text(title), fontweight="bold", fontsize="x-large")
-    figure.supxlabel("\n".join(map(figure_text, lines)), fontsize="medium")
+    figure.supxlabel(
+        "\n".join(figure_text(line.replace("\N{NO-BREAK SPACE}", " ")) for line in lines), fontsize="medium"
+    )
     return figure
 
 

@@ -73,7 +73,9 @@ def _figure(report: Report, title: str) -> dict[str, bytes]:
     efficiencies = np.atleast_1d(data.efficiency)
     listed = " and ".join(f"{eta:.3g}" for eta in efficiencies)
     corrected = [f"corrected for efficiency {listed}"] if efficiencies.min() < 1 else []
-    figures = "  ·  ".join([_size(report), report.summary["method"], *corrected, *description.caption])
+    parts = [_size(report), report.summary["method"], *corrected, *description.caption]
+    # A long line then breaks between its parts only.
+    figures = "  ·  ".join(part.replace(" ", "\N{NO-BREAK SPACE}") for part in parts)
     caption = [figures, description.verdict, *_findings(report)]
     groups = [description.panels, record_of(data).panels(report.state), data._panels()]
     return report_files(groups, title, caption)

@@ -29,7 +29,7 @@ def test_fits_of_two_modes_are_ranked(reference):
     if reference is not None:
         figure = result.plot()
         plt.close(figure)
-        assert [ax.get_title() for ax in figure.axes[:2]] == ["reference, mode 1\n", "reference, mode 2\n"]
+        assert [ax.get_title() for ax in figure.axes[:8:4]] == ["reference, mode 1\n", "reference, mode 2\n"]
 
 
 def test_the_cutoff_of_two_modes_stays_affordable():
