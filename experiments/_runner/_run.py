@@ -15,7 +15,7 @@ import numpy as np
 import torch
 from threadpoolctl import threadpool_limits
 
-from kqse_torch import InputError, KQSEWarning, State
+from kqse_torch import InputError, KQSEWarning, State, TwoModeState
 from kqse_torch._methods import Method
 from kqse_torch._numerics import checks
 from kqse_torch.data import Data
@@ -37,11 +37,11 @@ class Run:
         score: Returns a dictionary of numbers or arrays.
     """
 
-    state: State
+    state: State | TwoModeState
     data: Callable[..., Data] | Data
     method: Method | Callable[[Any], Any]
     seed: int
-    score: Callable[[Any, State], Mapping[str, Any]]
+    score: Callable[[Any, Any], Mapping[str, Any]]
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "seed", checks.integer("seed", self.seed, 0))

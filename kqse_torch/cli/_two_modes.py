@@ -36,11 +36,12 @@ def describe(state: TwoModeState, data: Data, request: Request) -> Description:
         "photon_distribution": populations.tolist(),
         "target_rotation": rotation and list(rotation),
     }
+    intervals: dict[str, Any] = {}
     try:
         bounds = PairConfidence(data, request.level, request.seed, request.efficiency_error)
     except NoIntervalError as error:
         summary |= {"intervals": None, "no_intervals_because": str(error), "entanglement_certified": None}
-        intervals, remarks = {}, [str(error)]
+        remarks = [str(error)]
         sentence = "Entanglement is not tested, as there are no intervals."
     else:
         intervals, remarks = _intervals(bounds, request)

@@ -11,7 +11,7 @@ import pytest
 
 import baselines
 import kqse_torch as kq
-from kqse_torch._intervals import Confidence
+from kqse_torch._intervals import Confidence, PairConfidence
 
 PAGE = (Path(__file__).parents[2] / "docs" / "api.md").read_text(encoding="utf-8")
 ROOTS = {
@@ -21,6 +21,7 @@ ROOTS = {
     "state": kq.State,
     "pair": kq.TwoModeState,
     "bounds": Confidence,
+    "pair_bounds": PairConfidence,
 }
 ENTRIES = re.findall(rf"`((?:{'|'.join(ROOTS)})\.[\w.]+)(\(.*?\))?`", PAGE)
 # The command line's interface is its flags.
@@ -38,7 +39,8 @@ def resolve(path):
 
 
 @pytest.mark.parametrize(
-    "owner", ["kq", "baselines", "state", "pair", "bounds", *(f"kq.{name}" for name in SUBMODULES)]
+    "owner",
+    ["kq", "baselines", "state", "pair", "bounds", "pair_bounds", *(f"kq.{name}" for name in SUBMODULES)],
 )
 def test_every_public_name_is_listed(owner):
     holder, listed = resolve(owner), [resolve(path) for path, _ in ENTRIES]

@@ -33,8 +33,8 @@ def climbed(likelihood: Likelihood, start: Fit, prior: Prior, units: np.ndarray,
         penalty = float(torch.vdot(pull.flatten(), core.flatten()).real)
         # The last term keeps the norm at 1.
         by_core = prior.axes.core(slopes.operator @ fit.factor) - pull - (total - penalty) * core
-        by_core = (by_core * (scale * (2 / norm))).numpy().view(float)
-        return penalty - slopes.value, -np.concatenate([(slopes.channels * units).ravel(), by_core.ravel()])
+        by_x = (by_core * (scale * (2 / norm))).numpy().view(float)
+        return penalty - slopes.value, -np.concatenate([(slopes.channels * units).ravel(), by_x.ravel()])
 
     def watch(intermediate_result: OptimizeResult) -> None:
         costs.append(intermediate_result.fun)

@@ -25,10 +25,10 @@ def best_rotations(state: TwoModeState, target: TwoModeState) -> tuple[float, fl
     from scipy.optimize import minimize
 
     step = math.tau / _ANGLES
-    starts = list(product((step * k for k in range(_ANGLES)), repeat=2))
+    starts = [(step * j, step * k) for j, k in product(range(_ANGLES), repeat=2)]
     # A bright state's peak is narrower than the scan, but its mean points at it.
     own, other = (torch.view_as_complex(each.mean().reshape(2, 2)).angle() for each in (state, target))
-    starts.append(tuple((own - other).tolist()))
+    starts.append((float(own[0] - other[0]), float(own[1] - other[1])))
     overlaps = np.array([state.overlap(target._rotated(angles)).item() for angles in starts])
     start = np.array(starts[int(np.argmax(overlaps > overlaps.max() * (1 - 1e-9)))])
     simplex = start + step / 4 * np.array([[0, 0], [1, 0], [0, 1]])

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self, cast
 
 from ...._core import InputError
 from ....data import (
@@ -164,7 +164,7 @@ class Joint(Layout):
             )
             for plane, scale, request in zip(heterodyne, scales, requests, strict=True)
         )
-        binned = JointAccumulator(first, second)
+        binned = JointAccumulator(cast(Any, first), cast(Any, second))
         kept = self._pass(binned, requests, options)
         if kept is None:
             return Loaded(binned, notes, counted="pairs of samples")
