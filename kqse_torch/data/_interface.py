@@ -238,6 +238,11 @@ class Record(Data):
 
     # From a state to the record
 
+    @cached_property
+    def groups(self) -> list[Self]:
+        """The records of parts of the state that lie too far apart to show any coherence; mostly none."""
+        return []
+
     def levels(self) -> int:
         """Return the most Fock levels of the laboratory's frame that the record speaks of."""
         return self.polar(LABORATORY).dim

@@ -59,11 +59,23 @@ class KQSE:
             if finding := kernel_estimate(record).hidden():
                 warn(str(finding))
             return _direct(record)
-        if record.once(averaged_fit) is None:
-            finding = kernel_estimate(record).hidden()
-            if finding or self.refine:
-                warn(f"{_TOO_LARGE} {finding.evidence}" if finding else _TOO_LARGE)
-        return likelihood_fit(record)
+        state = likelihood_fit(record)
+        if caveat := _caveat(record, insist=bool(self.refine)):
+            warn(caveat)
+        return state
+
+
+def _caveat(record: Record, insist: bool) -> str | None:
+    """Say what the default estimate leaves out. Unless they `insist`, users hear only of what does harm."""
+    if averaged_fit(record) is None:
+        finding = kernel_estimate(record).hidden()
+        return f"{_TOO_LARGE} {finding.evidence}" if finding else _TOO_LARGE if insist else None
+    if record.groups:
+        return (
+            f"The outcomes fall into {len(record.groups)} separate groups. This detector cannot see any "
+            "coherence between them, so the estimate is their mixture."
+        )
+    return None
 
 
 def _direct(record: Record) -> MatrixState:
@@ -73,4 +85,10 @@ def _direct(record: Record) -> MatrixState:
 
 def likelihood_fit(record: Record) -> MatrixState:
     """Return the default estimate, with no warnings. It is made once for a record."""
-    return record.once(averaged_fit) or _direct(record)
+    state = averaged_fit(record)
+    if state is None and not record.has_polar:
+        raise InputError(
+            f"These points spread over {record.levels()} Fock levels, which at this number of points is too "
+            "many for KQSE, and scattered points have no kernel estimate. Use MaxLik with a cutoff."
+        )
+    return state or _direct(record)

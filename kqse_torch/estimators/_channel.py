@@ -66,12 +66,7 @@ class Channel:
         n = self.levels.n
         kept = math.exp(-loss)
         along = kept ** n[:, None] * ((1 - kept) ** n)[self.levels.lost]
-        self.table = self.levels.ways * along * self.damping(loss, dephasing, n)[:, None, None]
-
-    @staticmethod
-    def damping(loss: float, dephasing: float, m: np.ndarray) -> np.ndarray:
-        """Return the factor that is common to all of diagonal m."""
-        return np.exp(-(loss * m + dephasing * m**2) / 2)
+        self.table = self.levels.ways * along * np.exp(-(loss * n + dephasing * n**2) / 2)[:, None, None]
 
     def __call__(self, rho: np.ndarray) -> np.ndarray:
         return rho if self.strengths == IDENTITY else self.levels.mapped(self.table, rho)

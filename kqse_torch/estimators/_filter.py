@@ -15,16 +15,8 @@ _SMOOTHING = 1.2
 _DETECTED, _CERTAIN = 4.5, 10.0
 # Those levels suit a search of this many places. Raising them by _DOUBT makes a chance peak e times rarer.
 _PLACES, _DOUBT = 40, 0.7
-# Signal too weak to show in one harmonic is sought in the average over this many neighbours each way.
-_NEIGHBOURS = 2.0
-# That average counts from this level. Each neighbour is capped, so that one strong harmonic does not spread.
-_POOLED, _POOL_CAP = 1.5, 4.0
-# Rounds of unmixing for uneven phases; more change the error by under a percent.
-_ROUNDS = 3
 # phi counts as hidden where the detector weakens its power by more than this factor.
 HIDDEN = 20.0
-# The purity is at most 1, which bounds a harmonic's power. Noise over this share of that hides any signal.
-_BLINDED = 0.1
 
 
 def _power(values: Tensor) -> Tensor:
@@ -62,14 +54,6 @@ def _stretch_peaks(values: Tensor, above: Tensor) -> Tensor:
     return peaks.scatter_reduce(1, stretch, values * above, "amax").gather(1, stretch)
 
 
-def _pooled_excess(ratio: Tensor) -> Tensor:
-    """Return the signal over the noise that the average over neighbouring rows of `ratio[m, r]` shows."""
-    index = torch.arange(len(ratio)).to(ratio)
-    kernel = (-(((index[:, None] - index) / _NEIGHBOURS) ** 2) / 2).clamp(min=-50).exp()
-    pool = kernel @ ratio.clamp(max=_POOL_CAP) / kernel.sum(1, True)
-    return (pool - 1) * (pool > _POOLED)
-
-
 class Spectrum:
     """The harmonics [m, r] of phi minus the pilot's phi, and how much of them is signal.
 
@@ -98,9 +82,7 @@ class Spectrum:
             return raw, noise
         power = _power(raw)
         power = power + 0.1 * power.flip(0).cummax(0).values.flip(0)
-        for _ in range(_ROUNDS):
-            power = self._signal(*unmix(power)).power
-        return unmix(power)
+        return unmix(self._signal(*unmix(power)).power)
 
     def smoothed(self, values: Tensor) -> Tensor:
         """Return the local average of [m, r] along r."""
@@ -111,7 +93,9 @@ class Spectrum:
         r = self.polar.r
         m = torch.arange(self.polar.orders, device=r.device)[:, None]
         # A point at distance z adds J_m(r z) to harmonic m, which is negligible until r z nears m.
-        return (m <= r * self.polar.extent + 2) & (noise * r * self.correlation_length < _BLINDED)
+        reached = m <= r * self.polar.extent + 2
+        # The purity is at most 1, which bounds any signal's power.
+        return reached & (noise * r * self.correlation_length < 1)
 
     def _evidence(self, ratio: Tensor, possible: Tensor) -> Tensor:
         """Discount the ratio for the number of places searched, and where the noise is amplified."""
@@ -127,14 +111,7 @@ class Spectrum:
         certain = evidence.amax(1) > _CERTAIN
         symmetry = math.gcd(*certain.nonzero()[:, 0].tolist())
         above = (ratio > 1) & possible
-        own = (ratio - 1) * above
-        excess = own * (_stretch_peaks(evidence, above) > _DETECTED)
-        if symmetry:
-            allowed = slice(None, None, symmetry)
-            shared = _pooled_excess(ratio[allowed]) * possible[allowed]
-            excess[allowed] = torch.maximum(
-                excess[allowed], torch.minimum(shared, (shared + own[allowed]) / 2)
-            )
+        excess = (ratio - 1) * above * (_stretch_peaks(evidence, above) > _DETECTED)
         # Where the noise grows steeply with r, the smoothed ratio speaks of the quieter side.
         attenuation = self.polar.attenuation
         power = excess * noise * (attenuation / self.smoothed(attenuation)).clamp(max=1)

@@ -21,9 +21,19 @@ _POWER_MARGIN = 2.5
 _NOTABLE = 0.03
 
 
+def _spectra(record: Record) -> list[Spectrum]:
+    return [Spectrum(record.polar(pilot.frame), pilot) for pilot in candidate_pilots(record)]
+
+
+def laboratory_levels(record: Record) -> int:
+    """Return `record.levels()`, from the spectrum in the laboratory's frame if one was made."""
+    plainest = record.once(_spectra)[0]
+    return plainest.polar.dim if plainest.pilot.frame == LABORATORY else record.levels()
+
+
 def _sparsest(record: Record) -> Spectrum:
     """Return the spectrum in the frame where the state is sparsest, judged by the forecast error."""
-    spectra = [Spectrum(record.polar(pilot.frame), pilot) for pilot in candidate_pilots(record)]
+    spectra = record.once(_spectra)
     scores = [spectrum.risk() * _FRAME_MARGIN**rank for rank, spectrum in enumerate(spectra)]
     return spectra[scores.index(min(scores))]
 

@@ -36,10 +36,6 @@ class Response(ABC):
         The shape is [rank, real or imaginary part, dim, cells].
         """
 
-    @abstractmethod
-    def first(self, dim: int) -> "Response":
-        """Return the response of the first `dim` levels."""
-
     def log_likelihood(self, predicted: np.ndarray) -> float:
         return float(self.noise.log_likelihood(self._tensor(predicted)))
 
@@ -79,9 +75,6 @@ class SeparableResponse(Response):
         radial = radial.astype(np.float32)[self._levels.lag, self._levels.lesser]
         turned = self._waves * kets.astype(np.complex64)[:, None, None]
         return (np.stack([turned.real, turned.imag], 1) @ radial).reshape(len(kets), 2, self.dim, -1)
-
-    def first(self, dim: int) -> Response:
-        return SeparableResponse(self.noise, self._angular[:, :dim], self._radial[:dim, :dim])
 
 
 class DenseResponse(Response):
@@ -124,9 +117,6 @@ class DenseResponse(Response):
                 diagonal = slice(start, start + size * (dim + 1), dim + 1)
                 np.matmul(table[m, :size, :size].T, after[diagonal], out=before[diagonal])
         return self._before
-
-    def first(self, dim: int) -> Response:
-        return DenseResponse(self.noise, self._packed[:dim, :dim])
 
 
 def response_of(model: MeasurementModel, most_entries: int) -> Response | None:

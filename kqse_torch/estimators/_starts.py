@@ -5,12 +5,10 @@ import math
 import numpy as np
 
 from ._channel import Channel
-from ._newton import Point, ascent, pooled
+from ._newton import Point, ascent
+from ._prior import CHANNEL, pooled
 from ._response import Response
 
-# The channels tried as starts; Newton's method goes on from the best.
-_TRANSMISSIONS = (1.0, 0.85, 0.7, 0.55)
-_DEPHASINGS = np.array([0.0, 0.1, 0.2, 0.4]) ** 2
 # A start is taken to be wrong by this share of its weight.
 _DOUBT = 0.02
 
@@ -50,15 +48,15 @@ def wider_start(response: Response, point: Point, rank: int) -> Point:
 
 
 def pure_start(response: Response, rho: np.ndarray) -> Point:
-    """Return the ket and the channel that together come nearest to `rho`.
+    """Return the ket and the loss that together come nearest to `rho`.
 
     From any other start the fit may settle on the wrong photon number: three photons after some loss are
-    much like four after more. So each loss is undone, with a ridge, and the main ket of the result is tried.
+    much like four after more. So losses across the prior's range are undone, with a ridge, and the main
+    ket of each result is tried.
     """
     dim = response.dim
     trials = []
-    for transmission in _TRANSMISSIONS:
-        loss = abs(math.log(transmission))
+    for loss in np.linspace(0, CHANNEL[0].sum(), 4).tolist():
         channel = Channel(dim, loss, 0)
         table = channel.table
         levels = channel.levels
@@ -69,11 +67,9 @@ def pure_start(response: Response, rho: np.ndarray) -> Point:
             before = levels.matrix(pairs.view(complex)[..., 0])
         ket = np.linalg.eigh(before)[1][:, -1]
         after = channel(ket[:, None] * ket.conj())
-        for dephasing in _DEPHASINGS:
-            distance = np.linalg.norm(after * Channel.damping(0, dephasing, levels.lag) - rho)
-            trials.append((distance, ket, (loss, dephasing)))
-    _, ket, strengths = min(trials, key=lambda trial: trial[0])
-    return Point.at(response, ket[None], strengths)
+        trials.append((np.linalg.norm(after - rho), ket, loss))
+    _, ket, loss = min(trials, key=lambda trial: trial[0])
+    return Point.at(response, ket[None], (loss, 0.0))
 
 
 def own_basis(kets: np.ndarray) -> np.ndarray:

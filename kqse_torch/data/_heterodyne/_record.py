@@ -2,7 +2,7 @@
 
 import math
 from functools import cached_property
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, Self, cast
 
 import torch
 from torch import Tensor
@@ -23,6 +23,7 @@ from ._bootstrap import plane_estimate, require_known_tails
 from ._cells import HeterodyneCells, plane_channels
 from ._checks import reference_findings
 from ._grid import PlaneSamples
+from ._groups import separate_groups
 from ._histogram import PlaneHistogram
 from ._model import HeterodyneModel
 from ._plane import Plane
@@ -61,6 +62,10 @@ class HeterodyneRecord(PlaneHistogram):
 
     def require_bounded_noise(self) -> None:
         require_known_tails(self)
+
+    @cached_property
+    def groups(self) -> list[Self]:
+        return separate_groups(self)
 
     def model(self, dim: int, frame: Frame = LABORATORY, coarseness: float = 1.0) -> HeterodyneModel:
         return HeterodyneModel(self, dim, frame, coarseness)

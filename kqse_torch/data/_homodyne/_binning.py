@@ -1,17 +1,37 @@
 """From quadratures and phases to counts."""
 
 import math
+from functools import cache
+from importlib import import_module
 
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from ..._core import MAX_QUADRATURE
 from .._table import CHUNK, CountTable, chunks
 from ._phases import PHASE_BINS
 from ._record import HomodyneRecord
 
 # Under half the standard deviation of a state squeezed by 20 dB.
 QUADRATURE_WIDTH = 1 / 32
+# Numba takes half a second to load, once, so smaller batches are left to torch.
+_WORTH_COMPILING = 2**22
+
+
+def _plain(values: Tensor) -> bool:
+    """Whether the compiled loop can read these values where they lie."""
+    return values.device.type == "cpu" and values.dtype in (torch.float32, torch.float64)
+
+
+@cache
+def _has_numba() -> bool:
+    """Numba is optional. One that does not suit the installed NumPy refuses to be imported."""
+    try:
+        import_module("numba")
+    except ImportError:
+        return False
+    return True
 
 
 class QuadratureTable(CountTable):
@@ -43,6 +63,8 @@ class QuadratureTable(CountTable):
     def add(self, x: Tensor, theta: Tensor, scale: float = 1.0) -> None:
         """Count the quadratures `scale * x`."""
         self._move_to(x.device)
+        if len(x) >= _WORTH_COMPILING and _plain(x) and _plain(theta) and _has_numba():
+            x, theta = self._add_compiled(x.detach(), theta.detach(), scale)
         # All chunks share these buffers: getting fresh memory takes longer than the arithmetic.
         reals = self.drift.new_empty(3, min(len(x), CHUNK))
         wholes = self.rows.new_empty(2, reals.shape[1])
@@ -56,6 +78,25 @@ class QuadratureTable(CountTable):
                 turns = turns[inside]
             if len(cells):
                 self._count(cells, turns, reals[2, : len(cells)], *wholes[:, : len(cells)])
+
+    def _add_compiled(self, x: Tensor, theta: Tensor, scale: float) -> tuple[Tensor, Tensor]:
+        """Count in one fused loop. Return the samples left over, which are far outside the others."""
+        from ._compiled import count_in_parallel
+
+        factor = scale / self.width
+        # A quarter more than the largest of a few thousand leaves over next to none.
+        largest = float(x[:: len(x) // 4093 + 1].abs().max()) * factor
+        half = math.ceil(min(1.25 * largest + 1, MAX_QUADRATURE / self.width))
+        counts, drift, left = count_in_parallel(x, theta, factor, half)
+        other = QuadratureTable()
+        seen = counts.sum(1).nonzero()[:, 0]
+        other.rows[seen] = torch.arange(len(seen))
+        other.counts = counts[seen]
+        other.half = half
+        other.drift = drift
+        other.samples = len(x) - len(left)
+        self.merge(other)
+        return x[left], theta[left]
 
     def _count(self, cells: Tensor, turns: Tensor, nearest: Tensor, bins: Tensor, index: Tensor) -> None:
         """Count samples given in units of bins. All five arrays are overwritten."""

@@ -8,6 +8,8 @@ from ._phases import phase_gaps
 
 # Least squares raises the noise by the share of power that leaks between harmonics; this much is harmless.
 _LEAK = 2e-3
+# A prior this much wider than the noise is flat, and a wider one would be lost in rounding.
+_FLAT = 1e10
 
 
 def _both_signs(harmonics: Tensor, m: Tensor) -> Tensor:
@@ -80,7 +82,7 @@ class Design:
         for parity in range(min(2, self.orders)):
             m, precision = self.system(parity)
             right = _both_signs(projected, m).T
-            prior = power[m.abs()].T
+            prior = torch.minimum(power[m.abs()].T, _FLAT / precision[:, :1, 0].real)
             identity = torch.eye(len(m)).to(precision)
             solved = torch.linalg.solve(
                 identity + precision * prior[:, None], torch.cat([precision, right[..., None]], 2)

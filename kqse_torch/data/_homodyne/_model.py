@@ -31,7 +31,7 @@ class HomodyneModel(MeasurementModel):
         rays = Rays.of(histogram, frame)
         # At coarseness 1, bins cost the finest fringe and the highest harmonic under a tenth of their height.
         factor = max(1, round(coarseness * 0.7 / math.sqrt(2 * dim + 1) / rays.width))
-        pooled = rays.pooled(max(2 * dim, 24) if coarseness <= 1 else max(dim, 12), factor)
+        pooled = rays.pooled(max(2 * dim, 24) if coarseness < 2 else max(dim, 12), factor)
         super().__init__(Multinomial(pooled.counts), pooled.counts.shape, dim)
         x = pooled.x
         reach = fock_reach(dim)

@@ -1,0 +1,78 @@
+"""The likelihood fits: a few models of the state that err in different ways, each with Akaike's score."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ._newton import Fit, Point, newton_fit
+from ._prior import NEGLIGIBLE, Prior
+from ._response import Response
+from ._starts import mixed_start, own_basis, pure_start, wider_start
+
+# Weights fall by e for this many nats of score. From 2 on, such an average is provably about as good as its
+# best member (Leung and Barron 2006); twice that allows for the freedom that learning the priors adds.
+TEMPERATURE = 4.0
+# A Newton step on this many complex entries of the kets takes about a tenth of a second.
+MOST_UNKNOWNS = 320
+# A fit ends once its squared step is this share of its squared error. With one ket, the next step would be
+# negligible. With more, the steps shrink slowly, so the fits that count go on until they are.
+_ROUGH = 0.15
+# A frame has a centre, a squeezing and its angle.
+_FRAME_PARAMETERS = 4
+
+
+class Candidate(NamedTuple):
+    """A Fock matrix, and Akaike's score: its log-likelihood less its number of parameters."""
+
+    rho: np.ndarray
+    score: float
+
+
+def _score(fit: Fit) -> float:
+    return fit.point.log_likelihood - fit.parameters
+
+
+def _fit(response: Response, start: Point, tolerance: float = _ROUGH, **prior: Any) -> Fit:
+    return newton_fit(response, start, Prior(start.kets, response.noise.total, **prior), tolerance)
+
+
+def _grown(response: Response, fit: Fit, rank: int, refit: Callable[[Point], Fit]) -> Fit:
+    """Double the number of kets for as long as the fit has kept all `rank` of them, and gains by it."""
+    most = min(response.dim, MOST_UNKNOWNS // response.dim)
+    while len(fit.point.kets) == rank < most:
+        rank = min(2 * rank, most)
+        wider = refit(wider_start(response, fit.point, rank))
+        if _score(wider) < _score(fit) or len(wider.point.kets) == 1:
+            break
+        fit = wider
+    return fit
+
+
+def fits(response: Response, rough: np.ndarray | None, symmetry: int, settled: float) -> list[Candidate]:
+    """Fit a pure state behind a channel under three priors, and a mixed state with and without the channel.
+
+    Args:
+        rough: An estimate to start from, if there is one.
+        symmetry: The state's coherences seem to link only levels this far apart; 0 if it has none.
+        settled: The score of a Gaussian state that the data shows no departure from, or minus infinity.
+            If no pure state does better, more kets could only imitate it, so none are tried.
+    """
+    plain = partial(_fit, response, with_channel=False)
+    rank = min(3, response.dim, MOST_UNKNOWNS // response.dim)
+    mixed = plain(mixed_start(response, rough, rank))
+    pure = _fit(response, pure_start(response, mixed.point.rho), stride=symmetry)
+    sparse = _fit(response, pure.point, stride=0)
+    # Of all the symmetries, squeezing keeps only parity.
+    framed = _fit(response, pure.point, stride=math.gcd(symmetry, 2), basis=own_basis(pure.point.kets))
+    found = [pure, sparse, Fit(framed.point, framed.parameters + _FRAME_PARAMETERS)]
+    best = max(map(_score, found))
+    if best > settled:
+        lossy = _grown(response, pure, 1, partial(_fit, response))
+        if lossy is not pure:
+            found.append(_fit(response, lossy.point, NEGLIGIBLE))
+        if lossy is not pure or _score(mixed) > best - TEMPERATURE:
+            mixed = plain(_grown(response, mixed, rank, plain).point, NEGLIGIBLE)
+    return [Candidate(fit.point.rho, _score(fit)) for fit in (*found, mixed)]
