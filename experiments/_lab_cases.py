@@ -16,7 +16,7 @@ import kqse_torch as kq
 from kqse_torch import State
 
 from ._benchmark_states import careful_cutoff
-from ._random_states import random_state
+from ._random_states import random_mixture, random_state
 
 _PHASES = (6, 8, 12, 24, None)
 # A scan's densities are tabulated at this many phases on [0, pi), which blurs the phase by 0.005 rad.
@@ -102,8 +102,8 @@ def random_measurement(rng: np.random.Generator) -> Measurement:
 
 
 @lru_cache(maxsize=16)
-def _state(seed: int, index: int) -> tuple[State, str]:
-    return random_state(np.random.default_rng([seed, index, 0]))
+def _state(seed: int, index: int, mixed: bool) -> tuple[State, str]:
+    return (random_mixture if mixed else random_state)(np.random.default_rng([seed, index, 0]))
 
 
 @dataclass(frozen=True)
@@ -113,6 +113,8 @@ class LabCase:
     seed: int
     index: int
     measurement: Measurement
+    # Whether the state is one of `random_mixture`.
+    mixed: bool = False
 
     @classmethod
     def draw(cls, seed: int, index: int) -> "LabCase":
@@ -121,19 +123,19 @@ class LabCase:
 
     def state(self) -> State:
         """Return the true state, before the detector's loss."""
-        return _state(self.seed, self.index)[0]
+        return _state(self.seed, self.index, self.mixed)[0]
 
     def data(self, seed: int) -> kq.HomodyneData | kq.HeterodyneData:
         """Simulate one data set. Cases share no random numbers, even at one `seed`."""
-        mixed = np.random.SeedSequence([self.seed, self.index, 2, seed]).generate_state(1)
-        return self.measurement(self.state(), int(mixed[0]))
+        stirred = np.random.SeedSequence([self.seed, self.index, 2, seed]).generate_state(1)
+        return self.measurement(self.state(), int(stirred[0]))
 
     def cutoff(self) -> int:
         """Return the cutoff that a careful user would pick for maximum likelihood."""
         return careful_cutoff(self.state())
 
     def __str__(self) -> str:
-        return f"{_state(self.seed, self.index)[1]}; {self.measurement}"
+        return f"{_state(self.seed, self.index, self.mixed)[1]}; {self.measurement}"
 
 
 def lab_cases(count: int, seed: int) -> list[LabCase]:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy.linalg import expm
+from scipy.special import roots_hermitenorm
 
 from kqse_torch import State, states
 
@@ -14,7 +15,7 @@ _N = np.arange(_LEVELS)
 _LOWER = np.diag(np.sqrt(_N[1:]), 1)
 _FOCK = np.eye(_LEVELS, dtype=complex)
 
-# A ket of any norm, and what it is.
+# A ket or a matrix of any norm, and what it is.
 Drawn = tuple[np.ndarray, str]
 
 
@@ -94,7 +95,7 @@ def random_state(rng: np.random.Generator) -> tuple[State, str]:
 
     It is turned by a random angle. Half are dephased by up to 0.2 rad; two in three lose 2 to 40%.
     """
-    ket, description = FAMILIES[rng.integers(len(FAMILIES))](rng)
+    ket, description = _any_ket(rng)
     weights = abs(ket) ** 2
     n = _N[weights[::-1].cumsum()[::-1] > _DROPPED * weights.sum()]
     ket = ket[n] * np.exp(1j * rng.uniform(0, math.tau) * n)
@@ -109,3 +110,52 @@ def random_state(rng: np.random.Generator) -> tuple[State, str]:
         state = state.with_loss(transmission)
         description += f", {transmission:.0%} left"
     return state, description
+
+
+def _matrix(ket: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Return the ket's density matrix, turned by a random angle."""
+    ket = ket * np.exp(1j * rng.uniform(0, math.tau) * _N) / np.linalg.norm(ket)
+    return np.outer(ket, ket.conj())
+
+
+def _any_ket(rng: np.random.Generator) -> Drawn:
+    return FAMILIES[rng.integers(len(FAMILIES))](rng)
+
+
+def _ginibre(rng: np.random.Generator) -> Drawn:
+    rank = int(rng.integers(2, 7))
+    levels = int(rng.integers(rank, 9))
+    factor = _FOCK[:, :levels] @ (rng.normal(size=(levels, rank, 2)) @ [1, 1j])
+    return factor @ factor.conj().T, f"random matrix of rank {rank} on {levels} levels"
+
+
+def _two_states(rng: np.random.Generator) -> Drawn:
+    (first, one), (second, other) = _any_ket(rng), _any_ket(rng)
+    share = rng.uniform(0.05, 0.5)
+    rho = (1 - share) * _matrix(first, rng) + share * _matrix(second, rng)
+    return rho, f"{one}, with {share:.0%} of {other}"
+
+
+def _background(rng: np.random.Generator) -> Drawn:
+    ket, description = _any_ket(rng)
+    share, photons = rng.uniform(0.05, 0.4), rng.uniform(0, 1)
+    thermal = np.diag((photons / (1 + photons)) ** _N / (1 + photons))
+    return (1 - share) * _matrix(ket, rng) + share * thermal, f"{description}, with {share:.0%} thermal"
+
+
+def _heated(rng: np.random.Generator) -> Drawn:
+    ket, description = _any_ket(rng)
+    rho, photons = _matrix(ket, rng), rng.uniform(0.02, 0.3)
+    nodes, weights = roots_hermitenorm(9)
+    for axis in (1, 1j):
+        kicks = (_displaced(_FOCK, axis * math.sqrt(photons / 2) * node) for node in nodes)
+        rho = sum(w * kick @ rho @ kick.conj().T for w, kick in zip(weights, kicks, strict=True))
+    return rho, f"{description}, heated by {photons:.2f} photons"
+
+
+def random_mixture(rng: np.random.Generator) -> tuple[State, str]:
+    """Return a mixed state that is not a pure one after loss and dephasing, and its description."""
+    rho, description = (_ginibre, _two_states, _background, _heated)[rng.integers(4)](rng)
+    weights = rho.diagonal().real
+    dim = int((weights[::-1].cumsum() > _DROPPED * weights.sum()).sum())
+    return states.from_density_matrix(rho[:dim, :dim] / weights[:dim].sum()), description

@@ -32,6 +32,7 @@ _LABELS = {
     "oracle": "paper KQSE, oracle",
     "empirical": "empirical CF",
     "kqse": "KQSE()",
+    "kqse-direct": "KQSE(refine=False)",
     "kqse-refined": "KQSE(refine=True)",
     "kqse-linear": "KQSE(physical=False)",
     "gmm": "GMM-3",

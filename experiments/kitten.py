@@ -18,7 +18,7 @@ from ._runner import Result
 from ._scores import Errors, Functions
 from ._study import KAPPA, SHORTENED, Effort, Entry, entries, error_table, label
 
-METHODS = ("kqse-paper", "kqse-kappa", "gmm", "kqse", "kqse-refined", "maxlik", "bayesian", "convex", "cgan")
+METHODS = ("kqse-paper", "kqse-kappa", "gmm", "kqse-direct", "kqse", "maxlik", "bayesian", "convex", "cgan")
 FULL = Effort(20, {"bayesian": 5, "cgan": 5})
 QUICK = Effort(1, options=SHORTENED)
 _SAMPLES, _CUTOFF = 14_153, 10

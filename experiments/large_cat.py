@@ -12,7 +12,7 @@ from ._report import Report
 from ._scores import Errors, Functions
 from ._study import SHORTENED, Effort, entries, error_table, label
 
-METHODS = ("kqse-paper", "gmm", "kqse", "kqse-refined", "maxlik", "bayesian", "convex", "cgan")
+METHODS = ("kqse-paper", "gmm", "kqse-direct", "kqse", "maxlik", "bayesian", "convex", "cgan")
 FULL = Effort(20, {"gmm": 5, "maxlik": 10, "bayesian": 3, "convex": 10, "cgan": 3})
 QUICK = Effort(1, options=SHORTENED)
 _SAMPLES, _CUTOFFS = 2000, (10, 20, 30)

@@ -18,8 +18,8 @@ from ._scaling_figures import error_curves, term_curves
 from ._scores import Errors, Functions
 from ._study import Effort, entries, label
 
-METHODS = ("oracle", "kqse-paper", "empirical", "gmm", "maxlik", "kqse", "kqse-refined")
-FULL = Effort(12, {"gmm": 1, "maxlik": 4, "kqse-refined": 6})
+METHODS = ("oracle", "kqse-paper", "empirical", "gmm", "maxlik", "kqse-direct", "kqse")
+FULL = Effort(12, {"gmm": 1, "maxlik": 4, "kqse": 6})
 QUICK = Effort(2, {"gmm": 1})
 # The small cat has 0.4% of its weight on level 6, which this cutoff just misses.
 _CUTOFF = 6

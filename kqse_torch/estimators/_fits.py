@@ -35,6 +35,11 @@ def _score(fit: Fit) -> float:
     return fit.point.log_likelihood - fit.parameters
 
 
+def _outdoes(fit: Fit, other: Fit) -> bool:
+    """Whether `fit` would take most of their joint weight."""
+    return _score(fit) > _score(other) + TEMPERATURE
+
+
 def _fit(response: Response, start: Point, tolerance: float = _ROUGH, **prior: Any) -> Fit:
     return newton_fit(response, start, Prior(start.kets, response.noise.total, **prior), tolerance)
 
@@ -45,7 +50,7 @@ def _grown(response: Response, fit: Fit, rank: int, refit: Callable[[Point], Fit
     while len(fit.point.kets) == rank < most:
         rank = min(2 * rank, most)
         wider = refit(wider_start(response, fit.point, rank))
-        if _score(wider) < _score(fit) or len(wider.point.kets) == 1:
+        if not _outdoes(wider, fit):
             break
         fit = wider
     return fit
@@ -58,7 +63,7 @@ def fits(response: Response, rough: np.ndarray | None, symmetry: int, settled: f
         rough: An estimate to start from, if there is one.
         symmetry: The state's coherences seem to link only levels this far apart; 0 if it has none.
         settled: The score of a Gaussian state that the data shows no departure from, or minus infinity.
-            If no pure state does better, more kets could only imitate it, so none are tried.
+            If no first fit does better, more kets could only imitate it, so none are tried.
     """
     plain = partial(_fit, response, with_channel=False)
     rank = min(3, response.dim, MOST_UNKNOWNS // response.dim)
@@ -68,11 +73,11 @@ def fits(response: Response, rough: np.ndarray | None, symmetry: int, settled: f
     # Of all the symmetries, squeezing keeps only parity.
     framed = _fit(response, pure.point, stride=math.gcd(symmetry, 2), basis=own_basis(pure.point.kets))
     found = [pure, sparse, Fit(framed.point, framed.parameters + _FRAME_PARAMETERS)]
-    best = max(map(_score, found))
-    if best > settled:
+    best = max(found, key=_score)
+    if max(_score(best), _score(mixed)) > settled:
         lossy = _grown(response, pure, 1, partial(_fit, response))
         if lossy is not pure:
             found.append(_fit(response, lossy.point, NEGLIGIBLE))
-        if lossy is not pure or _score(mixed) > best - TEMPERATURE:
+        if lossy is not pure or _outdoes(mixed, best):
             mixed = plain(_grown(response, mixed, rank, plain).point, NEGLIGIBLE)
     return [Candidate(fit.point.rho, _score(fit)) for fit in (*found, mixed)]

@@ -46,6 +46,29 @@ class Fit(NamedTuple):
     parameters: float
 
 
+class _Expansion(NamedTuple):
+    """The log-likelihood's slope, and a positive curvature.
+
+    The curvature is Fisher's matrix, plus each ket's `restraint`: the part of the ascent that holds it back.
+    """
+
+    slope: np.ndarray
+    curvature: np.ndarray
+    restraint: np.ndarray
+
+
+class _Step(NamedTuple):
+    """Newton's `move`, twice the `gain` that it promises, and the covariance as `root`^T `root`.
+
+    `fixed` is how far the data, and not the prior, fixes each coordinate, from 0 to 1.
+    """
+
+    move: np.ndarray
+    gain: float
+    root: np.ndarray
+    fixed: np.ndarray
+
+
 def ascent(response: Response, channel: Channel, predicted: np.ndarray, slope: np.ndarray) -> np.ndarray:
     """Return the log-likelihood's slope in the state before the channel, at a fixed trace."""
     return channel.adjoint(response.summed(slope)) - (slope @ predicted) * np.eye(response.dim)
@@ -57,11 +80,7 @@ def _as_real(matrix: np.ndarray) -> np.ndarray:
     return np.concatenate([upper, np.concatenate([matrix.imag, matrix.real], 1)])
 
 
-def _expansion(response: Response, point: Point, prior: Prior) -> tuple[np.ndarray, np.ndarray]:
-    """Return the log-likelihood's slope, and a positive curvature.
-
-    The curvature is Fisher's matrix, plus the part of the ascent that holds the kets back.
-    """
+def _expansion(response: Response, point: Point, prior: Prior) -> _Expansion:
     rank, dim = point.kets.shape
     size = 2 * rank * dim
     slope, precision = response.slope_and_precision(point.predicted)
@@ -89,18 +108,13 @@ def _expansion(response: Response, point: Point, prior: Prior) -> tuple[np.ndarr
     restraint = _as_real((vectors * np.maximum(-2 * values, 0)) @ vectors.conj().T)
     for start in range(0, size, 2 * dim):
         curvature[start : start + 2 * dim, start : start + 2 * dim] += restraint
-    return np.concatenate([parts(2 * kets @ operator.T), by_strengths]), curvature
+    return _Expansion(np.concatenate([parts(2 * kets @ operator.T), by_strengths]), curvature, restraint)
 
 
-def _newton_step(
-    slope: np.ndarray, curvature: np.ndarray, place: np.ndarray, prior: Prior
-) -> tuple[np.ndarray, np.ndarray, float]:
-    """Return the step under the prior, how far the data fixes each coordinate (0 to 1), and twice the gain.
-
-    A strength of the channel that would turn negative is held at 0, and counts as no parameter.
-    """
-    slope = slope - prior.slope(place)
-    matrix = curvature.copy()
+def _newton_step(expansion: _Expansion, place: np.ndarray, prior: Prior) -> _Step:
+    """A strength of the channel that would turn negative is held at 0, and counts as no parameter."""
+    slope = expansion.slope - prior.slope(place)
+    matrix = expansion.curvature.copy()
     matrix.flat[:: len(place) + 1] += prior.precision
     lower, _ = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
     root, _ = lapack.dtrtri(lower, lower=True, overwrite_c=True)
@@ -117,23 +131,40 @@ def _newton_step(
         variances -= regression * covariance[:, i]
         variances[i] = 1 / prior.precision[i]
         covariance = covariance - regression[:, None] * covariance[i]
-    return step, np.maximum(1 - variances * prior.precision, _TINY), float(step @ slope)
+    return _Step(step, float(step @ slope), root, np.maximum(1 - variances * prior.precision, _TINY))
 
 
-def _moved(
-    response: Response, point: Point, prior: Prior, place: np.ndarray, step: np.ndarray, gain: float
-) -> Point:
-    """Take the step, halving it until the posterior rises, or the `gain` that it promises is negligible."""
+def _parameters(expansion: _Expansion, step: _Step) -> float:
+    """Return the trace of Fisher's matrix times the covariance: how much of the noise the fit follows."""
+    by_ket = step.root[:, :-2].reshape(-1, len(expansion.restraint))
+    restrained = np.vdot(by_ket.T @ by_ket, expansion.restraint)
+    # The norm is fixed too, but not by the data.
+    return float(step.fixed.sum() - restrained - 1)
+
+
+def _moved(response: Response, point: Point, prior: Prior, place: np.ndarray, step: _Step) -> Point:
+    """Take the step, halving it until the posterior rises or the gain that it promises is negligible."""
     cost = prior.cost(place) - point.log_likelihood
-    while gain > NEGLIGIBLE:
-        moved = place + step
+    share = 1.0
+    while share * step.gain > NEGLIGIBLE:
+        moved = place + share * step.move
         moved[:-2] /= np.linalg.norm(moved[:-2])
         trial = Point.at(response, *prior.state(moved))
         if prior.cost(moved) - trial.log_likelihood < cost:
             return trial
-        step = step / 2
-        gain /= 2
+        share /= 2
     return point
+
+
+def _settled(expansion: _Expansion, place: np.ndarray, prior: Prior, step: _Step) -> _Step:
+    """Let the prior learn on one expansion until the number of parameters settles; return the step then."""
+    for _ in range(_MOST_STEPS):
+        prior.learn(place + step.move, step.fixed)
+        earlier = step.fixed.sum()
+        step = _newton_step(expansion, place, prior)
+        if abs(step.fixed.sum() - earlier) < NEGLIGIBLE * earlier:
+            break
+    return step
 
 
 def newton_fit(response: Response, point: Point, prior: Prior, tolerance: float) -> Fit:
@@ -142,24 +173,18 @@ def newton_fit(response: Response, point: Point, prior: Prior, tolerance: float)
     The fit ends when its squared step is the share `tolerance` of the estimate's own squared error.
     """
     for _ in range(_MOST_STEPS):
-        slope, curvature = _expansion(response, point, prior)
+        expansion = _expansion(response, point, prior)
         place = prior.place(point.kets, point.channel.strengths)
-        step, fixed, gain = _newton_step(slope, curvature, place, prior)
-        # Within its own error of the optimum, one ket's expansion stays true while the prior settles.
-        if len(point.kets) == 1 and gain < fixed.sum():
-            for _ in range(_MOST_STEPS):
-                prior.learn(place + step, fixed)
-                earlier = fixed.sum()
-                step, fixed, gain = _newton_step(slope, curvature, place, prior)
-                if abs(fixed.sum() - earlier) < NEGLIGIBLE * earlier:
-                    break
+        step = _newton_step(expansion, place, prior)
+        # Within its own error of the optimum, a lone ket's expansion stays true. A fading ket's does not.
+        if len(point.kets) == 1 and step.gain < step.fixed.sum():
+            step = _settled(expansion, place, prior, step)
         start = point
-        point = _moved(response, point, prior, place, step, gain)
-        prior.learn(prior.place(point.kets, point.channel.strengths), fixed)
-        kept = prior.prune(point.kets, fixed)
+        point = _moved(response, point, prior, place, step)
+        prior.learn(prior.place(point.kets, point.channel.strengths), step.fixed)
+        kept = prior.prune(point.kets, step.fixed)
         if not kept.all():
             point = Point.at(response, point.kets[kept], point.channel.strengths)
-        elif point is start or gain < tolerance * fixed.sum():
+        elif point is start or step.gain < tolerance * step.fixed.sum():
             break
-    # The norm is fixed too, but not by the data.
-    return Fit(point, float(fixed.sum()) - 1)
+    return Fit(point, _parameters(expansion, step))
