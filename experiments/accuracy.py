@@ -114,11 +114,11 @@ def _figure(found: dict[str, list[Outcome]]) -> Figure:
 def experiment(options: Options) -> Report:
     parts = getattr(options, "parts", None) or PARTS
     count = getattr(options, "cases", None)
-    count = (3 if options.quick else CASES) if count is None else checks.integer("--cases", count)
+    count = (2 if options.quick else CASES) if count is None else checks.integer("--cases", count)
     seed = checks.integer("--seed", getattr(options, "seed", SEED), 0)
     sets = 1 if options.quick else 4
     cases = lab_cases(count, seed)
-    drawn = {"lab": cases, "mixed": [replace(case, mixed=True) for case in cases[: (count + 1) // 2]]}
+    drawn = {"lab": cases, "mixed": [replace(case, mixed=True) for case in cases[: (count + 3) // 4]]}
     found = {part: outcomes(options, chosen, sets) for part, chosen in drawn.items() if part in parts}
     report: Report = {f"{part}_cases": _each_case(each) for part, each in found.items()}
     if "listed" in parts:

@@ -12,7 +12,7 @@ from ._scores import FUNCTIONS, Errors, Functions
 from ._study import Effort, entries, label
 
 METHODS = ("kqse-paper", "gmm", "empirical", "kqse-direct", "kqse")
-FULL = Effort(100, {"gmm": 5, "kqse": 10})
+FULL = Effort(100, {"gmm": 5, "kqse-direct": 10, "kqse": 10})
 QUICK = Effort(3, {"gmm": 1})
 # For a method with a cutoff, if one is chosen: ten levels hold all but 1e-8 of the state.
 _CUTOFF = 10

@@ -1,4 +1,4 @@
-"""Time and memory from arrays to a 201 x 201 Wigner function, beside each peer in the same run."""
+"""Time and memory, each beside a peer in the same run."""
 
 import math
 import multiprocessing
@@ -10,7 +10,7 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import cast
 
 import finufft
 import numpy as np
@@ -22,13 +22,16 @@ import kqse_torch as kq
 from kqse_torch._methods import Method
 from kqse_torch.cli import tell
 
-from . import _reading_speed
+from . import _command_speed, _reading_speed
 from ._command import Options, main, parser
+from ._lab_cases import lab_cases
 from ._report import Cell, Report, Table
+from .accuracy import CASES, SEED
 
+PARTS = ("lab_cases", "peers", "growth", "command", "intervals_and_files")
 AXIS = np.linspace(-7, 7, 201)
 _CAT = kq.states.cat(3 + 0.5j, 3)
-_MEMORY_TARGET_MB = 300
+_OURS = {"KQSE()": kq.KQSE(), "KQSE(refine=False)": kq.KQSE(refine=False)}
 
 Arrays = tuple[np.ndarray, np.ndarray]
 Work = Callable[[], object]
@@ -76,47 +79,61 @@ def _seconds(work: Work, repeats: int) -> float:
     return statistics.median(times[-repeats:])
 
 
-def _against(work: str, ours: float, peer: str, theirs: float, target: float | None = None) -> Row:
-    return {
-        "work": work,
-        "peer": peer,
-        "KQSE(), s": ours,
-        "peer, s": theirs,
-        "peer / KQSE()": theirs / ours,
-        "target": target and f"{target:g}",
-        "met": None if target is None else _verdict(theirs / ours >= target),
-    }
+def _lab_cases(count: int) -> list[Row]:
+    """Return the quantiles of each fit's time over that of converged maximum likelihood, on the same data."""
+    tell(f"Timing {count} lab cases.")
+    times: dict[str, list[float]] = {name: [] for name in ("MaxLik", *_OURS)}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", kq.KQSEWarning)
+        # The first case is timed twice, and the first time pays for the imports.
+        for case in [*lab_cases(1, SEED), *lab_cases(count, SEED)]:
+            data = case.data(0)
+            methods: dict[str, Method] = {"MaxLik": baselines.MaxLik(case.cutoff()), **_OURS}
+            for name, method in methods.items():
+                times[name].append(_seconds(partial(method.fit, data), 1))
+    rows: list[Row] = []
+    for name, seconds in times.items():
+        median, high, worst = np.quantile(np.divide(seconds, times["MaxLik"])[1:], [0.5, 0.9, 1]).tolist()
+        rows.append(
+            {
+                "method": name,
+                "median, s": statistics.median(seconds[1:]),
+                "longest, s": max(seconds[1:]),
+                "over MaxLik: median": median,
+                "90th percentile": high,
+                "worst": worst,
+            }
+        )
+    return rows
 
 
-def _verdict(met: object) -> str:
-    return "yes" if met else "no"
+def _against(work: str, arrays: Arrays, peers: list[tuple[str, Work, int]], repeats: int) -> list[Row]:
+    """Time each peer as often as it asks, and our two methods again beside it."""
+    rows: list[Row] = []
+    for name, peer, own_repeats in peers:
+        tell(f"Timing {name}.")
+        theirs = _seconds(peer, min(own_repeats, repeats))
+        row: Row = {"work": f"{work}, {len(arrays[0]):,} samples", "peer": name, "peer, s": theirs}
+        for label, method in _OURS.items():
+            ours = _seconds(partial(_reconstruct, method, arrays), repeats)
+            row |= {f"{label}, s": ours, f"peer / {label}": theirs / ours}
+        rows.append(row)
+    return rows
 
 
-def _peers(cat: Arrays, scan: Arrays, quick: bool) -> list[Row]:
-    peers: list[tuple[str, Work, int, float | None]] = [
-        ("MaxLik(30), 150 iterations, and qutip.wigner", partial(_maximum_likelihood, cat), 9, 3),
-        ("Convex(20)", partial(_reconstruct, baselines.Convex(20), cat), 9, 20),
-        ("Bayesian(20)", partial(_reconstruct, baselines.Bayesian(20, seed=0), cat), 1, 100),
-        ("CGAN(20)", partial(_reconstruct, baselines.CGAN(20, seed=0), cat), 1, 100),
-        ("KQSE(refine=True)", partial(_reconstruct, kq.KQSE(refine=True), cat), 5, None),
-        ("one read of the samples", partial(_read, cat), 25, None),
+def _peers(cat: Arrays, scan: Arrays, repeats: int, slow: bool) -> list[Row]:
+    small: list[tuple[str, Work, int]] = [
+        ("MaxLik(30), 150 iterations, and qutip.wigner", partial(_maximum_likelihood, cat), repeats),
+        ("Convex(20)", partial(_reconstruct, baselines.Convex(20), cat), repeats),
     ]
-    rows, title = [], f"large cat, {len(cat[0]):,} samples"
-    for name, work, repeats, target in peers:
-        if repeats > 1 or not quick:
-            tell(f"Timing {name}.")
-            theirs = _seconds(work, min(repeats, 2) if quick else repeats)
-            ours = _seconds(partial(_reconstruct, kq.KQSE(), cat), 5 if quick else 25)
-            rows.append(_against(title, ours, name, theirs, target))
-    title, ours = (
-        f"scanned phase, {len(scan[0]):,} samples",
-        _seconds(partial(_reconstruct, kq.KQSE(), scan), 5),
-    )
-    return [
-        *rows,
-        _against(title, ours, "FINUFFT type 1, 128 x 128, 1e-6", _seconds(_transform(scan), 5), 2),
-        _against(title, ours, "one read of the samples", _seconds(partial(_read, scan), 5)),
+    if slow:
+        small.append(("Bayesian(20)", partial(_reconstruct, baselines.Bayesian(20, seed=0), cat), 1))
+        small.append(("CGAN(20)", partial(_reconstruct, baselines.CGAN(20, seed=0), cat), 1))
+    large: list[tuple[str, Work, int]] = [
+        ("FINUFFT type 1, 128 x 128, 1e-6", _transform(scan), repeats),
+        ("one read of the samples", partial(_read, scan), repeats),
     ]
+    return [*_against("large cat", cat, small, repeats), *_against("scanned phase", scan, large, repeats)]
 
 
 def _megabytes(field: str) -> float:
@@ -124,9 +141,9 @@ def _megabytes(field: str) -> float:
     return next(int(line.split()[1]) for line in lines if line.startswith(field)) * 1024 / 1e6
 
 
-def _at_size(block: Arrays, samples: int) -> tuple[float, float | None]:
+def _cost(method: Method, block: Arrays, samples: int) -> tuple[float, float | None]:
     """Return the seconds, and the peak memory beyond the input. A longer record repeats the block."""
-    work = partial(_reconstruct, kq.KQSE(), (np.resize(block[0], samples), np.resize(block[1], samples)))
+    work = partial(_reconstruct, method, (np.resize(block[0], samples), np.resize(block[1], samples)))
     if sys.platform != "linux":
         return _seconds(work, 3), None
     # This resets the kernel's record of the peak.
@@ -139,39 +156,21 @@ def _growth(block: Arrays, sizes: list[int]) -> list[Row]:
     rows: list[Row] = []
     for samples in sizes:
         tell(f"Timing {samples:,} samples.")
-        # A new process has no freed memory to reuse, which would hide part of the peak.
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-            seconds, memory = pool.submit(_at_size, block, samples).result()
-        rows.append(
-            {
-                "samples": samples,
-                "seconds": seconds,
-                "ns a sample": 1e9 * seconds / samples,
-                "MB beyond the input": memory,
-                f"under {_MEMORY_TARGET_MB} MB": None
-                if memory is None
-                else _verdict(memory < _MEMORY_TARGET_MB),
-            }
-        )
+        row: Row = {"samples": samples}
+        for label, method in _OURS.items():
+            # A new process has no freed memory to reuse, which would hide part of the peak.
+            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+                row[f"{label}, s"], row[f"{label}, MB"] = pool.submit(_cost, method, block, samples).result()
+        rows.append(row)
     return rows
 
 
 def _others(cat: Arrays, folder: Path, quick: bool) -> list[Row]:
     tell("Timing the intervals and the readers.")
-    seconds = _seconds(partial(_intervals, cat), 2 if quick else 5)
     work = f"all intervals, {len(cat[0]):,} samples, 101 x 101 grid"
-    rows: list[dict[str, Any]] = [
-        {
-            "work": work,
-            "ours": seconds,
-            "peer": None,
-            "unit": "s",
-            "target": "at most 2 s",
-            "met": seconds <= 2,
-        },
-        *_reading_speed.measure(folder, quick),
-    ]
-    return [row | {"met": _verdict(row["met"])} for row in rows]
+    intervals: Row = {"work": work, "ours": _seconds(partial(_intervals, cat), 2), "peer": None, "unit": "s"}
+    readers = _reading_speed.measure(folder, quick)
+    return [intervals, *({key: cast(Cell, row[key]) for key in intervals} for row in readers)]
 
 
 def experiment(options: Options) -> Report:
@@ -186,17 +185,30 @@ def experiment(options: Options) -> Report:
     cat, block = (
         (d.x.numpy(), d.theta.numpy()) for d in (fixed, kq.simulate.homodyne(_CAT, phases, 1, seed=0))
     )
-    sizes = [10**power for power in range(5, 7 if quick else 9)]
-    setting = f"Wall-clock medians on {torch.get_num_threads()} thread(s), input checks included."
-    return {
-        "peers": Table(
-            f"From arrays to a 201 x 201 Wigner function. {setting}",
-            _peers(cat, block, quick),
+    sizes = [10**5] if quick else [10**5, 10**7, 10**8]
+    count = 2 if quick else CASES
+    setting = f"Wall-clock times on {torch.get_num_threads()} thread(s), input checks included."
+    peers = partial(_peers, cat, block, 2 if quick else 7, getattr(options, "slow_peers", False))
+    parts: dict[str, Callable[[], Table]] = {
+        "lab_cases": lambda: Table(f"Fits of {count} lab cases. {setting}", _lab_cases(count)),
+        "peers": lambda: Table(f"From arrays to a 201 x 201 Wigner function. {setting}", peers()),
+        "growth": lambda: Table(
+            f"The large cat at a scanned phase, with the peak memory beyond the input. {setting}",
+            _growth(block, sizes),
         ),
-        "growth": Table(f"KQSE() on the large cat at a scanned phase. {setting}", _growth(block, sizes)),
-        "intervals_and_files": Table("Intervals, and reading files.", _others(cat, options.out, quick)),
+        "command": lambda: Table(
+            "`kqse reconstruct FILE --out FOLDER`, with the whole process's peak memory.",
+            _command_speed.measure(quick),
+        ),
+        "intervals_and_files": lambda: Table(
+            "Intervals, and reading files.", _others(cat, options.out, quick)
+        ),
     }
+    return {name: parts[name]() for name in getattr(options, "parts", None) or PARTS}
 
 
 if __name__ == "__main__":
-    main(parser("speed", __doc__), experiment)
+    flags = parser("speed", __doc__)
+    flags.add_argument("--parts", nargs="+", choices=PARTS, help="only these tables")
+    flags.add_argument("--slow-peers", action="store_true", help="also time Bayesian and CGAN")
+    main(flags, experiment)

@@ -10,6 +10,7 @@ from ..data import Record
 from ..states import LABORATORY, Frame, MatrixState
 from ._fits import MOST_UNKNOWNS, TEMPERATURE, Candidate, fits
 from ._kernel_estimate import KernelEstimate, kernel_estimate, laboratory_levels
+from ._lobes import without_unseen_fringes
 from ._mixture import mixture
 from ._prior import NEGLIGIBLE
 from ._response import Response, response_of
@@ -59,17 +60,21 @@ def _candidates(response: Response, frame: Frame, kernel: KernelEstimate | None)
     return [Candidate(whole, score), *fits(response, rough, symmetry, score if gaussian else -math.inf)]
 
 
-def _average(candidates: list[Candidate], samples: float) -> np.ndarray:
-    """Return the weighted mean, without the last levels if they hold a negligible part of a sample."""
+def _average(candidates: list[Candidate]) -> np.ndarray:
+    """Return the mean, weighted by the scores."""
     scores = np.array([candidate.score for candidate in candidates])
     weights = np.exp((scores - scores.max()) / TEMPERATURE)
     dim = max(len(candidate.rho) for candidate in candidates)
     mean = np.zeros((dim, dim), complex)
     for weight, (rho, _) in zip(weights / weights.sum(), candidates, strict=True):
         mean[: len(rho), : len(rho)] += weight * rho
-    dropped = int((mean.diagonal().real[::-1].cumsum() * samples < NEGLIGIBLE**2).sum())
-    mean = mean[: dim - dropped, : dim - dropped]
-    return mean / mean.trace().real
+    return mean
+
+
+def _trimmed(rho: np.ndarray, samples: float) -> np.ndarray:
+    """Drop the last levels, as far as their amplitude is negligible beside the noise."""
+    dim = int((rho.diagonal().real[::-1].cumsum() * samples > NEGLIGIBLE**2).sum())
+    return rho[:dim, :dim] / rho[:dim, :dim].trace().real
 
 
 def _averaged_fit(record: Record) -> MatrixState | None:
@@ -80,7 +85,8 @@ def _averaged_fit(record: Record) -> MatrixState | None:
         return None
     # NumPy's idle threads would spin on the cores that torch needs, and gain nothing on such small matrices.
     with _THREADS.limit(limits=1, user_api="blas"):
-        rho = _average(_candidates(response, frame, kernel), response.noise.total)
+        rho = without_unseen_fringes(response, _average(_candidates(response, frame, kernel)))
+    rho = _trimmed(rho, response.noise.total)
     return MatrixState(record.resolved(torch.tensor(rho, device=record.device)), frame)
 
 

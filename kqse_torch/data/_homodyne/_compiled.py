@@ -15,26 +15,42 @@ from ._phases import PHASE_BINS
 _MOST_THREADS = 4
 # Samples in one call, so that 32-bit counts cannot overflow and an interrupt is soon heard.
 _BLOCK = 2**24
+# Samples whose bins are worked out before they are counted; they stay in the fastest cache.
+_RUN = 1024
 
 
 @numba.njit(nogil=True)
 def _count(
     x: np.ndarray, theta: np.ndarray, factor: float, counts: np.ndarray, drift: np.ndarray
-) -> list[int]:
-    """Add to `counts[phase, x]` and `drift[phase]`. Return the indices of the samples that do not fit."""
-    half = counts.shape[1] // 2
-    left = []
-    for i in range(len(x)):
-        cell = np.floor(np.float64(x[i]) * factor)
-        turns = np.float64(theta[i]) * (PHASE_BINS / math.tau)
-        nearest = np.rint(turns)
-        row = nearest - PHASE_BINS * np.floor(nearest * (1 / PHASE_BINS))
-        if -half <= cell < half and 0 <= row < PHASE_BINS:
-            counts[np.uint64(row), np.uint64(cell + half)] += 1
-            drift[np.uint64(row)] += turns - nearest
-        else:
-            left.append(i)
-    return left
+) -> np.ndarray:
+    """Add to `counts[phase, x]` and `drift[phase]`. Return the indices of the samples that do not fit.
+
+    Both tables have a further row, which takes those samples. With no branch, the arithmetic is vectorised.
+    """
+    width = counts.shape[1]
+    half = width // 2
+    rows = np.empty(_RUN, np.uint32)
+    columns = np.empty(_RUN, np.uint32)
+    rests = np.empty(_RUN)
+    left = [index for index in range(0)]  # noqa: C416 (Numba must see the items' type)
+    for start in range(0, len(x), _RUN):
+        xs = x[start : start + _RUN]
+        thetas = theta[start : start + _RUN]
+        for i in range(len(xs)):
+            column = np.floor(np.float64(xs[i]) * factor) + half
+            turns = np.float64(thetas[i]) * (PHASE_BINS / math.tau)
+            nearest = np.rint(turns)
+            row = nearest - PHASE_BINS * np.floor((nearest + 0.5) * (1 / PHASE_BINS))
+            fits = (column >= 0) & (column < width) & (row >= 0) & (row < PHASE_BINS)
+            rows[i] = np.int32(row if fits else PHASE_BINS)
+            columns[i] = np.int32(column if fits else 0)
+            rests[i] = turns - nearest
+        for i in range(len(xs)):
+            counts[rows[i], columns[i]] += 1
+            drift[rows[i]] += rests[i]
+        if counts[PHASE_BINS, 0] > len(left):
+            left.extend([start + i for i in range(len(xs)) if rows[i] == PHASE_BINS])
+    return np.array(left, np.int64)
 
 
 # With no folder to write in, the loop is compiled anew in each process.
@@ -48,11 +64,11 @@ def count_in_parallel(x: Tensor, theta: Tensor, factor: float, half: int) -> tup
     size = min(_BLOCK, -(-len(x) // threads))
 
     def block(start: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        counts = np.zeros((PHASE_BINS, 2 * half), np.int32)
-        drift = np.zeros(PHASE_BINS)
+        counts = np.zeros((PHASE_BINS + 1, 2 * half), np.int32)
+        drift = np.zeros(PHASE_BINS + 1)
         part = slice(start, start + size)
         left = _count(x[part].numpy(), theta[part].numpy(), factor, counts, drift)
-        return counts, drift, start + np.array(left, np.int64)
+        return counts[:-1], drift[:-1], start + left
 
     counts = np.zeros((PHASE_BINS, 2 * half))
     drift = np.zeros(PHASE_BINS)

@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from ..._numerics import cis
+from ..._numerics import cis, real_matmul
 from ._phases import phase_gaps
 
 # Least squares raises the noise by the share of power that leaks between harmonics; this much is harmless.
@@ -25,19 +25,22 @@ class Design:
 
     Args:
         angles: Those of the rows.
-        weights: [row, r], each row's samples times the power that the detector passes.
+        sizes: Each row's samples.
+        passed: [row, r], the power that the detector passes; or [1, r], where all rows share it.
         orders: The number of harmonics.
         variances: [2, r], those of one sample's cos(r x) and sin(r x).
     """
 
-    def __init__(self, angles: Tensor, weights: Tensor, orders: int, variances: Tensor) -> None:
+    def __init__(self, angles: Tensor, sizes: Tensor, passed: Tensor, orders: int, variances: Tensor) -> None:
         self.orders = orders
         self._variances = variances
-        self._weights = weights
+        self._weights = sizes[:, None] * passed
+        self._shared = len(passed) == 1
         m = torch.arange(self.orders, device=variances.device)
         self._waves = cis(-m[:, None] * angles)
         self._odd = m % 2
-        self.moments = cis(2 * m[:, None] * angles) @ self._weights.to(self._waves)
+        doubled = self._waves.conj().square() * sizes
+        self.moments = (doubled.sum(1, True) if self._shared else doubled) @ passed.to(doubled)
         # With K evenly spaced phases, harmonics K and -K are one measurement, and all others are orthogonal.
         nyquist = len(phase_gaps(angles))
         self.orthogonal = bool((self.moments[1:nyquist].abs() <= 1e-3 * self.moments[0].real).all())
@@ -47,10 +50,13 @@ class Design:
 
     def project(self, phi: Tensor) -> Tensor:
         """Return the right-hand side [..., m, r], in units of precision."""
-        phi = phi * self._weights
+        even, odd = (
+            part * (self._weights / variance)
+            for part, variance in zip((phi.real, phi.imag), self._variances, strict=True)
+        )
         projected = phi.new_empty(*phi.shape[:-2], self.orders, phi.shape[-1])
-        projected[..., ::2, :] = self._waves[::2] @ (phi.real / self._variances[0]).to(phi)
-        projected[..., 1::2, :] = (1j * self._waves[1::2]) @ (phi.imag / self._variances[1]).to(phi)
+        projected[..., ::2, :] = real_matmul(even.mT, self._waves[::2].T.contiguous()).mT
+        projected[..., 1::2, :] = real_matmul(odd.mT, (1j * self._waves[1::2]).T.contiguous()).mT
         return projected
 
     def orthogonal_solution(self, projected: Tensor) -> tuple[Tensor, Tensor]:
@@ -58,20 +64,23 @@ class Design:
         noise = self._variances[self._odd] / self.moments[0].real
         return projected * noise * self._share, noise * self._share**2
 
-    def system(self, parity: int) -> tuple[Tensor, Tensor]:
+    def system(self, parity: int, radii: slice = slice(None)) -> tuple[Tensor, Tensor]:
         """Return the orders m of this parity, negative ones too, and their precision matrix [r, m, m]."""
         m = torch.arange(1 - self.orders, self.orders, device=self.moments.device)
         m = m[m % 2 == parity]
         lag = (m - m[:, None]) // 2
-        matrix = (self.moments / self._variances[parity]).T[:, lag.abs()]
+        matrix = (self.moments / self._variances[parity]).T[radii, lag.abs()]
         return m, torch.where(lag < 0, matrix.conj(), matrix)
 
     def least_squares(self, projected: Tensor) -> Tensor:
         """Return the harmonics [batch, m, r] that fit best, with no prior."""
         harmonics = torch.zeros_like(projected)
         for parity in range(min(2, self.orders)):
-            m, precision = self.system(parity)
-            solved = torch.linalg.inv(precision)[:, m >= 0] @ _both_signs(projected, m).permute(2, 1, 0)
+            # Where the rows share their blur, the matrices at all radii differ only by a factor.
+            m, precision = self.system(parity, slice(1 if self._shared else None))
+            scale = self.moments[0].real / self._variances[parity]
+            inverse = torch.linalg.inv(precision / precision[:, :1, :1].real)[:, m >= 0]
+            solved = inverse @ (_both_signs(projected, m) / scale).permute(2, 1, 0)
             harmonics[:, m[m >= 0]] = solved.permute(2, 1, 0)
         return harmonics
 

@@ -38,22 +38,26 @@ class RayPolar(Polar):
         coherence = rays.coherence(torch.arange(self.orders, device=x.device))
         self.coherence = coherence[coherence**2 * total > _FAINTEST, None]
         self.orders = len(self.coherence)
-        phase = x[:, None] * self.r
-        self._waves = torch.stack([phase.cos(), phase.sin()], 2).flatten(1)
+        phase = x[len(x) // 2 :, None] * self.r
+        self._waves = torch.stack([phase.cos(), phase.sin()])
         self.transfer = rays.transfer(self.r).clamp(min=OPAQUE)
         self.attenuation = self.transfer.square().mean(0)
 
     def characteristic(self, counts: Tensor | None = None) -> Tensor:
         """Return phi[..., angle, r], for the data's counts or a batch of changes to them."""
         counts = self.counts if counts is None else counts
-        sums = torch.view_as_complex((counts @ self._waves).unflatten(-1, (-1, 2)))
+        # The bins are symmetric about 0, so cos and sin each need only half of them.
+        below, above = counts.chunk(2, -1)
+        below = below.flip(-1)
+        sums = torch.complex((above + below) @ self._waves[0], (above - below) @ self._waves[1])
         return sums / (self.sizes[:, None] * self.transfer)
 
     def sample_variances(self, phi: Tensor) -> Tensor:
         """Return [2, r]: the variance within a row of cos(r x), for even harmonics, and of sin(r x)."""
         total = float(self.sizes.sum())
         rows = len(self.sizes)
-        squares = (self._marginal @ self._waves**2).reshape(-1, 2).T
+        below, above = self._marginal.chunk(2)
+        squares = (above + below.flip(0)) @ self._waves**2
         if total < 2 * rows:
             return squares / total + 1e-12
         between = (self.sizes @ torch.view_as_real(phi * self.transfer).square().flatten(1)).reshape(-1, 2).T
@@ -65,7 +69,7 @@ class RayPolar(Polar):
         """Return the least-squares problem; with unit variances, for fits that need no noise estimate."""
         if variances is None:
             variances = self.r.new_ones(2, len(self.r))
-        return Design(self.angles, self.sizes[:, None] * self.transfer**2, self.orders, variances)
+        return Design(self.angles, self.sizes, self.transfer**2, self.orders, variances)
 
     def harmonics(self, known: KnownPart) -> Harmonics:
         """Under phase noise, `known` must not depend on the angle."""
