@@ -20,7 +20,7 @@ from ._runner import Result, Run
 
 METHODS = ("kqse", "kqse-direct", "maxlik", "convex", "bayesian", "cgan")
 # How many random states each table takes, in full and with --quick. The slow methods set the first.
-STATES = {"methods": (3, 1), "accuracy": (80, 4)}
+STATES = {"methods": (8, 1), "accuracy": (80, 4)}
 SHOTS = 200
 # Each grid reaches this far in alpha or beta, which holds all but the faint tails of the random states.
 REACH = {"parity": 4.0, "characteristic": 6.0, "Husimi": 4.5}
