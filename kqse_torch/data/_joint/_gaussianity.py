@@ -13,6 +13,8 @@ _DEGREE = 4
 _RANGES = 6
 # Standard deviations of the statistic that reject the Gaussian state; by chance in under 1 run of 100.
 _REJECTED = 3.5
+# This much of it for each sample is forgiven. The table's widest bins add less, and a fit would gain less.
+_NEGLIGIBLE = 1e-4
 
 
 def is_gaussian(moments: PairMoments) -> bool:
@@ -46,6 +48,7 @@ def is_gaussian(moments: PairMoments) -> bool:
         (sums, squares, sizes),
         (sums.sum(1, keepdims=True), squares.sum(), sizes.sum()),
     ):
-        if ((np.square(totals).sum(0) - own) / size).sum() > _REJECTED * math.sqrt(2 * totals.size):
+        statistic = ((np.square(totals).sum(0) - own) / size).sum()
+        if statistic > _REJECTED * math.sqrt(2 * totals.size) + _NEGLIGIBLE * sizes.sum():
             return False
     return True

@@ -38,6 +38,6 @@ def test_the_report(kqse):
 
 
 def test_repeated_samples_withhold_the_verdict(kqse):
-    summary = kqse("reconstruct", *write(SQUEEZED, copies=2), "--json").json
+    summary = kqse("reconstruct", *write(kq.states.two_mode_squeezed(2), copies=2), "--json").json
     assert summary["entanglement_certified"] is None
     assert summary["verdict"].startswith("No verdict on entanglement")

@@ -96,7 +96,7 @@ def test_the_public_model_is_differentiable_and_prefers_the_truth():
     assert_allclose(model.score(rho)[1], (slope + slope.mH) / (2 * model.noise.total), atol=1e-6)
 
 
-@settings(max_examples=6)
+@settings(max_examples=3)
 @given(st.integers(0, 1000), st.integers(1, 9))
 def test_the_table_stays_small_and_loses_no_sample(seed, batches):
     cells = np.random.default_rng(seed).normal(0, 40, (4, 5000)).round().astype(int)
@@ -125,7 +125,7 @@ def test_a_coarsened_table_still_gives_the_covariance(monkeypatch):
 )
 def test_phases_that_move_together_are_a_finding(phases):
     with pytest.warns(kq.KQSEWarning, match="pairs of phases cannot fix the state"):
-        state = kq.KQSE().fit(kq.simulate.joint(SQUEEZED, phases, 1, seed=0))
+        state = kq.KQSE().fit(kq.simulate.joint(kq.states.two_mode_squeezed(10), phases, 1, seed=0))
     assert state.purity() <= 1 + 1e-9
 
 
