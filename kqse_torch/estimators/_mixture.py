@@ -1,6 +1,7 @@
 """One Fock matrix for a mixture of states that lie far apart, each in its own frame."""
 
 import numpy as np
+import torch
 
 from .._core import MAX_DIMENSION
 from ..states import Frame, MatrixState
@@ -19,9 +20,9 @@ def mixture(states: list[MatrixState], weights: np.ndarray) -> MatrixState | Non
     frame = Frame.of_moments(mean, spread)
     dim = MAX_DIMENSION // 16
     while dim <= MAX_DIMENSION:
-        rho = sum(
-            weight * state._matrix(frame, dim) for weight, state in zip(weights.tolist(), states, strict=True)
-        )
+        rho = torch.zeros(dim, dim, dtype=torch.complex128, device=states[0]._device)
+        for weight, state in zip(weights.tolist(), states, strict=True):
+            rho += weight * state._matrix(frame, dim)
         held = rho.diagonal().real.cumsum(0)
         if held[-1] > 1 - _TAIL:
             dim = int((held <= 1 - _TAIL).sum()) + 1
