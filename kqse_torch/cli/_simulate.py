@@ -1,13 +1,13 @@
 """`kqse simulate`: write measurements of a known state, in a form that `kqse reconstruct` reads back."""
 
-from contextlib import ExitStack
+import io
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, BinaryIO
 
 import typer
 
-from .._core import MAX_AXIS_POINTS, MAX_SAMPLES, InputError, atomic_write
+from .._core import MAX_AXIS_POINTS, MAX_SAMPLES, InputError, atomic_write, write_files
 from ._startup import import_once
 from ._state_names import STATE_HELP, parse_state
 from ._terminal import collected_warnings, tell
@@ -64,6 +64,19 @@ def _write(file: BinaryIO, tensors: "Arrays", suffix: str) -> None:
                 columns[_HEADINGS.get(name, name)] = values
         table, delimiter = np.stack(list(columns.values()), 1), _DELIMITERS[suffix]
         np.savetxt(file, table, "%.10g", delimiter, header=delimiter.join(columns), comments="")
+
+
+def _save(records: "dict[Path, Arrays]", suffix: str) -> None:
+    """Write all files or none. A single one, which may be very large, goes straight to the disk."""
+    if len(records) == 1:
+        ((path, record),) = records.items()
+        with atomic_write(path) as file:
+            _write(file, record, suffix)
+        return
+    contents = {path: io.BytesIO() for path in records}
+    for path, record in records.items():
+        _write(contents[path], record, suffix)
+    write_files({path: content.getvalue() for path, content in contents.items()})
 
 
 def _option(placeholder: str, text: str) -> typer.models.OptionInfo:
@@ -129,9 +142,7 @@ def simulate(
         arrays = DRAW[kind](plan)
     records = {"": arrays} if dark_noise is None else with_dark_noise(arrays, dark_noise, seed)
     paths = {ending: out.with_stem(out.stem + ending) for ending in records}
-    with ExitStack() as stack:
-        for ending, record in records.items():
-            _write(stack.enter_context(atomic_write(paths[ending])), record, suffix)
+    _save({paths[ending]: record for ending, record in records.items()}, suffix)
 
     # What the file does not hold.
     flags = {

@@ -87,7 +87,7 @@ def test_a_run_stored_by_the_first_release_opens_whole():
     assert result.scores["overlap"] == pytest.approx(0.96026922)
     assert result.scores["rho"] == pytest.approx(kq.states.coherent(0.5 + 1j).density_matrix(3).numpy())
     assert (result.seconds > 0, result.warnings, result.versions["kqse_torch"]) == (True, [], "0.1.0")
-    assert any(name.endswith(":PaperKQSE") for name in code)
+    assert len(code) == 291 and "kqse_torch.estimators._paper:PaperKQSE.fit" in code
 
 
 def test_a_file_holds_the_settings_versions_and_exact_arrays(lab, tmp_path):
