@@ -146,6 +146,12 @@ def test_the_information_on_the_phase_of_a_coherent_state():
     assert np.corrcoef(score, exact)[0, 1] > 0.98
 
 
+def test_the_density_is_found_in_any_units():
+    theta = np.linspace(0, math.tau, 2000)
+    x = 1e6 * gaussian(theta, squeezing=3)
+    assert np.isfinite(Tomogram(x, theta).log_densities(x, theta)).all()
+
+
 def test_a_noisy_parabola_is_smoothed_to_a_parabola():
     times = np.arange(4000.0)
     true = 1e-7 * (times - 500) ** 2

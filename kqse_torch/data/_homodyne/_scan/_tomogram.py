@@ -27,6 +27,8 @@ _MOST_LEVELS = 32
 _OUTSIDE = 1e-3
 # The share of the density that is spread evenly, so that a glitch or a stray phase pulls at nothing.
 _STRAY = 1e-4
+# The least variance, as a share of the mean one, in any units: 30 dB of squeezing.
+_NARROWEST = 2e-6
 # Steps of R rho R. What is still unsettled after these says next to nothing about the phase.
 _STEPS = 50
 
@@ -48,7 +50,8 @@ def _covariance(count: np.ndarray, squares: np.ndarray) -> np.ndarray:
         a = max(a, squares.sum() / count.sum() / 2)
         swing = math.hypot(b, c)
         # No state's least variance is under 1 / (8a), whatever a noisy fit says.
-        shrink = min(1, (a - min(a / 4, 1 / (8 * a))) / max(swing, 1e-300))
+        least = np.clip(1 / (8 * a), _NARROWEST * a, a / 4)
+        shrink = min(1, (a - least) / max(swing, 1e-300))
         b, c = shrink * b, shrink * c
         weight = (_SECOND @ [a, b, c]) ** -2.0
     return np.array([[a + b, c], [c, a - b]])
