@@ -18,7 +18,7 @@ from ..data import NoIntervalError, Record
 from ..estimators import FockTable, best_spectrum, coverage_finding, kernel_estimate
 from ..states import LABORATORY, GaussianSum, MatrixState, State
 from ._wigner_kernel import wigner_blocks
-from ._window import BEYOND, flat_window
+from ._window import BEYOND, fewest_orders, flat_window
 from ._witnessed import PROBABILITY, WIGNER_RANGE, Interval, Range, quantile
 
 # Draws of the noise: enough for 3% on a deviation, and for this many to fall outside the band.
@@ -77,8 +77,12 @@ class Linear:
         _require_usable(record)
         spectrum = best_spectrum(record)
         window = flat_window(spectrum)
-        if window.orders <= spectrum.highest_harmonic():
-            raise NoIntervalError("The phases are too uneven.")
+        # Phase-averaged data speaks of harmonic 0 alone, and has that.
+        averaged = not record.resolved(torch.ones(2, 2, dtype=torch.complex128, device=record.device))[0, 1]
+        if window.orders < fewest_orders(spectrum) and not averaged:
+            raise NoIntervalError(
+                "The phases are too few or too uneven for the fainter harmonics of this state."
+            )
         device, self._frame = record.device, spectrum.pilot.frame
         self._polar, self._harmonics, self._draws = record.linear_estimate(
             self._frame, window, spectrum.pilot.characteristic, draws, rng

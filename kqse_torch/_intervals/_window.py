@@ -81,6 +81,14 @@ def _orders(spectrum: Spectrum, radius: float) -> int:
     return polar.resolvable(wanted)
 
 
+def fewest_orders(spectrum: Spectrum) -> int:
+    """Return the harmonics that a window must hold: the margin, and two more of each parity.
+
+    Those beyond are taken for lower ones, and a faint arm of W then comes out many errors too low.
+    """
+    return min(math.ceil(_ORDER_MARGIN * spectrum.highest_harmonic()) + 4, spectrum.polar.dim)
+
+
 def flat_window(spectrum: Spectrum) -> Window:
     radius = _radius(spectrum)
     return Window(radius, 2 * spectrum.polar.extent + BEYOND + 2, _orders(spectrum, radius))

@@ -1,5 +1,6 @@
 """The intervals against the truth. `experiments.coverage` measures their coverage with many more runs."""
 
+import contextlib
 import math
 
 import numpy as np
@@ -290,6 +291,20 @@ def test_the_linear_estimate_covers(draw):
     assert 0.74 < pointwise < 0.92
     # A true 80% falls below 5 of 10 less than once in a hundred.
     assert min(band, purity) >= 0.5
+
+
+def test_six_phases_give_no_band_that_misses_a_faint_arm():
+    """A cubic phase state has faint, narrow arms, whose harmonics reach far beyond those that show."""
+    q = qutip.position(100)
+    truth = kq.states.from_density_matrix(
+        (0.16j * q**3).expm() * qutip.squeeze(100, -0.26) * qutip.basis(100)
+    )
+    axis, held = torch.linspace(-5, 5, 41, dtype=torch.float64), []
+    for seed in range(6):
+        with contextlib.suppress(kq.InputError):
+            band = linear(kq.simulate.homodyne(truth, 6, 500, seed=seed)).wigner(axis, axis, True)
+            held.append(holds(band, truth.wigner(axis, axis)).all())
+    assert all(held) and len(held) < 6
 
 
 def test_the_linear_width_is_the_pattern_functions(photon):
