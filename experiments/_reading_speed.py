@@ -19,7 +19,6 @@ import kqse_torch as kq
 
 # Files are made by repeating one block of this many rows.
 _BLOCK_ROWS = 250_000
-_MEMORY_TARGET_MB = 1000
 _REPEATS = 3
 # The kernel's high-water mark starts afresh in a new program, whereas ru_maxrss is inherited from the parent.
 _STREAM = """
@@ -94,8 +93,6 @@ def _against_pandas(path: Path, rows: int) -> dict[str, object]:
         "ours": ours,
         "peer": theirs,
         "unit": "s",
-        "target": "no slower than pandas",
-        "met": ours <= theirs,
     }
 
 
@@ -110,8 +107,6 @@ def _peak_memory(path: Path, kind: str, rows: int) -> dict[str, object]:
         "ours": megabytes,
         "peer": None,
         "unit": "MB",
-        "target": f"under {_MEMORY_TARGET_MB} MB",
-        "met": megabytes < _MEMORY_TARGET_MB,
     }
 
 

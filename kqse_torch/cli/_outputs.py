@@ -28,6 +28,7 @@ def save(
     files: Mapping[str, bytes],
     extras: Mapping[tuple[str, ...], Callable[[], Mapping[str, bytes]]],
     inputs: Iterable[Path],
+    occasional: Iterable[str] = (),
 ) -> None:
     """Write the results, all or none.
 
@@ -37,6 +38,8 @@ def save(
         extras: Functions that make more files, each under the names that it usually makes. If one fails,
             the rest is still saved, and earlier files of those names are removed as out of date.
         inputs: Measurements, which are never replaced.
+        occasional: Names that only some kinds of data give. Such a file may be the user's own, so one that
+            this run does not make is kept, and named.
     """
     contents: dict[str, bytes | None] = dict(files)
     failures: list[Exception] = []
@@ -53,5 +56,8 @@ def save(
         del contents[name]
     write_files({out / name: content for name, content in contents.items()})
     tell(f"Wrote {', '.join(name for name, content in contents.items() if content is not None)} to {out}.")
+    left = [name for name in occasional if name not in contents and (out / name).exists()]
+    if left := [name for name in left if not any(_same_file(out / name, path) for path in inputs)]:
+        tell(f"{out} also has {', '.join(left)}, which this run did not make.", "yellow")
     if failures:
         raise failures[0]

@@ -20,6 +20,7 @@ from ._tables import column_file
 from ._terminal import console, show
 
 _TABLES = ("wigner.csv", "photon_distribution.csv", "density_matrix_real.csv", "density_matrix_imag.csv")
+_OCCASIONAL = ("mode.csv", "phases.csv", "wigner_1.csv", "wigner_2.csv", "covariance.csv")
 
 
 def publish(report: Report, title: str, out: Path | None, as_json: bool, inputs: Iterable[Path] = ()) -> None:
@@ -32,7 +33,7 @@ def publish(report: Report, title: str, out: Path | None, as_json: bool, inputs:
                 ("report.png", "report.pdf"): lambda: _figure(report, title),
                 _TABLES: lambda: _tables(report),
             }
-            save(out, files, extras, inputs)
+            save(out, files, extras, inputs, _OCCASIONAL)
     finally:
         if as_json:
             show(text)

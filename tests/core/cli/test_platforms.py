@@ -159,3 +159,13 @@ def test_a_package_installed_over_baselines(monkeypatch):
     monkeypatch.setitem(sys.modules, "baselines", stranger)
     with pytest.raises(kq.InputError, match="another package.*Install kqse-torch again"):
         _methods.create_method("maxlik", dim=4)
+
+
+def test_a_table_from_another_kind_of_run_is_kept_and_named(
+    kqse, photon_file, tmp_path, no_intervals, quick_figure
+):
+    (tmp_path / "out").mkdir()
+    (tmp_path / "out" / "mode.csv").write_text("mode\n1\n")
+    result = kqse("reconstruct", photon_file(), "--out", "out")
+    assert "also has mode.csv, which this run did not make" in result.err
+    assert (tmp_path / "out" / "mode.csv").read_text() == "mode\n1\n"

@@ -199,6 +199,15 @@ def test_a_first_row_with_only_a_zero_is_not_taken_for_a_header(lab, table):
         lab.check(kq.load(table([0, *lab.theta], ["", *lab.x], header="phase,x")), lab.x, lab.theta)
 
 
+@pytest.mark.parametrize("header", ["", "phase"])
+def test_a_list_of_phases_keeps_its_bare_zero(tmp_path, header):
+    phases = np.arange(12) * np.pi / 12
+    np.save(tmp_path / "x.npy", np.random.default_rng(0).normal(0, 0.8, (12, 50)))
+    np.savetxt(tmp_path / "log.txt", phases, fmt="%g", header=header, comments="")
+    data = kq.load(tmp_path / "x.npy", phases=tmp_path / "log.txt")
+    assert np.allclose(data.theta, np.repeat(phases, 50), atol=1e-5)
+
+
 def test_a_gap_between_spaces_does_not_shift_the_columns(lab, table):
     notes = np.arange(400).astype(str)
     notes[5] = ""

@@ -104,10 +104,18 @@ def _is_spoilt_number(cell: str) -> bool:
     return cell.lower() in MISSING or re.search(r"^#|\d[.,]\d|(?:^| )-?\d+$", cell) is not None
 
 
-def _only_counts(dialect: Dialect, lines: Sequence[str]) -> bool:
+def _leaves_zero(dialect: Dialect, rows: Sequence[Sequence[str]]) -> bool:
+    """Whether a column moves steadily away from 0, as phases and pulses do and noise does not."""
+    sizes = [0, *(abs(dialect.number(row[-1]) or 0) for row in rows[:6])]
+    return sizes == sorted(sizes)
+
+
+def _only_counts(dialect: Dialect, lines: Sequence[str], headed: bool) -> bool:
     """Whether the first line numbers the columns, as pandas does, or gives a lone one's length or setting."""
     cells = [cell for cell in dialect.cells(lines[0]) if cell]
     following = [row for line in lines[1:] if (row := [cell for cell in dialect.cells(line) if cell])]
+    if cells == ["0"] and (headed or _leaves_zero(dialect, following)):
+        return False
     starts = (0, 1) if len(cells) > 2 else (0,)
     counts = bool(cells) and any(cells == [str(start + i) for i in range(len(cells))] for start in starts)
     if len(cells) == 1 and re.fullmatch(r"-?[1-9]\d{0,11}", cells[0]):
@@ -200,5 +208,5 @@ def find_shape(
                 break
     first = max(first, settings)
     headed = sum(known.role_of(name) is not None for name in names) > 1
-    first += not headed and _only_counts(dialect, lines[first : first + 20])
+    first += not headed and _only_counts(dialect, lines[first : first + 20], bool(names))
     return Shape(width, numeric, first, names)
