@@ -31,6 +31,8 @@ from .accuracy import CASES, SEED
 PARTS = ("lab_cases", "peers", "growth", "command", "intervals_and_files")
 AXIS = np.linspace(-7, 7, 201)
 _CAT = kq.states.cat(3 + 0.5j, 3)
+# A few lab cases would take MaxLik a minute each. Stopping it early there can only raise our ratios.
+_MOST_ITERATIONS = 2000
 _OURS = {"KQSE()": kq.KQSE(), "KQSE(refine=False)": kq.KQSE(refine=False)}
 
 Arrays = tuple[np.ndarray, np.ndarray]
@@ -80,7 +82,7 @@ def _seconds(work: Work, repeats: int) -> float:
 
 
 def _lab_cases(count: int) -> list[Row]:
-    """Return the quantiles of each fit's time over that of converged maximum likelihood, on the same data."""
+    """Return the quantiles of each fit's time over that of maximum likelihood, on the same data."""
     tell(f"Timing {count} lab cases.")
     times: dict[str, list[float]] = {name: [] for name in ("MaxLik", *_OURS)}
     with warnings.catch_warnings():
@@ -88,7 +90,10 @@ def _lab_cases(count: int) -> list[Row]:
         # The first case is timed twice, and the first time pays for the imports.
         for case in [*lab_cases(1, SEED), *lab_cases(count, SEED)]:
             data = case.data(0)
-            methods: dict[str, Method] = {"MaxLik": baselines.MaxLik(case.cutoff()), **_OURS}
+            methods: dict[str, Method] = {
+                "MaxLik": baselines.MaxLik(case.cutoff(), max_iterations=_MOST_ITERATIONS),
+                **_OURS,
+            }
             for name, method in methods.items():
                 times[name].append(_seconds(partial(method.fit, data), 1))
     rows: list[Row] = []
