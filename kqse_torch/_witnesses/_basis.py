@@ -73,7 +73,7 @@ def _guessed(record: Record) -> Basis:
     if record.any_frame and basis.used > _FEW_LEVELS:
         for frame in _moment_frames(state):
             other = _in_frame(state, frame, record.total)
-            if other.used * _SAVING < basis.used or other.dim <= MOST_LEVELS < basis.dim:
+            if other.dim <= MOST_LEVELS and (other.used * _SAVING < basis.used or basis.dim > MOST_LEVELS):
                 basis = other
     return basis
 
