@@ -373,7 +373,9 @@ def test_past_both_limits_a_report_says_what_it_left_out():
 @pytest.mark.filterwarnings("ignore::kqse_torch.KQSEWarning")
 def test_measured_states_are_certified_negative(measured):
     bounds = kq.confidence(kq.load(sorted((measured / "gkp").glob("*.npy"))))
-    assert holds(bounds.wigner_min(), -0.052) and bounds.wigner_min()[1] < -0.03
+    # No state fits these files, so there is no true minimum; likelihood fits put it near -0.053.
+    low, high = bounds.wigner_min()
+    assert -0.075 < low < high < -0.03
     assert holds(bounds.photon_distribution(1), 0.389)
     bounds = kq.confidence(kq.load(measured / "photon-qubits" / "Data_Canonical_V.txt", efficiency=0.5))
     assert holds(bounds.wigner(0, 0), -0.248) and bounds.wigner_min()[1] < 0
