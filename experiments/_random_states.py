@@ -148,8 +148,8 @@ def _heated(rng: np.random.Generator) -> Drawn:
     rho, photons = _matrix(ket, rng), rng.uniform(0.02, 0.3)
     nodes, weights = roots_hermitenorm(9)
     for axis in (1, 1j):
-        kicks = (_displaced(_FOCK, axis * math.sqrt(photons / 2) * node) for node in nodes)
-        rho = sum(w * kick @ rho @ kick.conj().T for w, kick in zip(weights, kicks, strict=True))
+        kicks = [_displaced(_FOCK, axis * math.sqrt(photons / 2) * node) for node in nodes]
+        rho = np.tensordot(weights, [kick @ rho @ kick.conj().T for kick in kicks], 1)
     return rho, f"{description}, heated by {photons:.2f} photons"
 
 

@@ -16,7 +16,7 @@ def diagnose(data: Data) -> list[Finding]:
     >>> import kqse_torch as kq
     >>> data = kq.simulate.homodyne(kq.states.fock(1), phases=12, n=2000, seed=0)
     >>> [finding.kind for finding in kq.diagnose(kq.HomodyneData(data.x + 0.2, data.theta))]
-    ['offset']
+    ['offset', 'misfit']
     """
     return findings_of(data)
 

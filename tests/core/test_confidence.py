@@ -27,7 +27,8 @@ MOVED = kq.states.from_density_matrix(
     qutip.displace(70, 4 - 1j) * qutip.squeeze(70, 0.4j) * qutip.basis(70, 1)
 )
 Q, P = torch.linspace(-3, 4, 15, dtype=torch.float64), torch.linspace(-3.5, 2, 12, dtype=torch.float64)
-GRID = np.linspace(-3, 3, 15) + 1j * np.linspace(-3, 3, 15)[:, None]
+# With fewer points than the checked levels have unknowns, quite other states fit the same values.
+GRID = np.linspace(-3, 3, 25) + 1j * np.linspace(-3, 3, 25)[:, None]
 
 
 def holds(interval, truth):
@@ -65,7 +66,7 @@ def bounds(photon):
         (MOVED, lambda: kq.simulate.homodyne(MOVED, 36, 500, seed=0), 0.1),
         (QUBIT, lambda: kq.simulate.heterodyne(QUBIT, 20_000, 0.8, seed=0), 0.2),
         (QUBIT, lambda: kq.simulate.homodyne(QUBIT, 8, 500, seed=0, phase_noise=0.5), 0.2),
-        (QUBIT, lambda: kq.simulate.parity(QUBIT, GRID, 500, seed=0), 0.25),
+        (QUBIT, lambda: kq.simulate.parity(QUBIT, GRID, 500, seed=0), 0.15),
     ],
     ids=["300 samples", "clustered and lossy", "bright and squeezed", "heterodyne", "phase noise", "parity"],
 )
