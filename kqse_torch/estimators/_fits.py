@@ -10,7 +10,7 @@ import numpy as np
 from ._newton import Fit, Point, newton_fit
 from ._prior import NEGLIGIBLE, Prior
 from ._response import Response
-from ._starts import mixed_start, own_basis, pure_start, wider_start
+from ._starts import mixed_start, neighbour_start, own_basis, pure_start, wider_start
 
 # Weights fall by e for this many nats of score. From 2 on, such an average is provably about as good as its
 # best member (Leung and Barron 2006); twice that allows for the freedom that learning the priors adds.
@@ -56,7 +56,30 @@ def _grown(response: Response, fit: Fit, rank: int, refit: Callable[[Point], Fit
     return fit
 
 
-def fits(response: Response, rough: np.ndarray | None, symmetry: int, settled: float) -> list[Candidate]:
+def _peaks(response: Response, pure: Fit, refit: Callable[[Point], Fit]) -> list[Fit]:
+    """Return the pure fits that the data cannot choose among: `pure`, or those with more photons.
+
+    Three photons after some loss are much like four after more, and each is a peak of the likelihood. A start
+    that has missed fringes has too few, so photons are added for as long as that pays.
+    """
+    last, fit = pure, refit(neighbour_start(response, pure.point))
+    while _outdoes(fit, last):
+        last, fit = fit, refit(neighbour_start(response, fit.point))
+    same_peak = abs(np.vdot(fit.point.kets, last.point.kets)) ** 2 > 1 / 2
+    return [last] if same_peak or _outdoes(last, fit) else [last, fit]
+
+
+def _under_each_prior(response: Response, smooth: Fit, symmetry: int) -> list[Fit]:
+    point = smooth.point
+    sparse = _fit(response, point, stride=0)
+    # Of all the symmetries, squeezing keeps only parity.
+    framed = _fit(response, point, stride=math.gcd(symmetry, 2), basis=own_basis(point.kets))
+    return [smooth, sparse, Fit(framed.point, framed.parameters + _FRAME_PARAMETERS)]
+
+
+def fits(
+    response: Response, rough: np.ndarray | None, symmetry: int, settled: float, doubtful: bool
+) -> list[Candidate]:
     """Fit a pure state behind a channel under three priors, and a mixed state with and without the channel.
 
     Args:
@@ -64,15 +87,16 @@ def fits(response: Response, rough: np.ndarray | None, symmetry: int, settled: f
         symmetry: The state's coherences seem to link only levels this far apart; 0 if it has none.
         settled: The score of a Gaussian state that the data shows no departure from, or minus infinity.
             If no first fit does better, more kets could only imitate it, so none are tried.
+        doubtful: Whether the start may have missed the state's fringes, and so lead to the wrong peak.
     """
     plain = partial(_fit, response, with_channel=False)
     rank = min(3, response.dim, MOST_UNKNOWNS // response.dim)
     mixed = plain(mixed_start(response, rough, rank))
-    pure = _fit(response, pure_start(response, mixed.point.rho), stride=symmetry)
-    sparse = _fit(response, pure.point, stride=0)
-    # Of all the symmetries, squeezing keeps only parity.
-    framed = _fit(response, pure.point, stride=math.gcd(symmetry, 2), basis=own_basis(pure.point.kets))
-    found = [pure, sparse, Fit(framed.point, framed.parameters + _FRAME_PARAMETERS)]
+    smooth = partial(_fit, response, stride=symmetry)
+    pure = smooth(pure_start(response, mixed.point.rho))
+    peaks = _peaks(response, pure, smooth) if doubtful or _outdoes(mixed, pure) else [pure]
+    pure = max(peaks, key=_score)
+    found = [fit for peak in peaks for fit in _under_each_prior(response, peak, symmetry)]
     best = max(found, key=_score)
     if max(_score(best), _score(mixed)) > settled:
         lossy = _grown(response, pure, 1, partial(_fit, response))

@@ -48,7 +48,7 @@ def _response(record: Record, frame: Frame, dim: int) -> Response | None:
 
 def _candidates(response: Response, frame: Frame, kernel: KernelEstimate | None) -> list[Candidate]:
     if kernel is None:
-        return fits(response, None, 1, -math.inf)
+        return fits(response, None, 1, -math.inf, doubtful=True)
     dim = response.dim
     # A Gaussian pilot's tail goes on beyond the samples.
     whole = kernel.state._matrix(frame, max(2 * dim, kernel.dim)).cpu().numpy()
@@ -57,7 +57,8 @@ def _candidates(response: Response, frame: Frame, kernel: KernelEstimate | None)
     spectrum = kernel.spectrum
     gaussian = not spectrum.certain.any()
     symmetry = 1 if gaussian or kernel.frame.q0 != frame.q0 else spectrum.symmetry
-    return [Candidate(whole, score), *fits(response, rough, symmetry, score if gaussian else -math.inf)]
+    found = fits(response, rough, symmetry, score if gaussian else -math.inf, kernel.hidden() is not None)
+    return [Candidate(whole, score), *found]
 
 
 def _average(candidates: list[Candidate]) -> np.ndarray:

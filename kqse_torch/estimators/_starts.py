@@ -72,6 +72,21 @@ def pure_start(response: Response, rho: np.ndarray) -> Point:
     return Point.at(response, ket[None], (loss, 0.0))
 
 
+def neighbour_start(response: Response, point: Point) -> Point:
+    """Return the pure `point` with one photon more, and the loss that keeps its energy.
+
+    The photon is counted from the state's centre. This also takes an even cat to the odd one.
+    """
+    (ket,) = point.kets
+    n = point.channel.levels.n
+    raised = np.sqrt(n) * np.roll(ket, 1)
+    # A share of the old ket breaks any exact symmetry.
+    ket = raised + (_DOUBT - np.vdot(ket, raised)) * ket
+    before = abs(ket) ** 2 @ n / np.vdot(ket, ket).real
+    loss = math.log((before + _DOUBT) / (point.rho.diagonal().real @ n + _DOUBT))
+    return Point.at(response, ket[None], (max(loss, 0.0), point.channel.strengths[1]))
+
+
 def own_basis(kets: np.ndarray) -> np.ndarray:
     """Return the Fock states, as columns, of the frame in which `kets[rank, dim]` are centred and round.
 
