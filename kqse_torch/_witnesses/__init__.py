@@ -2,14 +2,13 @@
 
 from ._basis import Basis, basis_of, quadratures
 from ._channels import calibration_shifts, changed, efficiency_channels
-from ._fit import Step, ascent, fitted
+from ._fit import ascent, fitted
 from ._folds import Bound, Fold, Witnesses
 
 __all__ = [
     "Basis",
     "Bound",
     "Fold",
-    "Step",
     "Witnesses",
     "ascent",
     "basis_of",

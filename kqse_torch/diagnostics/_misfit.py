@@ -11,8 +11,8 @@ import torch
 from scipy.special import chdtri
 from torch import Tensor
 
-from .._witnesses import Step, ascent, basis_of, calibration_shifts
-from ..data import CHANCE, SIGNIFICANT, Finding, Multinomial, Noise, Record
+from .._witnesses import ascent, basis_of, calibration_shifts
+from ..data import CHANCE, SIGNIFICANT, Finding, Multinomial, Noise, Record, Step
 
 # The fit is judged after every so many steps, at most so often. One that is still undecided gives no finding.
 _STEPS, _ROUNDS = 25, 20

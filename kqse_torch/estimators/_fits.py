@@ -6,11 +6,13 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import logsumexp
 
 from ._newton import Fit, Point, newton_fit
 from ._prior import NEGLIGIBLE, Prior
 from ._response import Response
 from ._starts import mixed_start, neighbour_start, own_basis, pure_start, wider_start
+from ._unpruned import unpruned
 
 # Weights fall by e for this many nats of score. From 2 on, such an average is provably about as good as its
 # best member (Leung and Barron 2006); twice that allows for the freedom that learning the priors adds.
@@ -44,16 +46,17 @@ def _fit(response: Response, start: Point, tolerance: float = _ROUGH, **prior: A
     return newton_fit(response, start, Prior(start.kets, response.noise.total, **prior), tolerance)
 
 
-def _grown(response: Response, fit: Fit, rank: int, refit: Callable[[Point], Fit]) -> Fit:
-    """Double the number of kets for as long as the fit has kept all `rank` of them, and gains by it."""
+def _grown(response: Response, fit: Fit, rank: int, refit: Callable[[Point], Fit]) -> list[Fit]:
+    """Return `fit`, and fits with twice the kets, for as long as one keeps all `rank` and gains by it."""
     most = min(response.dim, MOST_UNKNOWNS // response.dim)
-    while len(fit.point.kets) == rank < most:
+    found = [fit]
+    while len(found[-1].point.kets) == rank < most:
         rank = min(2 * rank, most)
-        wider = refit(wider_start(response, fit.point, rank))
-        if not _outdoes(wider, fit):
+        wider = refit(wider_start(response, found[-1].point, rank))
+        if not _outdoes(wider, found[-1]):
             break
-        fit = wider
-    return fit
+        found.append(wider)
+    return found
 
 
 def _peaks(response: Response, pure: Fit, refit: Callable[[Point], Fit]) -> list[Fit]:
@@ -77,6 +80,17 @@ def _under_each_prior(response: Response, smooth: Fit, symmetry: int) -> list[Fi
     return [smooth, sparse, Fit(framed.point, framed.parameters + _FRAME_PARAMETERS)]
 
 
+def _mixtures(response: Response, pure: Fit, best: Fit, mixed: Fit, rank: int) -> list[Fit]:
+    """Return the fits of more kets, with the channel and without, where the `best` of one ket falls short."""
+    plain = partial(_fit, response, with_channel=False)
+    lossy = _grown(response, pure, 1, partial(_fit, response))[1:]
+    if not lossy and not _outdoes(mixed, best):
+        return [mixed]
+    *fewer, most = _grown(response, mixed, rank, plain)
+    finished = [_fit(response, fit.point, NEGLIGIBLE) for fit in lossy[-1:]]
+    return [*lossy, *finished, *fewer, plain(most.point, NEGLIGIBLE)]
+
+
 def fits(
     response: Response, rough: np.ndarray | None, symmetry: int, settled: float, doubtful: bool
 ) -> list[Candidate]:
@@ -89,19 +103,21 @@ def fits(
             If no first fit does better, more kets could only imitate it, so none are tried.
         doubtful: Whether the start may have missed the state's fringes, and so lead to the wrong peak.
     """
-    plain = partial(_fit, response, with_channel=False)
     rank = min(3, response.dim, MOST_UNKNOWNS // response.dim)
-    mixed = plain(mixed_start(response, rough, rank))
+    mixed = _fit(response, mixed_start(response, rough, rank), with_channel=False)
     smooth = partial(_fit, response, stride=symmetry)
     pure = smooth(pure_start(response, mixed.point.rho))
     peaks = _peaks(response, pure, smooth) if doubtful or _outdoes(mixed, pure) else [pure]
-    pure = max(peaks, key=_score)
-    found = [fit for peak in peaks for fit in _under_each_prior(response, peak, symmetry)]
-    best = max(found, key=_score)
+    pure_fits = [fit for peak in peaks for fit in _under_each_prior(response, peak, symmetry)]
+    best = max(pure_fits, key=_score)
+    mixtures = [mixed]
     if max(_score(best), _score(mixed)) > settled:
-        lossy = _grown(response, pure, 1, partial(_fit, response))
-        if lossy is not pure:
-            found.append(_fit(response, lossy.point, NEGLIGIBLE))
-        if lossy is not pure or _outdoes(mixed, best):
-            mixed = plain(_grown(response, mixed, rank, plain).point, NEGLIGIBLE)
-    return [Candidate(fit.point.rho, _score(fit)) for fit in (*found, mixed)]
+        mixtures = _mixtures(response, max(peaks, key=_score), best, mixed, rank)
+    found = [Candidate(fit.point.rho, _score(fit)) for fit in pure_fits + mixtures]
+    leader = max(mixtures, key=_score)
+    if len(leader.point.kets) > 1 and _score(leader) > _score(best):
+        # It fits as well as the mixtures do, so it weighs as much as all of them.
+        score = TEMPERATURE * logsumexp([_score(fit) / TEMPERATURE for fit in mixtures])
+        start = best.point.rho if rough is None else (best.point.rho + rough) / 2
+        found.append(Candidate(unpruned(response, start, leader.point.log_likelihood), score))
+    return found
