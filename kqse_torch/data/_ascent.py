@@ -62,9 +62,7 @@ def climb(noise: Noise, predict: _Map, summed: _Map, factor: Tensor) -> Iterator
         value = float(noise.log_likelihood(predicted))
         if best is None or value >= best.value:
             by_cell = noise.slope(predicted)
-            best = Step(
-                rho, predicted, value, summed(by_cell) - by_cell @ predicted * identity
-            )
+            best = Step(rho, predicted, value, summed(by_cell) - by_cell @ predicted * identity)
             before = slope
             slope = best.gradient @ trial / trace
             if _dot(direction, before - slope) > 0:

@@ -13,6 +13,7 @@ import torch
 from torch import Tensor
 
 from ...states import Dims
+from .._ascent import Step, climb
 from .._model import MeasurementModel
 from .._noise import Multinomial, above_zero
 
@@ -87,6 +88,15 @@ class JointModel(MeasurementModel):
         sizes = self._seen.sqrt() / self._chances(matrix)
         for _ in range(draws):
             yield self._summed(sizes * (2 * torch.randint(2, sizes.shape, generator=rng) - 1))
+
+    def climb(self, factor: Tensor, rng: torch.Generator | None = None) -> Iterator[Step]:
+        """Yield ever likelier states from this factor; with `rng`, for a bootstrap draw of the samples."""
+        return climb(
+            Multinomial(self._seen if rng is None else torch.poisson(self._seen, rng)),
+            lambda rho: self._chances(by_mode(rho, self.dims)),
+            lambda weights: from_modes(self._summed(weights), self.dims),
+            factor,
+        )
 
     def score(self, rho: Tensor) -> tuple[float, Tensor]:
         value, slope = self.slopes(by_mode(rho.detach(), self.dims))

@@ -19,6 +19,7 @@ _FINEST_TAIL = 2e-4
 _FEW_LEVELS, _SAVING = 10, 1.4
 # The tail of the populations has settled after this many steps.
 _STEPS = 200
+_EMPTY = 1e-15
 
 
 class Basis(NamedTuple):
@@ -32,15 +33,18 @@ def _populations(record: JointRecord, mode: int, frame: Frame, start: np.ndarray
     """Return those of the likeliest mixture of the frame's levels, by expectation and maximisation.
 
     Coherences are left out: with few phases they could hide high levels between the measured ones.
+    Jeffreys's prior takes half a sample from each level, which empties those that only noise would fill.
     """
     binning = record.detectors[mode].binning(len(start) // 2, frame, joined=True)
     cells = binning.index(record.occupied[2 * mode : 2 * mode + 2])
-    shares = np.bincount(cells, record.counts, len(binning.settings)) / record.total
-    chances = binning.operators(len(start), frame).diagonal(dim1=1, dim2=2).numpy().clip(1e-15)
+    total = record.total
+    shares = np.bincount(cells, record.counts, len(binning.settings)) / total
+    chances = binning.operators(len(start), frame).diagonal(dim1=1, dim2=2).numpy().clip(_EMPTY)
     populations = start
     for _ in range(_STEPS):
-        populations = populations * (shares / (chances @ populations) @ chances)
-    return populations
+        explained = populations * (shares / (chances @ populations) @ chances)
+        populations = (explained - 0.5 / total).clip(_EMPTY)
+    return populations / populations.sum()
 
 
 def _basis(record: JointRecord, mode: int, frame: Frame, gaussian: State) -> Basis:

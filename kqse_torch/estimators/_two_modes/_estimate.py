@@ -43,8 +43,9 @@ def _estimate(record: JointRecord) -> tuple[TwoModeState, str | None]:
     block = gaussian._matrix(frames, dims)
     block = block / block.trace().real
     fock = fock_estimate(model, block)
-    # Akaike's criterion.
-    if model.score(block)[0] - _GAUSSIAN_PARAMETERS > fock.log_likelihood - fock.parameters:
+    # Akaike's criterion. The fit counts entries that only stand in for each other: what it gains over the
+    # true state shows that about half are free.
+    if model.score(block)[0] - _GAUSSIAN_PARAMETERS > fock.log_likelihood - fock.parameters / 2:
         return gaussian, None
     return MatrixPair(fock.rho, dims, frames), None
 

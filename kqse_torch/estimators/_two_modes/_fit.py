@@ -5,6 +5,7 @@ starts with no channel, and finds what the first misses where the mixing has ano
 """
 
 import math
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,8 @@ _FIRST_LOSS = 0.1
 _STEPS, _TURNS, _USUAL_SAMPLES = 14, 2, 3e4
 # Draws of the slope's noise that measure the Fisher matrix.
 _DRAWS = 3
+# The first fit has up to this many columns, and starts with this much weight shared among all of them.
+_WIDEST_RANK, _SPREAD = 128, 0.1
 _THREADS = ThreadpoolController()
 
 
@@ -36,6 +39,16 @@ class Estimate(NamedTuple):
     rho: Tensor
     log_likelihood: float
     parameters: float
+
+
+def _leading(matrix: Tensor, count: int) -> tuple[Tensor, Tensor]:
+    """Return the sizes of a Hermitian matrix's highest eigenvalues, and their vectors as columns."""
+    weights, vectors = torch.linalg.eigh(matrix)
+    return weights.flip(0)[:count].abs(), vectors.flip(1)[:, :count]
+
+
+def _squared_distance(rho: Tensor, other: Tensor) -> float:
+    return float((rho - other).abs().square().sum())
 
 
 class _Fitter:
@@ -59,17 +72,27 @@ class _Fitter:
     def widened(self, fit: Fit, rank: int) -> Fit:
         """Add columns up to this rank, in the directions in which the likelihood rises fastest."""
         columns = min(rank, self.model.dim) - fit.factor.shape[1]
-        vectors = torch.linalg.eigh(self.likelihood.slopes(fit).operator)[1].flip(1)[:, :columns]
+        vectors = _leading(self.likelihood.slopes(fit).operator, columns)[1]
         factor = torch.cat([fit.factor, vectors * math.sqrt(_NEW_WEIGHT)], 1)
         return Fit(factor / factor.norm(), fit.channels)
 
-    def without_channels(self, gaussian: Tensor) -> Fit:
-        """Start from random columns of the Gaussian state, and double them while the data shows all."""
-        shape = self.model.dim, min(_RANK, self.model.dim)
-        noise = torch.randn(shape, dtype=torch.complex128, generator=self.rng)
-        inside = gaussian @ noise
-        # A tenth of the weight is on all levels alike.
-        factor = 3 * inside / inside.norm() + noise / noise.norm()
+    def unpruned(self, gaussian: Tensor) -> tuple[Tensor, float]:
+        """Return a fit of high rank from the Gaussian state, and its squared error by one bootstrap draw.
+
+        A start of low rank would favour some fringes, and keep them where the data hardly sees them.
+        """
+        weights, vectors = _leading(gaussian, _WIDEST_RANK)
+        start = vectors * (weights + _SPREAD / len(weights)).sqrt()
+        rho, other = (
+            next(islice(self.model.climb(start / start.norm(), rng), self.steps, None)).rho
+            for rng in (None, self.rng)
+        )
+        return rho, _squared_distance(rho, other)
+
+    def without_channels(self, unpruned: Tensor) -> Fit:
+        """Start from the main columns of that fit, and double them while the data shows all."""
+        weights, vectors = _leading(unpruned, _RANK)
+        factor = vectors * weights.sqrt()
         fit = Fit(factor / factor.norm(), np.zeros((2, 2)))
         while True:
             fit = self.climbed(fit, 0 * self.units, self.steps)
@@ -98,11 +121,14 @@ def fock_estimate(model: JointModel, gaussian: Tensor) -> Estimate:
     fitter = _Fitter(model, gaussian)
     # SciPy's idle threads would spin on the cores that torch needs between its steps.
     with _THREADS.limit(limits=1, user_api="blas"):
-        wide = fitter.without_channels(gaussian)
+        unpruned, noise = fitter.unpruned(gaussian)
+        wide = fitter.without_channels(unpruned)
         lean = fitter.settled(fitter.from_one_column(wide))
         free = fitter.settled(wide)
     # Each further parameter gains half a unit by chance. The two count alike if that is all that was gained.
     gain = max(free.log_likelihood - lean.log_likelihood, 1.0)
     share = gain / (gain + max(free.parameters - lean.parameters, 2.0) / 2)
+    # The lean fit can take out no more than the noise. Whatever else sets the two apart is its own error.
+    share = max(share, 1 - noise / max(_squared_distance(lean.rho, free.rho), noise, 1e-300))
     rho = torch.lerp(lean.rho, free.rho, share)
     return Estimate(rho, model.score(rho)[0], lean.parameters + share * (free.parameters - lean.parameters))

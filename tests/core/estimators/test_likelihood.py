@@ -121,6 +121,20 @@ def test_loss_does_not_mislead_about_the_photon_number(photons, transmission):
     assert kq.KQSE().fit(kq.simulate.homodyne(truth, 12, 2000, seed=0)).fidelity(truth) > 0.99
 
 
+def test_a_hidden_photon_is_not_taken_for_dephasing():
+    ket = qutip.displace(40, 1.1 - 0.75j) * qutip.basis(40, 3)
+    truth = kq.states.from_density_matrix(ket).with_loss(0.63)
+    assert kq.metrics.ise(kq.KQSE().fit(amplified(truth, 500_000, 1)), truth) < 5e-3
+
+
+def test_a_heated_state_gets_no_features_that_the_detector_hides():
+    cat = kq.states.cat(1.6 + 1j, legs=3).to_qutip(30)
+    noise = qutip.lindblad_dissipator(qutip.destroy(30)) + qutip.lindblad_dissipator(qutip.create(30))
+    truth = kq.states.from_density_matrix(qutip.mesolve(noise, cat, [0, 0.17]).states[-1].unit())
+    data = kq.simulate.heterodyne(truth, 250_000, seed=0)
+    assert kq.metrics.ise(kq.KQSE().fit(data), truth) < 3e-3
+
+
 def test_a_state_of_full_rank_is_not_made_purer():
     truth = kq.states.from_density_matrix(matrix(random_kets(3, 6)))
     data = kq.simulate.homodyne(truth, 12, 8000, seed=0)

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 
 import baselines
 import kqse_torch as kq
+from experiments._two_mode_cases import draw_case
 from kqse_torch._intervals._two_modes._variances import Variances, least_log_negativity
 from kqse_torch.data import record_of
 from kqse_torch.estimators._two_modes import _estimate
@@ -35,6 +36,15 @@ def test_both_methods_find_a_lossy_photon(photon):
     assert ours < theirs < 0.01 / math.tau**2
     with pytest.warns(kq.KQSEWarning, match="mode: .* piles up"):
         baselines.MaxLik(2).fit(photon)
+
+
+@pytest.mark.parametrize(
+    ("seed", "most"), [(7036, 0.1), (7066, 0.0015)], ids=["faint fringes", "nearly Gaussian"]
+)
+def test_what_the_data_hardly_shows_is_neither_guessed_nor_lost(seed, most):
+    case = draw_case(seed)
+    state = kq.KQSE().fit(case.measure(case.state, seed))
+    assert kq.metrics.ise(state, case.state) * math.tau**2 < most
 
 
 def test_a_bright_mode_is_fitted_in_its_own_frame():
