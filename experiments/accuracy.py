@@ -21,8 +21,8 @@ from ._report import Cell, Report, Table
 from ._runner import Run
 
 PARTS = ("lab", "mixed", "listed", "measurements", "files")
-# The estimator's constants were chosen on the cases of seeds under 10.
-SEED, CASES = 2026, 80
+# The estimator was developed on the cases of smaller seeds.
+SEED, CASES = 2027, 80
 _TITLES = {"lab": "lab cases", "mixed": "other mixed states"}
 
 
