@@ -3,7 +3,7 @@
 `__all__` is the public part. The other names are for the packages above this one.
 """
 
-from ._ascent import Step, climb
+from ._ascent import Step as Step, climb as climb
 from ._calibration import Calibration as Calibration, calibration_of as calibration_of
 from ._cells import Cells as Cells, Channel as Channel, DenseCells as DenseCells, pack as pack
 from ._finding import CHANCE as CHANCE, SIGNIFICANT as SIGNIFICANT, Finding as Finding, found as found
@@ -87,8 +87,6 @@ __all__ = [
     "JointData",
     "ParityData",
     "PhotonCountData",
-    "Step",
     "SymplecticData",
-    "climb",
     "measurement_model",
 ]

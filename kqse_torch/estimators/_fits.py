@@ -11,7 +11,7 @@ from scipy.special import logsumexp
 from ._newton import Fit, Point, newton_fit
 from ._prior import NEGLIGIBLE, Prior
 from ._response import Response
-from ._starts import mixed_start, neighbour_start, own_basis, pure_start, wider_start
+from ._starts import apart_start, mixed_start, neighbour_start, own_basis, pure_start, wider_start
 from ._unpruned import unpruned
 
 # Weights fall by e for this many nats of score. From 2 on, such an average is provably about as good as its
@@ -72,12 +72,16 @@ def _peaks(response: Response, pure: Fit, refit: Callable[[Point], Fit]) -> list
     return [last] if same_peak or _outdoes(last, fit) else [last, fit]
 
 
+def _framed(response: Response, start: Point, **prior: Any) -> Fit:
+    """Fit each ket in the frame of its own moments."""
+    point, parameters = _fit(response, start, basis=np.stack([own_basis(ket) for ket in start.kets]), **prior)
+    return Fit(point, parameters + _FRAME_PARAMETERS * len(start.kets))
+
+
 def _under_each_prior(response: Response, smooth: Fit, symmetry: int) -> list[Fit]:
-    point = smooth.point
-    sparse = _fit(response, point, stride=0)
+    sparse = _fit(response, smooth.point, stride=0)
     # Of all the symmetries, squeezing keeps only parity.
-    framed = _fit(response, point, stride=math.gcd(symmetry, 2), basis=own_basis(point.kets))
-    return [smooth, sparse, Fit(framed.point, framed.parameters + _FRAME_PARAMETERS)]
+    return [smooth, sparse, _framed(response, smooth.point, stride=math.gcd(symmetry, 2))]
 
 
 def _mixtures(response: Response, pure: Fit, best: Fit, mixed: Fit, rank: int) -> list[Fit]:
@@ -94,7 +98,7 @@ def _mixtures(response: Response, pure: Fit, best: Fit, mixed: Fit, rank: int) -
 def fits(
     response: Response, rough: np.ndarray | None, symmetry: int, settled: float, doubtful: bool
 ) -> list[Candidate]:
-    """Fit a pure state behind a channel under three priors, and a mixed state with and without the channel.
+    """Fit a pure state behind a channel under three priors, mixed states, and two simple states apart.
 
     Args:
         rough: An estimate to start from, if there is one.
@@ -120,4 +124,7 @@ def fits(
         score = TEMPERATURE * logsumexp([_score(fit) / TEMPERATURE for fit in mixtures])
         start = best.point.rho if rough is None else (best.point.rho + rough) / 2
         found.append(Candidate(unpruned(response, start, leader.point.log_likelihood), score))
+    if two := apart_start(response, max(best, leader, key=_score).point.rho):
+        apart = _framed(response, two, stride=0, with_channel=False)
+        found.append(Candidate(apart.point.rho, _score(apart)))
     return found

@@ -76,8 +76,8 @@ def ascent(response: Response, channel: Channel, predicted: np.ndarray, slope: n
 
 def _as_real(matrix: np.ndarray) -> np.ndarray:
     """Return the matrix that acts on one ket's real coordinates."""
-    upper = np.concatenate([matrix.real, -matrix.imag], 1)
-    return np.concatenate([upper, np.concatenate([matrix.imag, matrix.real], 1)])
+    upper = np.concatenate([matrix.real, -matrix.imag], -1)
+    return np.concatenate([upper, np.concatenate([matrix.imag, matrix.real], -1)], -2)
 
 
 def _expansion(response: Response, point: Point, prior: Prior) -> _Expansion:
@@ -86,10 +86,10 @@ def _expansion(response: Response, point: Point, prior: Prior) -> _Expansion:
     slope, precision = response.slope_and_precision(point.predicted)
     operator = ascent(response, point.channel, point.predicted, slope)
     rows = response.applied(point.channel, point.kets).reshape(rank, 2 * dim, -1)
-    kets = prior.in_basis(point.kets)
+    values, vectors = np.linalg.eigh(operator)
     if prior.basis is not None:
-        operator = prior.basis.conj().T @ operator @ prior.basis
-        rows = _as_real(prior.basis).T.astype(np.float32) @ rows
+        vectors = prior.basis.conj().mT @ vectors
+        rows = _as_real(prior.basis).mT.astype(np.float32) @ rows
     # Half the slopes of the predictions, in units of their noise, and last the predictions themselves.
     table = np.zeros((size + 3, response.cells))
     table[:size] = rows.reshape(size, -1)
@@ -100,15 +100,16 @@ def _expansion(response: Response, point: Point, prior: Prior) -> _Expansion:
     table *= 2 * np.sqrt(precision)
     products = table @ table.T
     # The trace divides out a change along the kets. A stiffness in that direction holds their norm.
-    along = np.concatenate([parts(kets), (0, 0)])
+    along = np.concatenate([parts(prior.in_basis(point.kets)), (0, 0)])
     cross = products[-1, :-1] - along * (products[-1, -1] + response.noise.total) / 2
     correction = along[:, None] * cross
     curvature = products[:-1, :-1] - correction - correction.T
-    values, vectors = np.linalg.eigh(operator)
-    restraint = _as_real((vectors * np.maximum(-2 * values, 0)) @ vectors.conj().T)
-    for start in range(0, size, 2 * dim):
-        curvature[start : start + 2 * dim, start : start + 2 * dim] += restraint
-    return _Expansion(np.concatenate([parts(2 * kets @ operator.T), by_strengths]), curvature, restraint)
+    restraint = _as_real((vectors * np.maximum(-2 * values, 0)) @ vectors.conj().mT)
+    restraint = np.broadcast_to(restraint, (rank, 2 * dim, 2 * dim))
+    for start, block in zip(range(0, size, 2 * dim), restraint, strict=True):
+        curvature[start : start + 2 * dim, start : start + 2 * dim] += block
+    by_kets = parts(prior.in_basis(2 * point.kets @ operator.T))
+    return _Expansion(np.concatenate([by_kets, by_strengths]), curvature, restraint)
 
 
 def _newton_step(expansion: _Expansion, place: np.ndarray, prior: Prior) -> _Step:
@@ -136,8 +137,8 @@ def _newton_step(expansion: _Expansion, place: np.ndarray, prior: Prior) -> _Ste
 
 def _parameters(expansion: _Expansion, step: _Step) -> float:
     """Return the trace of Fisher's matrix times the covariance: how much of the noise the fit follows."""
-    by_ket = step.root[:, :-2].reshape(-1, len(expansion.restraint))
-    restrained = np.vdot(by_ket.T @ by_ket, expansion.restraint)
+    by_ket = step.root[:, :-2].reshape(len(step.root), len(expansion.restraint), -1).swapaxes(0, 1)
+    restrained = np.vdot(by_ket.mT @ by_ket, expansion.restraint)
     # The norm is fixed too, but not by the data.
     return float(step.fixed.sum() - restrained - 1)
 
@@ -176,8 +177,8 @@ def newton_fit(response: Response, point: Point, prior: Prior, tolerance: float)
         expansion = _expansion(response, point, prior)
         place = prior.place(point.kets, point.channel.strengths)
         step = _newton_step(expansion, place, prior)
-        # Within its own error of the optimum, a lone ket's expansion stays true. A fading ket's does not.
-        if len(point.kets) == 1 and step.gain < step.fixed.sum():
+        # Within its own error of the optimum the expansion stays true, unless a ket can fade into the others.
+        if (len(point.kets) == 1 or prior.basis is not None) and step.gain < step.fixed.sum():
             step = _settled(expansion, place, prior, step)
         start = point
         point = _moved(response, point, prior, place, step)

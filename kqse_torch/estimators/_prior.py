@@ -35,7 +35,7 @@ class Prior:
         samples: The number of samples that the data is worth.
         stride: Each level pools its evidence with those this far to either side. With 0, a level's variance
             is its own power, which keeps only the levels that stand two deviations above the noise.
-        basis: [dim, dim], whose columns are the levels; `None` for the model's own.
+        basis: [rank, dim, dim], whose columns are each ket's levels; `None` for the model's own.
         with_channel: Without it, the strengths are held at 0.
 
     Attributes:
@@ -69,7 +69,7 @@ class Prior:
         self.precision = np.concatenate([by_entry.repeat(2, 0).ravel(), CHANNEL[:, 1] ** -2])
 
     def in_basis(self, kets: np.ndarray) -> np.ndarray:
-        return kets if self.basis is None else kets @ self.basis.conj()
+        return kets if self.basis is None else (kets[:, None] @ self.basis.conj())[:, 0]
 
     def place(self, kets: np.ndarray, strengths: tuple[float, float]) -> np.ndarray:
         """Return the real coordinates."""
@@ -80,7 +80,7 @@ class Prior:
         halves = place[:-2].reshape(-1, 2, self._dim)
         kets = halves[:, 0] + 1j * halves[:, 1]
         strengths = max(float(place[-2]), 0.0), max(float(place[-1]), 0.0)
-        return kets if self.basis is None else kets @ self.basis.T, strengths
+        return kets if self.basis is None else (kets[:, None] @ self.basis.mT)[:, 0], strengths
 
     def _from_mean(self, place: np.ndarray) -> np.ndarray:
         return np.concatenate([place[:-2], place[-2:] - self._mean])
@@ -121,5 +121,6 @@ class Prior:
         kept = (self._by_entry(fixed).sum(1) > 1) & (weights * self._samples > 1)
         kept[weights.argmax()] = True
         self._shares = self._shares[kept]
+        self.basis = None if self.basis is None else self.basis[kept]
         self._set_precision()
         return kept

@@ -87,22 +87,35 @@ def neighbour_start(response: Response, point: Point) -> Point:
     return Point.at(response, ket[None], (max(loss, 0.0), point.channel.strengths[1]))
 
 
-def own_basis(kets: np.ndarray) -> np.ndarray:
-    """Return the Fock states, as columns, of the frame in which `kets[rank, dim]` are centred and round.
+def apart_start(response: Response, rho: np.ndarray) -> Point | None:
+    """Return the two kets, furthest apart in phase space, that mix to most of `rho`; `None` if it is pure."""
+    weights, vectors = np.linalg.eigh(rho)
+    if weights[:-1].sum() < _DOUBT**2:
+        return None
+    main = vectors[:, -2:]
+    amplitude = main[:-1].conj().T @ (np.sqrt(np.arange(1, len(rho)))[:, None] * main[1:])
+    # Its eigenvalues are the two centres. The quadrature along the line between them tells the kets apart.
+    along = amplitude * np.exp(-1j * np.angle(np.subtract(*np.linalg.eigvals(amplitude))))
+    turn = np.linalg.eigh(along + along.conj().T)[1]
+    return Point.at(response, (main * np.sqrt(weights[-2:]) @ turn).T)
+
+
+def own_basis(ket: np.ndarray) -> np.ndarray:
+    """Return the Fock states, as columns, of the frame in which `ket` is centred and round.
 
     They are the eigenvectors of z . V^-1 . z, where z is (q, p) less its mean and V is the covariance.
     """
-    dim = kets.shape[1]
+    dim = len(ket)
     # One more level makes the products of q and p exact.
     lower = np.diag(np.sqrt(np.arange(1, dim + 1) / 2), 1)
-    columns = np.pad(kets.T, ((0, 1), (0, 0)))
+    column = np.append(ket, 0) / np.linalg.norm(ket)
     z = np.array(
         [
-            x - np.vdot(columns, x @ columns).real * np.eye(dim + 1)
+            x - np.vdot(column, x @ column).real * np.eye(dim + 1)
             for x in (lower + lower.T, 1j * (lower.T - lower))
         ]
     )
-    moved = (z @ columns).reshape(2, -1)
+    moved = z @ column
     inverse = np.linalg.inv((moved.conj() @ moved.T).real)
     number = (z @ np.tensordot(inverse, z, 1)).sum(0)
     return np.linalg.eigh(number[:dim, :dim])[1]

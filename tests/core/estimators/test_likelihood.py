@@ -94,7 +94,7 @@ def test_a_response_has_the_models_operators(kind, frame):
 @pytest.mark.parametrize("kind", ["homodyne", "parity"])
 def test_the_expansion_against_differences(kind):
     response, kets = response_of(record_of(KINDS[kind]()).model(DIM), 10**7), random_kets(2, 2)
-    prior = Prior(kets, response.noise.total, basis=own_basis(kets))
+    prior = Prior(kets, response.noise.total, basis=np.stack([own_basis(ket) for ket in kets]))
     point, place = Point.at(response, kets, (0.2, 0.05)), prior.place(kets, (0.2, 0.05))
     expansion = _expansion(response, point, prior)
     direction = np.random.default_rng(0).normal(size=len(place))
@@ -106,13 +106,26 @@ def test_the_expansion_against_differences(kind):
     fisher = (
         response.slope_and_precision(point.predicted)[1] @ ((ahead.predicted - behind.predicted) / 2e-6) ** 2
     )
-    restraint = sum(part @ expansion.restraint @ part for part in direction[:-2].reshape(2, -1))
+    by_ket = direction[:-2].reshape(2, -1)
+    restraint = np.einsum("ki,kij,kj", by_ket, expansion.restraint, by_ket)
     assert_allclose(direction @ expansion.curvature @ direction, fisher + restraint, rtol=1e-4)
 
 
 def test_a_displaced_and_squeezed_fock_state_is_one_level_of_its_own_basis():
     ket = (qutip.displace(50, 0.8 - 0.5j) * qutip.squeeze(50, 0.3j) * qutip.basis(50, 2)).full().T
-    assert_allclose(abs(ket @ own_basis(ket).conj())[0, 2], 1, atol=1e-6)
+    assert_allclose(abs(ket @ own_basis(0.3 * ket[0]).conj())[0, 2], 1, atol=1e-6)
+
+
+@pytest.mark.parametrize("share", [0.5, 0.2])
+def test_a_mixture_of_two_simple_states_costs_few_parameters(share):
+    one = qutip.displace(40, 1.2 - 0.9j) * qutip.squeeze(40, 0.2j) * qutip.basis(40, 0)
+    truth = kq.states.from_density_matrix(share * one.proj() + (1 - share) * qutip.coherent_dm(40, 1.6j))
+    records = [kq.simulate.homodyne(truth, 12, 4000, seed=seed) for seed in range(4)]
+    ours, theirs = (
+        sum(kq.metrics.ise(method.fit(data), truth) for data in records)
+        for method in (kq.KQSE(), baselines.MaxLik(20))
+    )
+    assert ours < theirs / 2
 
 
 @pytest.mark.parametrize(("photons", "transmission"), [(3, 0.62), (4, 0.8), (5, 1.0)])
