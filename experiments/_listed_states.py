@@ -21,29 +21,6 @@ OURS = {"kqse": kq.KQSE(), "kqse-direct": kq.KQSE(refine=False)}
 LABELS = {name: _study.label(name) for name in OURS}
 # The estimator's constants were chosen on smaller seeds than these.
 SEEDS = range(1000, 1008)
-# The same ratio, on the same samples, for KQSE(refine=True) at commit 1ffcd76, the first release.
-RELEASED = {
-    "small cat": 0.221,
-    "large cat": 0.199,
-    "kitten": 0.440,
-    "lossy photon": 0.0846,
-    "Fock 5": 0.0276,
-    "lossy odd cat": 0.421,
-    "lossy squeezed": 0.0521,
-    "thermal": 4.58e-4,
-    "GKP": 0.547,
-    "bright coherent": 0.0735,
-    "random pure, 8 levels": 0.606,
-    "random rank 3, 6 levels": 0.781,
-    "random full rank, 10 levels": 1.02,
-    "displaced Fock 2": 0.309,
-    "lossy squeezed photon": 0.355,
-    "cubic phase": 1.28,
-    "dephased coherent": 0.309,
-    "two coherent states, mixed": 0.383,
-    "lossy 4-leg cat": 0.267,
-    "lossy GKP": 0.526,
-}
 
 
 def score(estimate: kq.State, truth: kq.State) -> dict[str, Any]:
@@ -119,8 +96,6 @@ def listed_table(options: Options, sweep: bool) -> Table:
         for key in ours:
             value, error = errors[name, key]
             row[LABELS[key]] = Mean(value / careful.value, error and error / careful.value)
-        if not options.quick:
-            row["first release, refine=True"] = RELEASED[name]
         if sweep:
             best = min(cutoffs[name], key=lambda dim: errors[name, dim].value)
             row |= {"MaxLik, best cutoff": errors[name, best].value / careful.value, "best cutoff": best}
