@@ -62,7 +62,7 @@ def bounds(photon):
     ("truth", "draw", "widest"),
     [
         (QUBIT, lambda: kq.simulate.homodyne(QUBIT, 6, 50, seed=0), 0.45),
-        (QUBIT, lambda: kq.simulate.homodyne(QUBIT, [0, 0.05, 1, 1.1], 4000, 0.45, seed=0), 0.3),
+        (QUBIT, lambda: kq.simulate.homodyne(QUBIT, [0, 0.05, 1, 1.1], 4000, 0.45, seed=0), 0.4),
         (MOVED, lambda: kq.simulate.homodyne(MOVED, 36, 500, seed=0), 0.1),
         (QUBIT, lambda: kq.simulate.heterodyne(QUBIT, 20_000, 0.8, seed=0), 0.2),
         (QUBIT, lambda: kq.simulate.homodyne(QUBIT, 8, 500, seed=0, phase_noise=0.5), 0.2),

@@ -3,11 +3,11 @@ import subprocess
 import sys
 import warnings
 from dataclasses import replace
+from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
 import pytest
-import torch
 
 import kqse_torch as kq
 from experiments._runner import _store, run_all, run_groups
@@ -106,7 +106,7 @@ def test_a_file_holds_the_settings_versions_and_exact_arrays(lab, tmp_path):
     assert (record["format"], record["settings"]["seed"]) == (1, 4)
     assert record["settings"]["method"]["settings"]["shift"] == 0.25
     assert record["settings"]["data"]["options"] == {"phases": 3, "n": 20}
-    assert record["versions"]["torch"] == torch.__version__
+    assert record["versions"]["torch"] == version("torch")
     assert record["versions"]["kqse_torch"] == kq.__version__
 
 

@@ -44,9 +44,8 @@ def climbed(likelihood: Likelihood, start: Fit, prior: Prior, units: np.ndarray,
     per_unit = np.divide(1, units, out=np.zeros((2, 2)), where=units > 0)
     first = (prior.axes.core(start.factor) / scale).numpy().view(float)
     x = np.concatenate([(start.channels * per_unit).ravel(), first.ravel()])
-    bounds = Bounds(np.full(len(x), -np.inf), np.full(len(x), np.inf))
-    bounds.lb[:4] = 0
-    bounds.ub[:4] = (_MOST * per_unit).ravel()
+    free = np.full(first.size, np.inf)
+    bounds = Bounds(np.append(np.zeros(4), -free), np.append(_MOST * per_unit, free))
     options = {"maxiter": steps, "ftol": 0, "gtol": 0}
     found = minimize(cost, x, jac=True, method="L-BFGS-B", bounds=bounds, callback=watch, options=options)
     return unpacked(found.x)[2]

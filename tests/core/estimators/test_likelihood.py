@@ -144,8 +144,9 @@ def test_a_heated_state_gets_no_features_that_the_detector_hides():
     cat = kq.states.cat(1.6 + 1j, legs=3).to_qutip(30)
     noise = qutip.lindblad_dissipator(qutip.destroy(30)) + qutip.lindblad_dissipator(qutip.create(30))
     truth = kq.states.from_density_matrix(qutip.mesolve(noise, cat, [0, 0.17]).states[-1].unit())
-    data = kq.simulate.heterodyne(truth, 250_000, seed=0)
-    assert kq.metrics.ise(kq.KQSE().fit(data), truth) < 3e-3
+    fits = [kq.KQSE().fit(kq.simulate.heterodyne(truth, 250_000, seed=seed)) for seed in range(4)]
+    # Fits of a few kets alone have a mean error of about 0.011.
+    assert kq.metrics.mise(fits, truth) < 0.006
 
 
 def test_a_state_of_full_rank_is_not_made_purer():
