@@ -159,3 +159,26 @@ def test_a_device_without_float64_is_refused():
 
     with pytest.raises(kq.InputError, match=r"'mps', which has no float64. Move it with .cpu"):
         kq.HomodyneData(torch.zeros(4).as_subclass(Single), np.arange(4))
+
+
+def pair_results(device="cpu"):
+    ket = torch.tensor([0.1, 0.7, 0.1 + 0.7j, 0], dtype=torch.complex128).to(device)
+    data = kq.simulate.joint(kq.states.from_density_matrix(ket, dims=(2, 2)), 4, 200, seed=0)
+    data = kq.JointData(
+        *(kq.HomodyneData(mode.x.to(device), mode.theta) for mode in (data.first, data.second))
+    )
+    fits = [method.fit(data).density_matrix(2) for method in (kq.KQSE(), MaxLik(3))]
+    return [*fits, kq.confidence(data).log_negativity()[0]]
+
+
+def test_two_modes_take_any_device_and_answer_on_the_cpu(monkeypatch):
+    expected = pair_results()
+    with torch.inference_mode(), default_dtype(torch.float64):
+        for got, wanted in zip(pair_results(), expected, strict=True):
+            assert_allclose(got, wanted, atol=1e-9, rtol=0)
+    monkeypatch.setattr(torch, "Generator", MarkedGenerator)
+    with Marked():
+        found = pair_results(GPU)
+    for got, wanted in zip(found, expected, strict=True):
+        assert not on_gpu(got)
+        assert_allclose(got, wanted, atol=1e-6)
