@@ -31,17 +31,28 @@ def heterodyne():
     )
 
 
-@pytest.mark.filterwarnings("ignore:CGAN.*piles up")
-def test_training_resumes_from_a_released_checkpoint(tmp_path):
+pytestmark = pytest.mark.filterwarnings("ignore:CGAN.*piles up")
+
+
+@pytest.fixture
+def resumed(tmp_path):
     path = shutil.copy(SAVED, tmp_path)
-    resumed = baselines.CGAN(2, steps=4, patience=None, seed=0, checkpoint=path).fit(homodyne())
+    return baselines.CGAN(2, steps=4, patience=None, seed=0, checkpoint=path).fit(homodyne())
+
+
+def test_training_resumes_from_a_released_checkpoint(resumed):
     with np.load(SAVED) as saved:
         assert resumed.history["error"][:2].tolist() == saved["history"][:, 2].tolist()
     assert len(resumed.history["error"]) == 4
-    # A seed gives the same first weights only in the release of torch that wrote the file.
-    if torch.__version__.startswith("2.13."):
-        unbroken = baselines.CGAN(2, steps=4, patience=None, seed=0).fit(homodyne())
-        assert_allclose(resumed.density_matrix(2), unbroken.density_matrix(2), atol=1e-4)
+
+
+@pytest.mark.skipif(
+    not torch.__version__.startswith("2.13."),
+    reason="A seed gives the same first weights only in the release of torch that wrote the file.",
+)
+def test_the_resumed_run_ends_as_an_unbroken_one(resumed):
+    unbroken = baselines.CGAN(2, steps=4, patience=None, seed=0).fit(homodyne())
+    assert_allclose(resumed.density_matrix(2), unbroken.density_matrix(2), atol=1e-4)
 
 
 def test_the_digest_of_heterodyne_data_is_that_of_the_release():
