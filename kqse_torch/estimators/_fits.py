@@ -104,7 +104,7 @@ def fits(
         rough: An estimate to start from, if there is one.
         symmetry: The state's coherences seem to link only levels this far apart; 0 if it has none.
         settled: The score of a Gaussian state that the data shows no departure from, or minus infinity.
-            If no first fit does better, more kets could only imitate it, so none are tried.
+            If no first fit does better, more kets could only imitate it, so no fit is widened.
         doubtful: Whether the start may have missed the state's fringes, and so lead to the wrong peak.
     """
     rank = min(3, response.dim, MOST_UNKNOWNS // response.dim)
