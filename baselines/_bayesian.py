@@ -9,10 +9,10 @@ from torch import Tensor
 from kqse_torch._core import InputError, warn
 from kqse_torch._numerics import checks, untracked
 from kqse_torch.data import Data
-from kqse_torch.states import FEWEST_DRAWS, Posterior
+from kqse_torch.states import FEWEST_DRAWS, PairPosterior, Posterior
 
 from ._chains import Chains
-from ._fock import one_mode, warn_at_cutoff
+from ._fock import one_mode, result
 from ._progress import progress_bar
 
 # Gelman and Rubin's customary limit.
@@ -58,22 +58,27 @@ class Bayesian:
                 f"samples must be a multiple of chains = {self.chains}, and at least "
                 f"{FEWEST_DRAWS * self.chains}, but it is {self.samples}."
             )
-        if self.samples * self.dim**2 > _MAX_ENTRIES:
+        self._require_room(self.dim)
+
+    def _require_room(self, dim: int) -> None:
+        if self.samples * dim**2 > _MAX_ENTRIES:
             raise InputError(
-                f"{self.samples} samples of dim = {self.dim} need more than 1 GB. Lower samples or dim."
+                f"{self.samples} samples of dim = {dim} need more than 1 GB. Lower samples or dim."
             )
 
     @untracked
-    def fit(self, data: Data) -> Posterior:
+    def fit(self, data: Data) -> Posterior | PairPosterior:
         """Estimate the state, before the detector's loss, from any kind of data."""
         record = one_mode("Bayesian", data)
-        model = record.model(self.dim)
+        model = record.model(record.basis(self.dim))
+        self._require_room(model.dim)
         rng = checks.generator(self.seed, model.observed.device)
         # The posterior's width goes as 1 / sqrt(samples); the burn-in tunes the step from this start.
-        chains = Chains(model.log_likelihood, self.chains, self.dim, 0.1 / math.sqrt(model.noise.total), rng)
+        chains = Chains(model.log_likelihood, self.chains, model.dim, 0.1 / math.sqrt(model.noise.total), rng)
         thinning = min(_FIRST_THINNING, self.max_thinning)
         while True:
-            posterior = Posterior(record.resolved(self._round(chains, thinning)))
+            draws = record.resolved(self._round(chains, thinning))
+            posterior = Posterior(draws) if record.modes == 1 else PairPosterior(draws, model.basis.dims)
             if posterior.r_hat <= _AGREED or thinning == self.max_thinning:
                 break
             thinning = min(2 * thinning, self.max_thinning)
@@ -82,7 +87,7 @@ class Bayesian:
                 f"Bayesian has not converged: the chains disagree (R-hat = {posterior.r_hat:.2f}, over "
                 f"{_AGREED}), so the credible intervals are unreliable. Raise max_thinning, or lower dim."
             )
-        warn_at_cutoff("Bayesian", posterior.density_matrix(self.dim))
+        result("Bayesian", record, model.basis, draws.mean((0, 1)))
         return posterior
 
     def _round(self, chains: Chains, thinning: int) -> Tensor:

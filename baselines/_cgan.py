@@ -4,17 +4,17 @@ import logging
 import os
 from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 import torch
 
 from kqse_torch._core import InputError, PathLike, warn
 from kqse_torch._numerics import checks, untracked
 from kqse_torch.data import Data
-from kqse_torch.states import MatrixState
+from kqse_torch.states import MatrixPair, MatrixState
 
 from ._checkpoints import load_checkpoint, run_identity, save_checkpoint
-from ._fock import one_mode, warn_at_cutoff
+from ._fock import one_mode, result
 from ._progress import progress_bar
 from ._training import LOSSES, Training
 
@@ -24,17 +24,18 @@ if TYPE_CHECKING:
 _log = logging.getLogger("kqse_torch")
 
 
-class TrainedState(MatrixState):
-    """The CGAN's estimate, with the trained `generator` and `discriminator` and the `history` of the losses.
+class Trained:
+    """What the CGAN's estimate has beyond a state: the trained
+    `generator` and `discriminator` and the `history` of the losses.
 
     `history` maps "generator", "discriminator" and "error" to one value a step. The error is the mean
     absolute difference between the estimate's predictions and the data, whose peak is 1.
     """
 
-    def __init__(self, rho: torch.Tensor, training: Training) -> None:
-        super().__init__(rho)
+    def _with_training(self, training: Training) -> Self:
         self.generator, self.discriminator = training.generator, training.discriminator
         self.history = dict(zip(LOSSES, torch.tensor(training.history, dtype=torch.float64).T, strict=True))
+        return self
 
     def plot_history(self, *, ax: "Axes | None" = None) -> "Axes":
         """Draw the losses against the step, and return the axes."""
@@ -49,6 +50,14 @@ class TrainedState(MatrixState):
         ax.set_ylim(low / 10 or None, 3 * high)
         ax.legend(frameon=False, fontsize="small")
         return ax
+
+
+class TrainedState(Trained, MatrixState):
+    """The estimate for one mode."""
+
+
+class TrainedPair(Trained, MatrixPair):
+    """The estimate for two systems."""
 
 
 @dataclass(frozen=True)
@@ -90,10 +99,11 @@ class CGAN:
             raise InputError(f"checkpoint must be a file's path or None, but it is {self.checkpoint!r}.")
 
     @untracked
-    def fit(self, data: Data) -> TrainedState:
+    def fit(self, data: Data) -> TrainedState | TrainedPair:
         """Estimate the state, before the detector's loss, from any kind of data."""
         record = one_mode("CGAN", data)
-        training = Training(record.model(self.dim), self.seed)
+        basis = record.basis(self.dim)
+        training = Training(record.model(basis), self.seed)
         identity = run_identity(record, self.dim, self.seed)
         path = None if self.checkpoint is None else Path(self.checkpoint)
         if path and path.exists():
@@ -110,8 +120,10 @@ class CGAN:
             warn(
                 f"CGAN has not converged: its error was still falling after {self.steps} steps. Raise steps."
             )
-        warn_at_cutoff("CGAN", training.estimate)
-        return TrainedState(record.resolved(training.estimate), training)
+        rho = result("CGAN", record, basis, training.estimate)._rho
+        return (TrainedState(rho) if record.modes == 1 else TrainedPair(rho, basis.dims))._with_training(
+            training
+        )
 
     def _finished(self, training: Training) -> bool:
         stalled = self.patience is not None and training.stalled >= self.patience

@@ -1,20 +1,22 @@
 """Least squares over density matrices, as a semidefinite program (Strandberg 2022)."""
 
+import math
 import warnings
 from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass
 from importlib import import_module
+from typing import Any
 
 import numpy as np
 import torch
 
 from kqse_torch._core import InputError, warn
-from kqse_torch._numerics import checks, untracked
-from kqse_torch.data import Data, MeasurementModel, hermitian
+from kqse_torch._numerics import checks, hermitian, pack, untracked
+from kqse_torch.data import Data
 from kqse_torch.estimators import onto_simplex
-from kqse_torch.states import MatrixState, State
+from kqse_torch.measurements import MeasurementModel
 
-from ._fock import one_mode, warn_at_cutoff
+from ._fock import one_mode, result
 
 # The normal equations have dim^4 entries: 330 MB here, of which the solver keeps several copies.
 _MAX_DIMENSION = 80
@@ -45,19 +47,16 @@ class Convex:
         object.__setattr__(self, "dim", checks.dimension(self.dim))
         object.__setattr__(self, "max_iterations", checks.integer("max_iterations", self.max_iterations))
         checks.positive("tolerance", self.tolerance, 1)
-        if self.dim > _MAX_DIMENSION:
-            raise InputError(
-                f"dim must be at most {_MAX_DIMENSION} for Convex, whose memory grows as dim^4, but it is "
-                f"{self.dim}. Lower it, or use MaxLik or KQSE."
-            )
+        _require_small(self.dim)
         # Loaded now, so that a timed fit does not include it.
         import_module("cvxpy")
 
     @untracked
-    def fit(self, data: Data) -> State:
+    def fit(self, data: Data) -> Any:
         """Estimate the state, before the detector's loss, from any kind of data."""
         record = one_mode("Convex", data)
-        model = record.model(self.dim)
+        model = record.model(record.basis(self.dim))
+        _require_small(model.dim)
         solution, converged = self._solve(*_normal_equations(model))
         if not converged:
             warn(
@@ -66,17 +65,16 @@ class Convex:
             )
         # The solver meets the constraints only to its tolerance.
         weights, vectors = torch.linalg.eigh(hermitian(torch.from_numpy(solution).to(model.observed)))
-        rho = record.resolved((vectors * onto_simplex(weights)) @ vectors.mH)
-        warn_at_cutoff("Convex", rho)
-        return MatrixState(rho)
+        return result("Convex", record, model.basis, (vectors * onto_simplex(weights)) @ vectors.mH)
 
     def _solve(self, gram: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, bool]:
         import cvxpy
         from scipy.sparse import csc_array
 
-        if self.dim == 1:
+        dim = math.isqrt(len(target))
+        if dim == 1:
             return np.ones((1, 1)), True
-        rho = cvxpy.Variable((self.dim, self.dim), hermitian=True)
+        rho = cvxpy.Variable((dim, dim), hermitian=True)
         packed = cvxpy.real(rho) + cvxpy.imag(rho)
         x = cvxpy.vec(packed, order="C")
         misfit = cvxpy.quad_form(x, cvxpy.psd_wrap(csc_array(gram))) - 2 * target @ x
@@ -96,6 +94,14 @@ class Convex:
         return packed.value, problem.status == cvxpy.OPTIMAL
 
 
+def _require_small(dim: int) -> None:
+    if dim > _MAX_DIMENSION:
+        raise InputError(
+            f"dim must be at most {_MAX_DIMENSION} for Convex, whose memory grows as dim^4, but it is "
+            f"{dim}. Lower it, or use MaxLik or KQSE."
+        )
+
+
 def _normal_equations(model: MeasurementModel) -> tuple[np.ndarray, np.ndarray]:
     """With predictions A x and frequencies f, return A^T A and A^T f, scaled so that the first is near 1.
 
@@ -104,10 +110,8 @@ def _normal_equations(model: MeasurementModel) -> tuple[np.ndarray, np.ndarray]:
     dim, frequencies = model.dim, model.observed
     rows, target = [], []
     for basis in torch.eye(dim * dim).to(frequencies).split(_BATCH):
-        with torch.enable_grad():
-            basis = basis.clone().requires_grad_()
-            columns = model.predicted(hermitian(basis.reshape(-1, dim, dim)))
-            rows.append(torch.autograd.grad(columns, basis, columns)[0])
+        columns = model.predicted(hermitian(basis.reshape(-1, dim, dim)))
+        rows.append(pack(model.table.adjoint(columns)).flatten(1))
         target.append(columns @ frequencies)
     gram = torch.cat(rows)
     scale = gram.diagonal().mean()

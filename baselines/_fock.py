@@ -3,16 +3,17 @@
 from torch import Tensor
 
 from kqse_torch._core import InputError, warn
-from kqse_torch.data import Data, Record, record_of, screened
+from kqse_torch.data import Data, JointRecord, Record, record_of, screened
+from kqse_torch.states import FockBasis, MatrixPair, MatrixState
 
 # Weight on the last two levels that counts as piling up; two, since many states skip every other level.
 _PILE_UP = 0.01
 
 
 def one_mode(method: str, data: Data) -> Record:
-    """Return the screened record, for a method that cannot fit two modes."""
+    """Return the screened record, for a method that the cells of two modes' samples are too many for."""
     record = record_of(data)
-    if record.modes != 1:
+    if isinstance(record, JointRecord):
         raise InputError(f"{method} takes one mode, but this data has {record.modes}. Use KQSE or MaxLik.")
     return screened(record)
 
@@ -23,13 +24,15 @@ def density(factor: Tensor) -> Tensor:
     return rho / rho.diagonal(dim1=-2, dim2=-1).real.sum(-1)[..., None, None]
 
 
-def warn_at_cutoff(method: str, rho: Tensor) -> None:
-    """Warn if the estimate presses against its last Fock levels."""
-    dim = len(rho)
-    levels = 2 if dim > 5 else 1
-    weight = float(rho.diagonal().real[-levels:].sum())
-    if weight > _PILE_UP:
-        warn(
-            f"{method}: {weight:.1%} of the weight piles up at the Fock cutoff, dim = {dim}, so the state "
-            "probably reaches beyond it. Raise dim."
-        )
+def result(method: str, record: Record, basis: FockBasis, rho: Tensor) -> MatrixState | MatrixPair:
+    """Return the state with this matrix, and warn if a mode presses against its last Fock levels."""
+    state = basis.state(record.resolved(rho))
+    for mode, dim in enumerate(basis.dims):
+        weight = float(state._reduced(mode).photon_distribution(dim)[-2 if dim > 5 else -1 :].sum())
+        if weight > _PILE_UP and not (record.dims and dim == record.dims[mode]):
+            where = f", {('first', 'second')[mode]} mode" if record.modes == 2 else ""
+            warn(
+                f"{method}{where}: {weight:.1%} of the weight piles up at the Fock cutoff, dim = {dim}, so the "
+                "state probably reaches beyond it. Raise dim."
+            )
+    return state

@@ -11,8 +11,8 @@ from torch import Tensor
 
 from kqse_torch._core import InputError, warn
 from kqse_torch._numerics import checks, cis, untracked
-from kqse_torch.data import DEFAULT_POINTS, DEFAULT_RADIUS, Data, Grid, prepared, within_noise
-from kqse_torch.estimators import PaperKQSE
+from kqse_torch.data import Data, prepared
+from kqse_torch.estimators import DEFAULT_POINTS, DEFAULT_RADIUS, Grid, PaperKQSE, on_grid, within_noise
 from kqse_torch.states import State
 
 from ._fock import one_mode
@@ -78,7 +78,7 @@ class GMM:
         """Estimate the state, before the detector's loss, from samples of one mode."""
         data = prepared(data)
         one_mode("GMM", data)
-        samples = data._on_grid(self._grid(), self.phase_bins)
+        samples = on_grid(data, self._grid(), self.phase_bins)
         # The node at the origin reads no samples: phi is 1 there.
         away = samples.radii > 1e-9 * samples.radii.max()
         used, group = samples.group[away].unique(return_inverse=True)

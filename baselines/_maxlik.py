@@ -1,19 +1,18 @@
 """Maximum likelihood by the diluted R rho R iteration (Lvovsky 2004; Rehacek et al. 2007)."""
 
 from dataclasses import KW_ONLY, dataclass
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
 
 from kqse_torch._core import warn
 from kqse_torch._numerics import checks, untracked
-from kqse_torch.data import Data, MeasurementModel, screened
+from kqse_torch.data import Data, screened
 from kqse_torch.estimators import onto_simplex
-from kqse_torch.states import MatrixState, State
+from kqse_torch.measurements import MeasurementModel
 
-from ._fock import density, warn_at_cutoff
-from ._two_modes import pair_of
+from ._fock import density, result
 
 # The stopping rule costs an eigenvalue problem, so it is applied only this often.
 _CHECK_EVERY = 10
@@ -55,22 +54,18 @@ class MaxLik:
         checks.scalar("tolerance", self.tolerance, 0)
 
     @untracked
-    def fit(self, data: Data) -> State:
+    def fit(self, data: Data) -> Any:
         """Estimate the state, before the detector's loss, from any kind of data."""
         coarseness = min(1.0, self.dim / _CHEAP_DIMENSION)
         record = screened(data)
-        model = record.model(self.dim, coarseness=coarseness)
+        model = record.model(record.basis(self.dim), coarseness).occupied()
         factor, gap = maximise(model, self.max_iterations, self.tolerance)
         if self.tolerance and gap > self.tolerance:
             warn(
                 f"MaxLik has not converged in {self.max_iterations} iterations: the log-likelihood may "
                 f"be up to {gap:.3g} below its maximum. Raise max_iterations, or lower dim."
             )
-        rho = record.resolved(density(factor))
-        if record.modes == 2:
-            return cast(State, pair_of("MaxLik", rho, self.dim))
-        warn_at_cutoff("MaxLik", rho)
-        return MatrixState(rho)
+        return result("MaxLik", record, model.basis, density(factor))
 
 
 class _Point(NamedTuple):
@@ -109,7 +104,7 @@ def maximise(model: MeasurementModel, iterations: int, tolerance: float) -> tupl
         factor = factor / torch.linalg.norm(factor)
         rho = factor @ factor.mH
         value, operator = model.score(rho)
-        # Tr(R rho) is 1 for a histogram. For other noise it is made so, which changes no slope at trace 1.
+        # Tr(R rho) is 1 for a histogram. For other noise it is made so, which changes no gradient at trace 1.
         operator.diagonal().add_(1 - torch.vdot(operator.flatten(), rho.flatten()).real)
         return _Point(factor, value, operator)
 

@@ -6,7 +6,7 @@ from torch.nn.functional import softplus
 
 from kqse_torch._core import InputError
 from kqse_torch._numerics import checks
-from kqse_torch.data import MeasurementModel
+from kqse_torch.measurements import MeasurementModel
 
 from ._networks import Discriminator, Generator
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from ._core import InputError, KQSEWarning
 
 if TYPE_CHECKING:
-    from . import diagnostics, error_analysis, metrics, plots, simulate, states
+    from . import diagnostics, error_analysis, functional, measurements, metrics, plots, simulate, states
     from ._comparison import compare
     from ._intervals import confidence
     from ._reading import load
@@ -32,7 +32,16 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 # Imported on first use, so that `kqse --help` does not wait for torch.
-_MODULES = ("diagnostics", "error_analysis", "metrics", "plots", "simulate", "states")
+_MODULES = (
+    "diagnostics",
+    "error_analysis",
+    "functional",
+    "measurements",
+    "metrics",
+    "plots",
+    "simulate",
+    "states",
+)
 _HOMES = {
     "HeterodyneAccumulator": ".data",
     "HeterodyneData": ".data",
@@ -77,9 +86,11 @@ __all__ = [
     "diagnose",
     "diagnostics",
     "error_analysis",
+    "functional",
     "load",
     "load_state",
     "measurement_model",
+    "measurements",
     "metrics",
     "plots",
     "simulate",

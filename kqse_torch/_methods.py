@@ -5,13 +5,12 @@ from collections.abc import Callable
 from importlib.metadata import EntryPoint, entry_points
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 from ._core import InputError, printable
 
 if TYPE_CHECKING:
     from .data import Data
-    from .states import State
 
 GROUP = "kqse_torch.methods"
 _BASELINES = Path(__file__).resolve().parents[1] / "baselines"
@@ -20,7 +19,7 @@ _BASELINES = Path(__file__).resolve().parents[1] / "baselines"
 class Method(Protocol):
     """Anything with `fit(data) -> State`."""
 
-    def fit(self, data: "Data") -> "State": ...
+    def fit(self, data: "Data") -> Any: ...
 
 
 def method_names() -> list[str]:

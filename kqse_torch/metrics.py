@@ -6,7 +6,6 @@ The results are float64 scalars that pass gradients.
 
 import math
 from collections.abc import Iterable, Iterator
-from typing import cast
 
 import torch
 from torch import Tensor
@@ -73,7 +72,7 @@ def uniform_mse(
 def trace_distance(estimate: State | TwoModeState, reference: State | TwoModeState) -> Tensor:
     """Return Tr|rho - sigma| / 2. It can pass 1 where an estimate is unphysical."""
     if isinstance(estimate, TwoModeState):
-        return pair_trace_distance(estimate, cast(TwoModeState, require_state("reference", reference, 2)))
+        return pair_trace_distance(estimate, TwoModeState._like("reference", reference))
     states = require_state("estimate", estimate), require_state("reference", reference)
     if any(state._windowed for state in states):
         matrices = [whole_matrix(state, LABORATORY) for state in states]

@@ -4,10 +4,9 @@ import warnings
 
 from .._core import MAX_DIMENSION, KQSEWarning, warn
 from .._summaries import populated_levels
-from ..data import Data
+from ..data import Data, record_of
 from ..estimators import KQSE
 from ..states import State
-from ._modes import single_modes
 
 # Levels added to those that are visibly populated: a quarter more, within these bounds.
 _LEAST_MARGIN, _MOST_MARGIN = 2, 12
@@ -18,12 +17,14 @@ _MOST_FOR_PAIRS, _HELD = 16, 0.999
 
 def suggested_dimension(data: Data) -> int:
     """Return the levels that hold 99.8% of the KQSE estimate, at least 10, plus a margin for the tail."""
+    if dims := record_of(data).dims:
+        return max(dims)
     with warnings.catch_warnings():
         # Doubts about the data are for the fit that follows to raise.
         warnings.simplefilter("ignore", KQSEWarning)
         state = KQSE().fit(data)
     if state._modes > 1:
-        return _for_each_mode(single_modes(state))
+        return _for_each_mode([state.reduced(0), state.reduced(1)])
     levels = populated_levels(state)
     return min(levels + min(max(levels // 4, _LEAST_MARGIN), _MOST_MARGIN), MAX_DIMENSION)
 

@@ -10,7 +10,7 @@ from .._core import InputError, KQSEWarning, printable, warn
 from .._methods import Method, create_method, method_names, require_registered, takes
 from .._numerics import checks
 from ..data import Data, prepared, record_of, screened
-from ..states import State, require_state
+from ..states import AnyState, require_state
 from ._dimension import suggested_dimension
 from ._held_out import hold_out
 from ._scores import Judge
@@ -24,7 +24,7 @@ Methods = Mapping[str, Method | str] | Iterable[str]
 def compare(
     methods: Methods,
     data: Data,
-    reference: State | None = None,
+    reference: AnyState | None = None,
     *,
     dim: int | None = None,
     seed: int | None = 0,
@@ -88,7 +88,7 @@ def compare(
         held_out=samples - kept,
         dim=dim,
         warnings=doubts,
-        assumptions=list(record.assumptions),
+        assumptions=list(record.notes.assumptions),
         _modes=record.modes,
         _counted=counted,
     )

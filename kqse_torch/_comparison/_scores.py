@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from typing import cast
 
 import torch
 from torch import Tensor
@@ -11,7 +10,7 @@ from .. import metrics
 from .._core import InputError
 from .._summaries import wigner_minimum
 from ..data import Record
-from ..states import State, TwoModeState
+from ..states import AnyState, State, TwoModeState
 from ._table import Row
 
 # Distances from a physical state under this are rounding errors, or a solver's tolerance.
@@ -21,12 +20,12 @@ _PHYSICAL = 1e-6
 class Judge:
     """Scores states against `reference` if there is one, and otherwise on the `held_out` samples."""
 
-    def __init__(self, reference: State | None, held_out: Record | None) -> None:
+    def __init__(self, reference: AnyState | None, held_out: Record | None) -> None:
         self._reference, self._held_out = reference, held_out
-        self._log_densities: dict[str, Tensor] = {}
+        self._log_densities: dict[str, tuple[Tensor, Tensor]] = {}
 
     @torch.no_grad()
-    def score(self, row: Row, state: State) -> None:
+    def score(self, row: Row, state: AnyState) -> None:
         if not math.isfinite(purity := state.purity().item()):
             raise InputError("Its estimate has NaN or infinite values.")
         row.purity = purity
@@ -35,11 +34,11 @@ class Judge:
             "trace_distance": metrics.trace_distance,
             "fidelity": type(state).fidelity,
         }
-        if state._modes == 1:
+        if isinstance(state, State):
             row.wigner_min = wigner_minimum(state)
             distances["max_squared_error"] = metrics.max_squared_error
-        else:
-            _measure(row, "log_negativity", cast(TwoModeState, state).log_negativity)
+        elif isinstance(state, TwoModeState):
+            _measure(row, "log_negativity", state.log_negativity)
         unphysical = _unphysical(state)
         if self._reference is not None:
             for name, distance in distances.items():
@@ -49,8 +48,10 @@ class Judge:
         elif unphysical:
             row.notes.append(f"Unphysical ({unphysical}), so it has no likelihood and no rank.")
         elif self._held_out is not None:
-            self._log_densities[row.method] = self._held_out.log_densities(state)
-            row.log_likelihood, _ = self._held_out.mean_and_error(self._log_densities[row.method])
+            noise = self._held_out.noise
+            predicted = self._held_out.measurement._of_state(state).to(noise.observed)
+            self._log_densities[row.method] = noise.log_densities(predicted)
+            row.log_likelihood, _ = noise.mean_and_error(*self._log_densities[row.method])
 
     def ranked(self, rows: list[Row]) -> list[Row]:
         """Return the rows from best to worst, then those with no score, then those that failed."""
@@ -61,12 +62,12 @@ class Judge:
             row.rank = rank
             if self._held_out is not None:
                 # The same samples score both, so most of their scatter cancels in the difference.
-                difference = self._log_densities[row.method] - self._log_densities[rows[0].method]
-                _, row.log_likelihood_error = self._held_out.mean_and_error(difference)
+                (own, counts), (best, _) = (self._log_densities[each.method] for each in (row, rows[0]))
+                _, row.log_likelihood_error = self._held_out.noise.mean_and_error(own - best, counts)
         return rows
 
 
-def _measure(row: Row, name: str, measure: Callable[..., Tensor], *states: State) -> None:
+def _measure(row: Row, name: str, measure: Callable[..., Tensor], *states: AnyState) -> None:
     """Fill in one field; a state too large for one measure keeps the others."""
     try:
         setattr(row, name, measure(*states).item())
@@ -74,7 +75,7 @@ def _measure(row: Row, name: str, measure: Callable[..., Tensor], *states: State
         row.notes.append(f"No {name}. {error}")
 
 
-def _unphysical(state: State) -> str | None:
+def _unphysical(state: AnyState) -> str | None:
     """Say which condition the state breaks, if any."""
     hermiticity, normalisation, positivity = state.physicality()
     if positivity > _PHYSICAL:

@@ -9,8 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .._core import PathLike, csv_text, printable, write_files
-from ..states import State
-from ._modes import single_modes
+from ..states import AnyState, State
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -56,7 +55,7 @@ class Row:
     seconds: float | None = None
     error: str | None = None
     notes: list[str] = field(default_factory=list)
-    state: State | None = None
+    state: Any = None
     log_negativity: float | None = None
 
     def _score(self) -> str:
@@ -83,7 +82,7 @@ class Comparison:
     """
 
     rows: list[Row]
-    reference: State | None
+    reference: AnyState | None
     samples: int
     held_out: int
     dim: int | None
@@ -171,14 +170,12 @@ class Comparison:
         panels = [(row.method, row._score(), row.state) for row in self.rows]
         if self.reference is not None:
             panels.insert(0, ("reference", "", self.reference))
-        if self._modes == 1:
-            return [panels]
         # Most methods take one mode only, and their empty panels would crowd out the others.
-        fitted = [(name, score, single_modes(state)) for name, score, state in panels if state is not None]
-        if not fitted:
+        fitted = [panel for panel in panels if panel[2] is not None]
+        if self._modes == 1 or not fitted:
             return [panels]
         return [
-            [(f"{name}, mode {mode + 1}", score, modes[mode]) for name, score, modes in fitted]
+            [(f"{name}, mode {mode + 1}", score, state.reduced(mode)) for name, score, state in fitted]
             for mode in range(self._modes)
         ]
 

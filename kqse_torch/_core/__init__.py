@@ -1,6 +1,6 @@
 """Errors, limits, atomic files and safe text. Importing this does not import torch."""
 
-from ._errors import InputError, KQSEWarning, warn
+from ._errors import InputError, KQSEWarning, NoIntervalError, warn
 from ._figures import figure_files, plain_figures
 from ._files import PathLike, atomic_write, write_files
 from ._limits import (
@@ -10,6 +10,8 @@ from ._limits import (
     MAX_COMPRESSION_RATIO,
     MAX_DIMENSION,
     MAX_LINE_BYTES,
+    MAX_OPERATOR_ENTRIES,
+    MAX_OPERATOR_LEVELS,
     MAX_PAIR_DIMENSION,
     MAX_PAIR_FIT,
     MAX_PAIR_POPULATIONS,
@@ -28,6 +30,8 @@ __all__ = [
     "MAX_COMPRESSION_RATIO",
     "MAX_DIMENSION",
     "MAX_LINE_BYTES",
+    "MAX_OPERATOR_ENTRIES",
+    "MAX_OPERATOR_LEVELS",
     "MAX_PAIR_DIMENSION",
     "MAX_PAIR_FIT",
     "MAX_PAIR_POPULATIONS",
@@ -38,6 +42,7 @@ __all__ = [
     "MAX_VARIABLES",
     "InputError",
     "KQSEWarning",
+    "NoIntervalError",
     "PathLike",
     "atomic_write",
     "csv_text",

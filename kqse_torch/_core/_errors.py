@@ -7,6 +7,10 @@ class InputError(ValueError):
     """An argument or a file that cannot be used. The message names the cause and the remedy."""
 
 
+class NoIntervalError(InputError):
+    """The data admits no interval of the kind asked for."""
+
+
 class KQSEWarning(UserWarning):
     """Doubtful data, or a result that needs care."""
 

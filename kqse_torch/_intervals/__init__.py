@@ -1,6 +1,6 @@
 """Confidence intervals, and the verdicts that rest on them. docs/error-bars.md gives the method."""
 
-from ..data import NoIntervalError
+from .._core import NoIntervalError
 from ._claims import Claims, claims
 from ._confidence import Confidence, confidence
 from ._two_modes import PairConfidence

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from .._numerics import untracked
 from ..data import Finding, NoIntervalError
-from ..estimators import best_spectrum
+from ..estimators import best_spectrum, has_polar
 from ..states import State
 from ._confidence import Confidence
 from ._quadratures import Pair
@@ -52,7 +52,7 @@ def _past_limit(bounds: Confidence) -> str | None:
     if bounds._witnessed:
         return None
     reason = bounds._no_witnesses
-    if bounds._record.has_polar and best_spectrum(bounds._record).polar.dim > _MOST_LINEAR_LEVELS:
+    if has_polar(bounds._record) and best_spectrum(bounds._record).polar.dim > _MOST_LINEAR_LEVELS:
         return (
             f"{reason} The linear estimate needs over {_MOST_LINEAR_LEVELS}, which is too slow for a report."
         )

@@ -1,26 +1,27 @@
 """The public intervals: from witnesses, and from the linear estimate where witnesses would take too long."""
 
 from functools import cached_property
-from typing import cast
+from typing import Any
 
 import torch
 
-from .._core import InputError, warn
+from .._core import NoIntervalError, warn
 from .._numerics import ArrayLike, checks, untracked
-from .._witnesses import basis_of, efficiency_channels
-from ..data import Data, Finding, NoIntervalError, beyond_any_state, prepared, record_of, screened
-from ..diagnostics import MISFIT_REMEDY, findings_of
+from .._witnesses import basis_of
+from ..data import Data, Finding, Histogram, prepared, record_of
+from ..diagnostics import MISFIT_REMEDY
 from ..states import State, require_state
+from ._bounds import Bounds
 from ._linear import FEW_DRAWS, Linear, band_draws
 from ._quadratures import Quadratures
 from ._two_modes import PairConfidence
-from ._witnessed import Interval, Witnessed, quantile
+from ._witnessed import Interval, Witnessed
 
 # A grid gets a witness at each point up to this size; where the linear estimate fails, up to the second.
 _FEW_POINTS, _MOST_POINTS = 25, 1024
 
 
-class Confidence:
+class Confidence(Bounds):
     """Intervals at one `level`. Each method returns `(low, high)`, within the quantity's physical range.
 
     They are not centred on the estimate of `KQSE()`: each end is a bound of its own.
@@ -28,41 +29,19 @@ class Confidence:
 
     @untracked
     def __init__(self, data: Data, level: float, seed: int | None, efficiency_error: float = 0.0) -> None:
-        self.level = checks.scalar("level", level).item()
-        if not 0 < self.level < 1:
-            raise InputError(f"level must be between 0 and 1, such as 0.95, but it is {self.level:g}.")
-        self._efficiency_error = checks.scalar("efficiency_error", efficiency_error, 0, 1).item()
-        data = prepared(data)
-        self._record = record = screened(data)
-        if any(map(beyond_any_state, record.doubts)):
-            raise NoIntervalError(
-                "No honest interval exists: the data breaks the uncertainty relation, so no state gives it. "
-                "Give its scale with --vacuum or --vacuum-variance."
-            )
-        if record.unbounded is not None:
-            raise NoIntervalError(record.unbounded)
-        efficiency_channels(record, self._efficiency_error, quantile(self.level))
+        super().__init__(data, level, efficiency_error)
+        record = self._record
         rng = checks.generator(seed, record.device)
         # Each linear estimate starts from this seed, so no result depends on the order of the calls.
         self._seed = int(torch.randint(2**31, (), generator=rng, device=rng.device))
-        self._data_findings = findings_of(data, self._efficiency_error)
-        for finding in self._data_findings:
-            serious = finding.withholds or finding.kind == "misfit" or finding in record.faults
-            if serious and finding not in record.doubts:
-                warn(str(finding))
         found = basis_of(record)
         self._witnessed = None
         self._no_witnesses = found if isinstance(found, str) else ""
         if not isinstance(found, str):
-            self._witnessed = Witnessed(
-                record, found.basis, found.cells, self.level, rng, self._efficiency_error
-            )
+            self._witnessed = Witnessed(record, found, self.level, rng, self._efficiency_error)
         self._populations: dict[int, Interval] = {}
         # The crossed bounds that were warned of; `None` where the caller reports `_findings` itself.
         self._warned_crossed: int | None = 0
-
-    def __repr__(self) -> str:
-        return f"Confidence(level={self.level:g})"
 
     @untracked
     def wigner(self, q: ArrayLike, p: ArrayLike, simultaneous: bool = False) -> Interval:
@@ -93,7 +72,7 @@ class Confidence:
             low, high = self._checked(self._witnessed.wigner_min())
         else:
             low, high = self._linear_for("the minimum of W").wigner_min()
-        if any(finding.withholds for finding in self._data_findings):
+        if self._withheld:
             high = high.clamp(min=0)
         return low, high
 
@@ -160,8 +139,8 @@ class Confidence:
 
     @cached_property
     def _quadratures(self) -> Quadratures | None:
-        moments = self._record.source_moments()
-        return moments and Quadratures(self._record, moments, quantile(self.level), self._efficiency_error)
+        moments = self._record.source_moments() if isinstance(self._record, Histogram) else None
+        return moments and Quadratures(moments, self._record.total, self._z, self._ranges[0])
 
     def _linear_with(self, draws: int) -> Linear | str:
         """Return the linear estimate, or why it does not hold."""
@@ -202,7 +181,7 @@ class Confidence:
 
 def confidence(
     data: Data, level: float = 0.95, *, seed: int | None = 0, efficiency_error: float = 0.0
-) -> Confidence:
+) -> Any:
     """Return confidence intervals for the state behind the data, at any phases and any efficiency.
 
     Args:
@@ -222,6 +201,4 @@ def confidence(
     True
     """
     data = prepared(data)
-    if record_of(data).modes == 2:
-        return cast(Confidence, PairConfidence(data, level, seed, efficiency_error))
-    return Confidence(data, level, seed, efficiency_error)
+    return (Confidence, PairConfidence)[record_of(data).modes - 1](data, level, seed, efficiency_error)

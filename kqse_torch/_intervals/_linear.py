@@ -13,10 +13,11 @@ from torch import Tensor
 
 from .._core import MAX_DIMENSION
 from .._summaries import band_axis, wigner_window
-from .._witnesses import changed, efficiency_channels
+from .._witnesses import changed, efficiency_range
 from ..data import NoIntervalError, Record
-from ..estimators import FockTable, best_spectrum, coverage_finding, kernel_estimate
+from ..estimators import FockTable, best_spectrum, coverage_finding, has_polar, kernel_estimate
 from ..states import LABORATORY, GaussianSum, MatrixState, State
+from ._bootstrap import linear_estimate, require_known_error
 from ._wigner_kernel import wigner_blocks
 from ._window import BEYOND, fewest_orders, flat_window
 from ._witnessed import PROBABILITY, WIGNER_RANGE, Interval, Range, quantile
@@ -45,9 +46,8 @@ def band_draws(level: float) -> int:
 
 
 def _require_usable(record: Record) -> None:
-    if not record.has_polar:
-        raise NoIntervalError("The points do not form a grid.")
-    record.require_bounded_noise()
+    if not has_polar(record):
+        raise NoIntervalError("It needs samples, or points that form a grid.")
     if record.total < _FEWEST_SAMPLES:
         raise NoIntervalError(
             f"With under {_FEWEST_SAMPLES} samples its errors are not near enough to normal."
@@ -75,6 +75,7 @@ class Linear:
         self.level = level
         self._record = record
         _require_usable(record)
+        record = require_known_error(record)
         spectrum = best_spectrum(record)
         window = flat_window(spectrum)
         # Phase-averaged data speaks of harmonic 0 alone, and has that.
@@ -84,8 +85,8 @@ class Linear:
                 "The phases are too few or too uneven for the fainter harmonics of this state."
             )
         device, self._frame = record.device, spectrum.pilot.frame
-        self._polar, self._harmonics, self._draws = record.linear_estimate(
-            self._frame, window, spectrum.pilot.characteristic, draws, rng
+        self._polar, self._harmonics, self._draws = linear_estimate(
+            record, self._frame, window, spectrum.pilot.characteristic, draws, rng
         )
         covariance = self._frame.matrix @ spectrum.pilot.covariance @ self._frame.matrix.T
         mean = torch.tensor([self._frame.q0, self._frame.p0], dtype=torch.float64, device=device)
@@ -100,13 +101,11 @@ class Linear:
         """Add to the draws what errors of the calibration and efficiency do to the kernel estimate."""
         z = quantile(self.level)
         # A low efficiency changes the state more than a high one.
-        channels = [
-            channel.times(1 / z) for channel in efficiency_channels(self._record, efficiency_error, z)
-        ]
-        for channel in channels[:1] + self._record.uncertain_channels():
+        changes = [change.times(1 / z) for change in efficiency_range(self._record, efficiency_error, z)]
+        for change in changes[:1] + self._record.perturbations():
             _, rho = kernel_estimate(self._record).state._own_matrix()
-            change = changed(rho, self._frame, channel) - rho
-            harmonics = self._table.harmonics(MatrixState(change)._matrix(LABORATORY, self._table.dim))
+            moved = changed(rho, self._frame, change) - rho
+            harmonics = self._table.harmonics(MatrixState(moved)._matrix(LABORATORY, self._table.dim))
             sizes = torch.randn(len(self._draws), 1, 1, generator=rng, dtype=torch.float64, device=rng.device)
             self._draws += sizes * harmonics
 

@@ -7,7 +7,7 @@ from torch import Tensor
 from torch.nn.functional import interpolate, max_pool2d
 
 from .._numerics import hermite
-from .._witnesses import Basis, Fold
+from .._witnesses import Fold
 from ..data import Record
 from ..states import FockSeries
 from ._operators import wigner_operators
@@ -27,20 +27,20 @@ def _plane(axis: Tensor) -> Tensor:
 class Landscape:
     """W of the folds' pilots on a grid over the levels in use, with a rough error at each point."""
 
-    def __init__(self, record: Record, basis: Basis, folds: list[Fold]) -> None:
+    def __init__(self, record: Record, used: int, folds: list[Fold]) -> None:
         self._record = record
         self._folds = folds
-        self._dim = basis.dim
+        self._dim = folds[0].cells.dim
         pilots = torch.stack([fold.pilot for fold in folds])
         # The highest level in use turns at this radius, and one unit further its W has all but vanished.
-        radius = math.sqrt(2 * basis.used + 1) + 1
+        radius = math.sqrt(2 * used + 1) + 1
         axis = torch.linspace(-radius, radius, _FINE, dtype=torch.float64, device=pilots.device)
         self._part = (..., slice(None), slice(None))
         if not record.resolved(torch.ones_like(pilots)).triu(1).any():
             # W is round, so its valleys are rings, and one ray crosses each of them once.
             self._part = (..., slice(_FINE // 2, _FINE // 2 + 1), slice(_FINE // 2, None))
         self._points = _plane(axis)[self._part]
-        self._series = FockSeries(basis.dim, axis.device)
+        self._series = FockSeries(self._dim, axis.device)
         self._hermite = hermite(math.sqrt(2) * axis, self._series.terms)
         self._values = self._wigner(pilots)
         coarse = self._operators(

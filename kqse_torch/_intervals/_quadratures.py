@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from .._witnesses import efficiency_channels
-from ..data import Moments, Record
+from ..data import Moments, Perturbation
 
 Pair = tuple[float, float]
 
@@ -21,17 +20,17 @@ def _along(angle: np.ndarray | float) -> np.ndarray:
 
 
 class Quadratures:
-    """Intervals of `z` standard errors, for the state before the detector with these `moments`."""
+    """Intervals of `z` standard errors, for the state before the detector with these `moments`.
 
-    def __init__(self, record: Record, moments: Moments, z: float, efficiency_error: float) -> None:
+    `ranges` are its changes at either end of each uncertain number's range.
+    """
+
+    def __init__(self, moments: Moments, samples: float, z: float, ranges: list[Perturbation]) -> None:
         self._moments = moments
         self._z = z
-        channels = efficiency_channels(record, efficiency_error, z)
-        for channel in record.uncertain_channels():
-            channels += [channel.times(z), channel.times(-z)]
         # [k, (q, p, a, b, c)]: the change of the moments at either end of each uncertain number's range.
-        self._changes = np.zeros((len(channels), 5))
-        for change, (gain, shift, covariance) in zip(self._changes, channels, strict=True):
+        self._changes = np.zeros((len(ranges), 5))
+        for change, (gain, shift, covariance) in zip(self._changes, ranges, strict=True):
             (qq, qp), (_, pp) = covariance * (math.expm1(2 * gain) / (2 * gain) if gain else 1)
             change[:2] = math.expm1(gain) * moments.mean + shift
             change[2:] = math.expm1(2 * gain) * moments.shape + [(qq + pp) / 2, (qq - pp) / 2, qp]
@@ -39,7 +38,7 @@ class Quadratures:
         self._error[:2, :2] = moments.mean_error
         self._error[2:, 2:] = moments.shape_error
         # A variance's error is in proportion to it, so it reaches further up than down, by this factor.
-        self._skew = math.exp(z * math.sqrt(2 * _SHARING / record.total))
+        self._skew = math.exp(z * math.sqrt(2 * _SHARING / samples))
 
     def _margins(self, slopes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return how far below and above its estimate a quantity with `slopes[..., 5]` may lie."""

@@ -12,7 +12,7 @@ import torch
 from torch import Tensor
 
 from .._numerics import cis
-from ..data import Polar
+from ..estimators import Polar
 from ..states import Frame
 
 # Across a ring the fastest wave turns by this many radians, which this many Chebyshev nodes follow to 1e-6.
@@ -37,9 +37,7 @@ def wigner_blocks(
     """
     # Single precision is twice as fast, and its error is far below any sampling noise.
     weighted = torch.view_as_real(harmonics * (polar.area / math.tau)).float().permute(1, 2, 3, 0).flatten(2)
-    q, p = q - frame.q0, p[:, None] - frame.p0
-    points = torch.complex((q / frame.stretch).expand(len(p), -1), (p - frame.shear * q) * frame.stretch)
-    points, width = points.reshape(-1), _TURN / float(polar.r[-1])
+    points, width = frame.point(q, p[:, None]).flatten(), _TURN / float(polar.r[-1])
     position = points.abs().clamp(max=farthest) / width
     rings, degree, m = position.long(), torch.arange(_NODES).to(q), torch.arange(polar.orders).to(q)
     nodes = (degree + 0.5) * (math.pi / _NODES)

@@ -5,8 +5,8 @@ import math
 import torch
 from torch import Tensor
 
-from ..data import NoIntervalError, Window
-from ..estimators import KernelEstimate, Spectrum
+from .._core import NoIntervalError
+from ..estimators import KernelEstimate, Spectrum, Window
 
 # The signal ends where its smoothed power last stands this far above the noise's.
 _SEEN = 8.0

@@ -7,11 +7,12 @@ import torch
 from scipy.special import ndtri
 from torch import Tensor
 
-from .._witnesses import Basis, Bound, Fold, Witnesses, calibration_shifts, fitted
-from ..data import SIGNIFICANT, Cells, NoIntervalError, Record
+from .._core import NoIntervalError
+from .._witnesses import Bound, Fitted, Witnesses
+from ..data import SIGNIFICANT, Record
 from ..states import MatrixState, State, best_rotation
 from ._minimum import Landscape
-from ._operators import own_points, photon_kets, photon_number, wigner_operators
+from ._operators import photon_kets, photon_number, wigner_operators
 
 Interval = tuple[Tensor, Tensor]
 Range = tuple[float, float]
@@ -32,30 +33,22 @@ class Witnessed:
     """The intervals of one record. `crossed` names the quantities whose bounds no state can meet."""
 
     def __init__(
-        self,
-        record: Record,
-        basis: Basis,
-        cells: Cells,
-        level: float,
-        rng: torch.Generator,
-        efficiency_error: float,
+        self, record: Record, whole: Fitted, level: float, rng: torch.Generator, efficiency_error: float
     ) -> None:
         self._record = record
-        self._basis = basis
+        self._basis = whole.cells.basis
+        self._used = whole.used[0]
         self._level = level
         self._z = quantile(level)
         self.crossed: list[str] = []
         parts = record.split(0.5, rng)
         if min(part.total for part in parts) < 1:
             raise NoIntervalError(f"{record!r} is too little to deal into two halves. Measure more.")
-        halves = [part.cells_like(cells) or basis.cells(part) for part in parts]
-        self._folds = []
-        for scored, other in (halves, halves[::-1]):
-            pilot = record.resolved(fitted(other))
-            shifts = calibration_shifts(record, scored, basis.frame, pilot, efficiency_error, self._z)
-            self._folds.append(Fold(scored, pilot, shifts))
+        halves = [part.cells(self._basis, whole.used, whole.cells) for part in parts]
+        self._witnesses = Witnesses(record, halves, efficiency_error, self._z)
+        self._folds = self._witnesses.folds
         self._pilots = torch.stack([fold.pilot for fold in self._folds])
-        self._samples = cells.noise.total
+        self._samples = whole.cells.noise.total
 
     def _unseen(self, z: float) -> float:
         """Return the weight that can lie beyond the basis and leave no sample, as in Wilson's interval."""
@@ -64,7 +57,7 @@ class Witnessed:
     def _lower(self, operators: Tensor, z: float, size: float) -> Bound:
         """Bound `operators[K, dim, dim]`, or one set for each fold, whose norm on all levels is `size`."""
         operators = self._record.resolved(operators).expand(len(self._folds), -1, -1, -1)
-        mean, error = Witnesses(self._folds).lower(operators, z)
+        mean, error = self._witnesses.lower(operators, z)
         return Bound(mean, error + size * self._unseen(z))
 
     def _joined(self, name: str, lower: Bound, upper: Bound, limits: Range, z: float) -> Interval:
@@ -94,7 +87,7 @@ class Witnessed:
         return self._joined(name, Bound(means[0], errors[0]), Bound(-means[1], errors[1]), limits, z)
 
     def wigner(self, q: Tensor, p: Tensor, simultaneous: bool) -> Interval:
-        points = own_points(self._basis.frame, *torch.meshgrid(q, p, indexing="xy"))
+        points = self._basis.frame.point(q, p[:, None])
         operators = wigner_operators(points.flatten(), self._basis.dim)
         z = quantile(self._level, len(operators) if simultaneous else 1)
         low, high = self._between("W", operators, operators, WIGNER_RANGE, z, 1 / math.pi)
@@ -102,7 +95,7 @@ class Witnessed:
 
     @cached_property
     def _landscape(self) -> Landscape:
-        return Landscape(self._record, self._basis, self._folds)
+        return Landscape(self._record, self._used, self._folds)
 
     def wigner_min(self) -> Interval:
         """W at any point is above the minimum, and the minimum is above the bound at its own point."""
@@ -150,7 +143,7 @@ class Witnessed:
 
     def overlap(self, target: State, align: bool) -> Interval:
         """With `align`, each fold's own angle gives the lower end, and that of both pilots the upper one."""
-        frame, dim, _ = self._basis
+        frame, dim = self._basis.frame, self._basis.dim
         targets = [target]
         if align:
             pilots = (MatrixState(pilot, frame) for pilot in (*self._pilots, self._pilots.mean(0)))

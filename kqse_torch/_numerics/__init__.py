@@ -1,6 +1,8 @@
 """Checks of numerical arguments, and special functions."""
 
 from . import checks
+from ._lbfgs import maximise
+from ._matrices import displacement_table, hermitian, identity, pack, quadrature_operators
 from ._modes import untracked
 from ._special import (
     cis,
@@ -21,12 +23,18 @@ __all__ = [
     "checks",
     "cis",
     "diagonal_table",
+    "displacement_table",
     "fock_characteristic",
     "fock_reach",
     "hermite",
+    "hermitian",
+    "identity",
     "iterate_hermite",
     "iterate_laguerre",
+    "maximise",
+    "pack",
     "powers_of_i",
+    "quadrature_operators",
     "radial_rule",
     "real_matmul",
     "untracked",

@@ -92,10 +92,7 @@ def single(name: str, value: Tensor) -> Tensor:
 
 def scalar(name: str, value: ArrayLike, low: float = -math.inf, high: float = math.inf) -> Tensor:
     """Return one real number in [low, high] as a tensor, so that gradients pass."""
-    tensor = single(name, real(name, value))
-    if not low <= tensor.item() <= high:
-        raise InputError(f"{name} must be between {low:g} and {high:g}, but it is {tensor.item():g}.")
-    return tensor
+    return within(name, single(name, real(name, value)), low, high)
 
 
 def positive(name: str, value: ArrayLike, high: float = math.inf) -> float:
@@ -168,6 +165,46 @@ def broadcast(**values: ArrayLike) -> tuple[Tensor, ...]:
     except RuntimeError as error:
         shapes = " and ".join(f"{name} {list(t.shape)}" for name, t in zip(values, tensors, strict=True))
         raise InputError(f"The shapes of {shapes} must broadcast together.") from error
+
+
+def plain(value: Tensor) -> bool:
+    """Whether a tensor's values can be read: not while compiling, nor along the axis of a `vmap`."""
+    if torch.compiler.is_compiling():
+        return False
+    try:
+        bool(value.detach().isnan().any())
+    except RuntimeError:
+        return False
+    return True
+
+
+def within(name: str, value: ArrayLike, low: float = -math.inf, high: float = math.inf) -> Tensor:
+    """Return real numbers in [low, high] as a tensor of their own precision, so that gradients pass."""
+    tensor = as_tensor(name, value)
+    if plain(tensor) and (outside := (real_samples(name, tensor) < low) | (tensor > high)).any():
+        first = tensor[outside][0].item()
+        raise InputError(f"{name} must be between {low:g} and {high:g}, but it is {first:g}.")
+    return tensor
+
+
+def matrices(name: str, value: ArrayLike) -> Tensor:
+    """Return square matrices [..., dim, dim], also from a `qutip.Qobj`: complex, in their own precision."""
+    tensor = as_tensor(name, value.full() if hasattr(value, "full") else value)
+    if tensor.ndim < 2 or not 1 <= tensor.shape[-1] == tensor.shape[-2]:
+        raise InputError(f"{name} must have shape [..., dim, dim], but it has {list(tensor.shape)}.")
+    single = tensor.dtype in (torch.float32, torch.complex64)
+    return tensor.to(torch.complex64 if single else torch.complex128)
+
+
+def for_each_matrix(name: str, value: ArrayLike, rho: Tensor, low: float, high: float = math.inf) -> Tensor:
+    """Return float64 numbers in [low, high] that broadcast with the batch of `rho[..., dim, dim]`."""
+    tensor = within(name, value, low, high).to(rho.device, torch.float64)
+    if any(1 != a != b != 1 for a, b in zip(tensor.shape[::-1], rho.shape[-3::-1], strict=False)):
+        raise InputError(
+            f"{name} has shape {list(tensor.shape)}, which does not broadcast with the batch shape "
+            f"{list(rho.shape[:-2])}. Give one number, or one for each matrix."
+        )
+    return tensor
 
 
 def generator(seed: int | None, device: torch.device | str = "cpu") -> torch.Generator:

@@ -1,20 +1,20 @@
 """Bounds on Tr(A rho) from scores for a record's cells. docs/error-bars.md gives the method."""
 
-from ._basis import Basis, basis_of, quadratures
-from ._channels import calibration_shifts, changed, efficiency_channels
-from ._fit import ascent, fitted
+from ._basis import Fitted, basis_of
+from ._calibration import calibration_shifts, changed, efficiency_range, perturbation_ranges, quadratures
+from ._fit import fitted
 from ._folds import Bound, Fold, Witnesses
 
 __all__ = [
-    "Basis",
     "Bound",
+    "Fitted",
     "Fold",
     "Witnesses",
-    "ascent",
     "basis_of",
     "calibration_shifts",
     "changed",
-    "efficiency_channels",
+    "efficiency_range",
     "fitted",
+    "perturbation_ranges",
     "quadratures",
 ]

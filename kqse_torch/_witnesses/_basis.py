@@ -1,14 +1,14 @@
 """The frame and the Fock levels in which a record's witnesses are found and checked."""
 
-import math
 from typing import NamedTuple
 
-import torch
 from torch import Tensor
 
-from ..data import Cells, NoIntervalError, Record
-from ..estimators import likelihood_fit
-from ..states import LABORATORY, Frame, MatrixState, State
+from .._core import NoIntervalError
+from ..data import Record
+from ..estimators import has_polar, laboratory_levels, likelihood_fit, polar_of, with_polar
+from ..measurements import MeasurementModel
+from ..states import LABORATORY, FockBasis, Frame, MatrixState, State
 from ._fit import fitted
 
 # The most levels: time grows as about their fourth power, and is near ten seconds here.
@@ -24,40 +24,29 @@ _STRAY_SAMPLES = 5
 _FEW_LEVELS, _SAVING = 10, 1.25
 
 
-class Basis(NamedTuple):
+class _Levels(NamedTuple):
     """The first `dim` levels of `frame`, of which the state has nearly all its weight in `used`."""
 
     frame: Frame
     dim: int
     used: int
 
-    def cells(self, record: Record) -> Cells:
-        return record.cells(self.dim, self.frame, self.used)
-
 
 class Fitted(NamedTuple):
-    """A record's basis, its cells there, and a state that fits them."""
+    """A record's cells on the levels of its witnesses, a state that fits them, and the levels that it uses."""
 
-    basis: Basis
-    cells: Cells
+    cells: MeasurementModel
     rho: Tensor
+    used: tuple[int, ...]
 
 
-def quadratures(frame: Frame, dim: int, device: torch.device) -> Tensor:
-    """Return the laboratory's q and p as matrices [2, dim, dim] on the levels of `frame`."""
-    lower = torch.arange(1, dim, dtype=torch.float64, device=device).sqrt().diag(1) / math.sqrt(2)
-    own = torch.stack([lower + lower.T + 0j, 1j * (lower.T - lower)])
-    centre = own.new_tensor([frame.q0, frame.p0])[:, None, None] * torch.eye(dim).to(own)
-    return torch.tensordot(own.new_tensor(frame.matrix), own, 1) + centre
-
-
-def _in_frame(state: State, frame: Frame, samples: float) -> Basis:
+def _in_frame(state: State, frame: Frame, samples: float) -> _Levels:
     left = 1 - state._matrix(frame, MOST_LEVELS).diagonal().real.cumsum(0)
     used = int((left > _UNUSED).sum()) + 1
     # Past 1e7 samples the estimate's own rounding would set the levels.
     reached = int((left > max(_STRAY_SAMPLES / samples, 1e-6)).sum()) + 1
     generous = min(2 * used + _SPARE, _CHEAP_LEVELS)
-    return Basis(frame, max(generous, used + max(_SPARE, used // 3), reached + _SPARE // 2), used)
+    return _Levels(frame, max(generous, used + max(_SPARE, used // 3), reached + _SPARE // 2), used)
 
 
 def _moment_frames(state: State) -> list[Frame]:
@@ -66,7 +55,7 @@ def _moment_frames(state: State) -> list[Frame]:
     return [Frame(*mean.tolist()), Frame.of_moments(mean, state.covariance().cpu().numpy())]
 
 
-def _guessed(record: Record) -> Basis:
+def _guessed(record: Record) -> _Levels:
     """Return the basis that the default estimate needs, in the frame where that is smallest."""
     state = likelihood_fit(record)
     basis = _in_frame(state, LABORATORY, record.total)
@@ -80,17 +69,22 @@ def _guessed(record: Record) -> Basis:
 
 def _grown(record: Record) -> Fitted:
     """The default's prior may prune a faint tail, so the basis grows while a plain fit crowds its top."""
+    if record.dims is not None and (record.modes == 2 or record.dims[0] <= MOST_LEVELS):
+        cells = record.cells(FockBasis.of(*record.dims), record.dims)
+        return Fitted(cells, fitted(cells), record.dims)
     basis = _guessed(record)
     while basis.dim <= MOST_LEVELS:
-        cells = basis.cells(record)
+        cells = record.cells(FockBasis.of(basis.dim, frame=basis.frame), (basis.used,))
         rho = fitted(cells)
         plain = _in_frame(MatrixState(rho, basis.frame), basis.frame, record.total)
         if plain.used <= basis.dim - _SPARE // 4:
-            return Fitted(basis, cells, rho)
+            return Fitted(cells, rho, (basis.used,))
         # No observation speaks of levels beyond these, so a fit's weight there is no reason for more.
-        reach = record.polar(basis.frame).dim if record.has_polar else record.levels()
+        reach = (
+            polar_of(with_polar(record), basis.frame).dim if has_polar(record) else laboratory_levels(record)
+        )
         if basis.dim >= reach:
-            return Fitted(basis, cells, rho)
+            return Fitted(cells, rho, (basis.used,))
         basis = basis._replace(dim=min(plain.dim, reach + _SPARE // 2))
     raise NoIntervalError(f"Witnesses for this state need over {MOST_LEVELS} Fock levels, their limit.")
 

@@ -3,7 +3,8 @@
 import torch
 from torch import Tensor
 
-from ..data import Cells, hermitian
+from .._numerics import hermitian
+from ..measurements import MeasurementModel
 from ._search import Nearest, Search, Whitener, eigh
 
 # Single precision resolves all axes that matter while the longest has under this many squared errors.
@@ -39,12 +40,14 @@ def _axes(design: Tensor) -> tuple[Tensor, Tensor]:
 
 
 class DenseSearch(Search):
-    """`operators` are those of the cells. `Nearest.seen` holds the change's coordinates along the axes."""
+    """`Nearest.seen` holds the change's coordinates along the axes."""
 
-    def __init__(self, cells: Cells, pilot: Tensor, whitener: Whitener, operators: Tensor) -> None:
+    def __init__(self, cells: MeasurementModel, pilot: Tensor, whitener: Whitener) -> None:
         super().__init__(cells, pilot, whitener)
         self._steps = min(self._steps, max(_FEWEST_STEPS, _WORK // cells.dim))
-        parts = [self._scaled(hermitian(part.float())) for part in operators.split(_BATCH)]
+        parts = [
+            self._scaled(hermitian(part.float().contiguous())) for part in cells.table.packed().split(_BATCH)
+        ]
         self._design = self._traceless(whitener(torch.cat(parts).T).T)
         powers, axes = _axes(self._design)
         self._powers = powers.float()

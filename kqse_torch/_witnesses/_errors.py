@@ -5,7 +5,7 @@ import math
 import torch
 from torch import Tensor
 
-from ..data import Multinomial, Noise
+from ..measurements import Multinomial, Noise
 
 # In the search for scores, this many samples are spread over all cells: none is known to be empty.
 _UNSEEN_SAMPLES = 20

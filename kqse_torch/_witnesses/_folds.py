@@ -11,9 +11,12 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from ..data import Cells
+from ..data import Record
+from ..measurements import MeasurementModel, Product
+from ._calibration import calibration_shifts
 from ._dense import DenseSearch
 from ._errors import cell_variances, sampling_error
+from ._fit import fitted
 from ._iterative import IterativeSearch
 from ._search import Search, Whitener
 
@@ -42,11 +45,11 @@ class Fold:
             number is off by one standard error. Each sign has its own row. The cells' own are added.
     """
 
-    def __init__(self, cells: Cells, pilot: Tensor, shifts: Tensor | None = None) -> None:
+    def __init__(self, cells: MeasurementModel, pilot: Tensor, shifts: Tensor | None = None) -> None:
         self.cells = cells
         self.pilot = pilot
-        self.predicted = cells.predicted(pilot)
-        own = cells.shifts(pilot)
+        self.predicted = cells.table.predicted(pilot)
+        own = cells.shifts(self.predicted)
         self.shifts = torch.cat([own, -own, own[:0] if shifts is None else shifts])
         # The two halves together have half the variance of one.
         self._variances = cell_variances(cells.noise, self.predicted) / 2
@@ -54,10 +57,8 @@ class Fold:
     @cached_property
     def search(self) -> Search:
         whitener = Whitener(self._variances, self.shifts / 2**0.5)
-        operators = self.cells.operators()
-        if operators is None:
-            return IterativeSearch(self.cells, self.pilot, whitener)
-        return DenseSearch(self.cells, self.pilot, whitener, operators)
+        search = IterativeSearch if isinstance(self.cells.measurement, Product) else DenseSearch
+        return search(self.cells, self.pilot, whitener)
 
     def _deviation(self, scores: Tensor) -> Tensor:
         return (scores.square() @ self._variances + (scores @ self.shifts.T).relu().square().sum(1)).sqrt()
@@ -69,11 +70,11 @@ class Fold:
         cells mends that at less cost than the constant alone, so the best of a few such tilts is taken.
         """
         scores = self.search.scores(operators, _CAUTION * z)
-        slack = operators - self.cells.adjoint(scores)
+        slack = operators - self.cells.table.adjoint(scores)
         rare = self._variances.rsqrt()[None]
         rare = rare - rare @ self._variances / self._variances.sum()
         rare = rare / self._deviation(rare).clamp(min=1e-9 * float(len(self._variances)) ** 0.5)
-        tilt = self.cells.adjoint(rare)
+        tilt = self.cells.table.adjoint(rare)
         amounts = scores.new_tensor(_TILTS)[:, None] * self._deviation(scores)
         constants = []
         expected = []
@@ -88,8 +89,16 @@ class Fold:
 class Witnesses:
     """Lower bounds from the two halves of a record."""
 
-    def __init__(self, folds: Sequence[Fold]) -> None:
-        self.folds = folds
+    def __init__(
+        self, record: Record, halves: Sequence[MeasurementModel], efficiency_error: float, z: float
+    ) -> None:
+        """`halves` are the cells of two independent parts of the record."""
+        self.folds = []
+        for scored, other in (halves, halves[::-1]):
+            pilot = record.resolved(fitted(other))
+            self.folds.append(
+                Fold(scored, pilot, calibration_shifts(record, scored, pilot, efficiency_error, z))
+            )
 
     def lower(self, operators: Tensor, z: float) -> Bound:
         """Bound Tr(A rho) from below, at `z` standard errors, for `operators[fold, K, dim, dim]`.

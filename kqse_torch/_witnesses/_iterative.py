@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from ..data import hermitian
+from .._numerics import hermitian
 from ._search import Nearest, Search
 
 # Conjugate gradients in each step of ADMM, which starts them from the last step's solution.
@@ -15,10 +15,10 @@ class IterativeSearch(Search):
 
     def _forward(self, packed: Tensor) -> Tensor:
         matrices = hermitian(packed.unflatten(1, self._scaling.shape))
-        return self._whitener(self._cells.predicted(self._scaling @ matrices @ self._scaling.mH))
+        return self._whitener(self._cells.table.predicted(self._scaling @ matrices @ self._scaling.mH))
 
     def _backward(self, seen: Tensor) -> Tensor:
-        return self._traceless(self._scaled(self._cells.adjoint(self._whitener.transposed(seen))))
+        return self._traceless(self._scaled(self._cells.table.adjoint(self._whitener.transposed(seen))))
 
     def _nearest(self, wanted: Tensor, radius: float, last: Nearest | None) -> Nearest:
         """The pull is set from the last step's norm, so it settles as ADMM does."""

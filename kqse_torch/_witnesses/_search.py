@@ -13,7 +13,8 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from ..data import Cells, hermitian, pack
+from .._numerics import hermitian, pack
+from ..measurements import MeasurementModel
 
 # S = (pilot + _EMPTY)^_POWER. These, and the step sizes below, converged fastest on random lab cases.
 _POWER, _EMPTY, _DOUBTFUL = 1 / 3, 1e-3, 0.2
@@ -77,12 +78,12 @@ class Search(ABC):
     # Steps of ADMM. More narrow the bounds by about 1%.
     _steps = 36
 
-    def __init__(self, cells: Cells, pilot: Tensor, whitener: Whitener) -> None:
+    def __init__(self, cells: MeasurementModel, pilot: Tensor, whitener: Whitener) -> None:
         self._cells = cells
         self._whitener = whitener
         weights, vectors = torch.linalg.eigh(pilot)
         # An uncertain calibration can fill empty levels by about the share by which it moves the cells.
-        doubt = whitener.shifts.norm() / cells.predicted(pilot).norm().clamp(min=1e-100)
+        doubt = whitener.shifts.norm() / cells.table.predicted(pilot).norm().clamp(min=1e-100)
         sizes = (weights.clamp(min=0) + _EMPTY + _DOUBTFUL * doubt) ** _POWER
         self._scaling = vectors * sizes
         self._start = (weights / sizes**2).diag().flatten()

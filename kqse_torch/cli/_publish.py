@@ -62,12 +62,13 @@ def _findings(report: Report) -> list[str]:
 
 
 def _tables(report: Report) -> dict[str, bytes]:
-    found = {f"{name}.csv": column_file(columns) for name, columns in report.data._tables().items()}
+    found = {f"{name}.csv": column_file(columns) for name, columns in report.data._origin.tables.items()}
     return report.description.tables() | found
 
 
 def _figure(report: Report, title: str) -> dict[str, bytes]:
     import_once("matplotlib.figure", "matplotlib.backends.backend_pdf")
+    from ..plots import data_panels
     from ._figure import report_files
 
     description, data = report.description, report.data
@@ -78,7 +79,7 @@ def _figure(report: Report, title: str) -> dict[str, bytes]:
     # A long line then breaks between its parts only.
     figures = "  ·  ".join(part.replace(" ", "\N{NO-BREAK SPACE}") for part in parts)
     caption = [figures, description.verdict, *_findings(report)]
-    groups = [description.panels, record_of(data).panels(report.state), data._panels()]
+    groups = [description.panels, data_panels(record_of(data), report.state), data._origin.panels]
     return report_files(groups, title, caption)
 
 

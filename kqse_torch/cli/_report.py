@@ -38,7 +38,7 @@ def analyse(state: Any, data: Data, request: Request) -> Report:
         "method": request.method,
         "efficiency": data.efficiency,
         "efficiency_error": request.efficiency_error,
-        "assumptions": list(record.assumptions),
+        "assumptions": list(record.notes.assumptions),
         **description.summary,
         "verdict": description.verdict,
         "remarks": description.remarks,

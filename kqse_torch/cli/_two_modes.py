@@ -45,7 +45,7 @@ def describe(state: TwoModeState, data: Data, request: Request) -> Description:
         sentence = "Entanglement is not tested, as there are no intervals."
     else:
         intervals, remarks = _intervals(bounds, request)
-        judged = verdict(intervals["log_negativity"][0] > 0, bounds._findings)
+        judged = verdict(intervals["log_negativity"][0] > 0, bounds._findings())
         summary |= {
             "intervals": intervals,
             "no_intervals_because": None,

@@ -1,7 +1,7 @@
 """What the records of samples share: counts in cells, with the outliers left out."""
 
-import hashlib
 import math
+from abc import abstractmethod
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from .._core import InputError
+from ..measurements import Completed, MeasurementModel, Multinomial
 from ._finding import Finding, found
 from ._interface import Data, Record
 from ._moments import Moments, uncertainty
@@ -20,14 +21,21 @@ _SAMPLES_THAT_VARY = 12
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class Histogram(Record):
-    """A record whose noise is multinomial, in measured units with vacuum variance 1/2."""
+    """A record whose noise is multinomial, in measured units with vacuum variance 1/2.
+
+    With `open_ends`, the first and the last bin of each axis of outcomes also hold all that fell beyond.
+    """
 
     counts: Tensor
     efficiency: float
     # Samples left out because a quadrature's size was at or beyond `fence`.
     outliers: int = 0
     fence: float = float("inf")
+    open_ends: bool = False
     _notes: Notes = NO_NOTES
+
+    # The trailing axes of `counts` that list outcomes.
+    _outcome_axes = 1
 
     @property
     def total(self) -> float:
@@ -36,6 +44,31 @@ class Histogram(Record):
     @property
     def device(self) -> torch.device:
         return self.counts.device
+
+    @property
+    def beyond(self) -> float:
+        """The samples in open-ended cells."""
+        inner = self.counts[1:-1, 1:-1] if self._outcome_axes == 2 else self.counts[:, 1:-1]
+        return self.total - float(inner.sum()) if self.open_ends else 0.0
+
+    @property
+    def cut_off(self) -> bool:
+        """Whether those are so many that leaving their values unknown moves a moment by its error."""
+        return self.beyond > math.sqrt(self.total) / 3
+
+    @property
+    @abstractmethod
+    def moments(self) -> Moments:
+        """The moments of the state after the detector's loss."""
+
+    @property
+    def outcome_moments(self) -> Moments:
+        """The moments with the detector's added noise left in."""
+        return self.moments
+
+    @abstractmethod
+    def source_moments(self) -> Moments | None:
+        """Return the moments of the state before the detector, if the record gives them with no fit."""
 
     def __len__(self) -> int:
         return round(self.total) + self.outliers
@@ -49,17 +82,25 @@ class Histogram(Record):
         second += fraction * (self.counts - whole)
         return self._with_counts(self.counts - second), self._with_counts(second)
 
-    def mean_and_error(self, values: Tensor) -> tuple[float, float]:
-        share = self.counts / self.total
-        mean = (share * values).sum()
-        return float(mean), math.sqrt((share * (values - mean) ** 2).sum() / self.total)
-
-    def screen(self, moments: Moments) -> list[Finding]:
-        if self.calibration is not None:
+    def screen(self, moments: Moments | None = None) -> list[Finding]:
+        """`moments` are the state's, where a method knows better than the record."""
+        if self.cut_off:
+            return found(outliers(self), _beyond_range(self))
+        moments = moments or self.moments
+        if self.notes.calibration is not None:
             # An error in the scale changes all variances in proportion.
-            change = 2 * self.calibration.scale_error * self.outcome_moments.shape
+            change = 2 * self.notes.calibration.scale_error * self.outcome_moments.shape
             moments = moments._replace(shape_error=moments.shape_error + change[:, None] * change)
         return found(outliers(self), uncertainty(moments))
+
+
+def completed(model: MeasurementModel, counts: Tensor) -> MeasurementModel:
+    """Add to a model of these counts the open-ended cell of all other outcomes, in which no sample fell."""
+    return model.replaced(Completed(model.table, counts.device), with_rest(counts))
+
+
+def with_rest(counts: Tensor) -> Multinomial:
+    return Multinomial(torch.cat([counts.flatten(), counts.new_zeros(1)]))
 
 
 def outliers(histogram: Histogram, name: str = "the data") -> Finding | None:
@@ -71,6 +112,16 @@ def outliers(histogram: Histogram, name: str = "the data") -> Finding | None:
         "far from all other samples, were left out.",
         "Check the record for glitches.",
         {"count": histogram.outliers, "fence": histogram.fence},
+    )
+
+
+def _beyond_range(histogram: Histogram) -> Finding:
+    return Finding(
+        "range",
+        f"{histogram.beyond / histogram.total:.2%} of the samples lie in the open-ended outer cells. Likelihood "
+        "fits allow for that, but the kernel estimate takes them to lie at the edge.",
+        "Widen the range of the bins.",
+        {"count": histogram.beyond},
     )
 
 
@@ -106,7 +157,7 @@ def _piled_up(counts: Tensor, centres: Tensor) -> list[tuple[float, float]]:
 def clipping(histogram: Histogram, *marginals: tuple[Tensor, Tensor]) -> Finding | None:
     """Look for samples piled at the ends of each channel's (counts, bin centres)."""
     piles = [pile for marginal in marginals for pile in _piled_up(*marginal)]
-    if not piles:
+    if not piles or histogram.open_ends:
         return None
     clipped = sum(count for _, count in piles)
     places = " and ".join(f"{edge:.3g}" for edge, _ in piles)
@@ -117,16 +168,6 @@ def clipping(histogram: Histogram, *marginals: tuple[Tensor, Tensor]) -> Finding
         "Widen its range or lower the gain, and measure again.",
         {"count": clipped},
     )
-
-
-def digest_of(*parts: Tensor, reference: str = "") -> str:
-    """Return the SHA-256 of these arrays, and then of a reference's own digest."""
-    digest = hashlib.sha256()
-    for part in parts:
-        # Rounded, since the last digits of a mean phase depend on the order of the samples.
-        digest.update((part.cpu().numpy().round(6) + 0.0).tobytes())
-    digest.update(reference.encode())
-    return digest.hexdigest()
 
 
 def deal(count: int, fraction: float, rng: torch.Generator) -> tuple[Tensor, Tensor]:

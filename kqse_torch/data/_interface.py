@@ -1,45 +1,32 @@
-"""What every kind of measurement provides. Code outside a kind's folder asks these, and never for the class.
+"""What every kind of data provides.
 
-`Data` is what the user holds. A `Record` is that data after its one pass: binned, screened and summarised.
-It is a linear map from states to what is observed, with a model of the noise.
+`Data` is what the user holds. A `Record` is that data after its one pass: a measurement, together with what
+was observed. A kind of record needs only those two, a way to split, and its findings. The kernel estimate,
+the linear band, the paper's grid and a report's panels look for the kinds that they know.
 """
 
 import copy
+import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple, Self, TypeVar
+from typing import Self, TypeVar
 
 import torch
 from torch import Tensor
 
 from .._core import InputError, warn
 from .._numerics import checks, untracked
-from ..states import LABORATORY, Frame, State
+from ..measurements import Measurement, MeasurementModel, Noise
+from ..states import FockBasis
 from ._calibration import Calibration
-from ._cells import Cells, Channel, DenseCells, pack
 from ._finding import Finding
-from ._grid import Grid, GridSamples
-from ._linear import LinearEstimate, NoIntervalError
-from ._model import MeasurementModel
-from ._moments import Moments, beyond_any_state
+from ._moments import beyond_any_state
 from ._notes import NO_NOTES, Notes
-from ._polar import KnownPart, Polar, Window
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from ._origin import Origin
+from ._perturbations import Perturbation
 
 _Result = TypeVar("_Result")
-
-# The curves that fit legibly in one panel of a report.
-_REPORT_GROUPS = 6
-
-
-class Panel(NamedTuple):
-    """One plot in a report's figure."""
-
-    title: str
-    draw: Callable[["Axes"], object]
 
 
 class Data(ABC):
@@ -49,6 +36,8 @@ class Data(ABC):
     # Set only on the copy that `prepared` returns.
     _kept: "Record | None" = None
     _notes: Notes = NO_NOTES
+    # What was found on the way to this data, such as the phases of a scan.
+    _origin = Origin([], {})
 
     @abstractmethod
     def __len__(self) -> int: ...
@@ -95,14 +84,6 @@ class Data(ABC):
         """Return the faults that show only in the single samples and their order."""
         return []
 
-    def _panels(self) -> list[Panel]:
-        """Return plots of what was found on the way to this data, such as the phases of a scan."""
-        return []
-
-    def _tables(self) -> dict[str, dict[str, Tensor]]:
-        """Return what was found on the way to this data and is worth a file: {name: {heading: column}}."""
-        return {}
-
     def _without_offset(self) -> tuple["Data", float]:
         """Return the data without its constant offset, and that offset."""
         raise InputError(
@@ -110,37 +91,113 @@ class Data(ABC):
             "displacement. Take it from a vacuum measurement, with --vacuum or --reference."
         )
 
-    def _on_grid(self, grid: Grid, phase_bins: int | None) -> GridSamples:
-        """Return the samples that the paper's estimator reads at each node of its grid."""
-        return record_of(self)._on_grid(grid, phase_bins)
-
 
 class Record(Data):
-    """Data after its one pass. It never changes, so whatever follows from it is worked out once."""
+    """Data after its one pass. It never changes, so whatever follows from it is worked out once.
 
-    # Whether `polar` and `model` can be taken in a displaced or squeezed frame.
-    any_frame: bool = True
-    # Whether there is a `polar` at all, and so a kernel estimate. Scattered points have none.
-    has_polar: bool = True
-    # The modes of the state that was measured, and the word for what `len(data)` counts.
+    Attributes:
+        modes: Those of the state that was measured.
+        counted: The word for what `len(data)` counts.
+        dims: The levels of each mode, where the measurement itself says that the state has no more.
+    """
+
     modes: int = 1
     counted: str = "samples"
+    dims: tuple[int, ...] | None = None
 
-    def _record(self) -> Self:
-        return self
+    # What every kind has
 
-    def _with(self, **attributes: object) -> Self:
-        other = super()._with(**attributes)
-        other.forget()
-        for name in list(vars(other)):
-            if isinstance(getattr(type(other), name, None), cached_property) and name not in attributes:
-                del vars(other)[name]
-        return other
+    @cached_property
+    def measurement(self) -> Measurement:
+        """The cells: the mean of `noise.observed` is Tr(E rho) for their operators."""
+        raise NotImplementedError
 
-    def _on_grid(self, grid: Grid, phase_bins: int | None) -> GridSamples:
-        raise InputError(
-            f"This method needs quadrature samples, which {self!r} does not hold. Use KQSE or MaxLik."
-        )
+    @cached_property
+    def noise(self) -> Noise:
+        """What the cells observed, and its law."""
+        raise NotImplementedError
+
+    @abstractmethod
+    def split(self, fraction: float, rng: torch.Generator) -> tuple[Self, Self]:
+        """Deal the observations at random into two independent records; the second gets `fraction`."""
+
+    # Findings
+
+    def require_usable(self, signal: bool) -> None:
+        """Refuse a record that no state can be fitted to; with `signal`, also one whose values hardly vary."""
+
+    def screen(self) -> list[Finding]:
+        """Return what every method warns of before it fits."""
+        return []
+
+    @cached_property
+    def doubts(self) -> list[Finding]:
+        """The findings from making the data, and those of `screen`."""
+        return [*self._notes.findings, *self.screen()]
+
+    @cached_property
+    def faults(self) -> list[Finding]:
+        """The findings of slower checks, which only `diagnose` and the intervals make."""
+        return []
+
+    # What a kind may refine
+
+    @property
+    def total(self) -> float:
+        """The number of observations in use."""
+        return self.noise.total
+
+    @property
+    def device(self) -> torch.device:
+        return self.noise.observed.device
+
+    @property
+    def any_frame(self) -> bool:
+        """Whether there is a `model` in displaced and squeezed frames too."""
+        return self.dims is None
+
+    @property
+    def notes(self) -> Notes:
+        """How the data was calibrated, and what is taken for granted."""
+        return self._notes
+
+    def digest(self) -> str:
+        """Return a hash of what was observed. Checkpoints store it, so it is the same in every release."""
+        return digest_of(self.noise.observed, *self.measurement.buffers())
+
+    def basis(self, dim: int) -> FockBasis:
+        """Return the laboratory's first `dim` levels of each mode, or all that a mode has."""
+        return FockBasis.of(*(min(dim, most) for most in self.dims or (dim,) * self.modes))
+
+    def model(self, basis: FockBasis, coarseness: float = 1.0) -> MeasurementModel:
+        """Return the likelihood of a matrix on these levels.
+
+        Samples are pooled into cells as fine as the levels can use, and a `coarseness` above 1 may widen
+        those by that factor. The predictions stay exact.
+        """
+        return MeasurementModel(self.measurement, basis, self.noise)
+
+    def cells(
+        self, basis: FockBasis, used: tuple[int, ...], like: MeasurementModel | None = None
+    ) -> MeasurementModel:
+        """Return the model for witnesses, in which the cells of samples cover all outcomes.
+
+        The state fills `used` of the levels. A part may share operators with the whole's cells, given as `like`.
+
+        Raises:
+            NoIntervalError: With the reason, where the operators are unknown or too large.
+        """
+        return self.model(basis)
+
+    def perturbations(self) -> list[Perturbation]:
+        """Return how the state would seem to change for one standard error of each calibrated number."""
+        return []
+
+    def resolved(self, matrix: Tensor) -> Tensor:
+        """Return the part of Fock matrices [..., dim, dim] that this kind of data speaks of."""
+        return matrix
+
+    # What is worked out once
 
     def once(self, step: Callable[[Self], _Result]) -> _Result:
         """Return `step(self)`, which is run at the first call only."""
@@ -153,152 +210,36 @@ class Record(Data):
         """Drop what `once` has kept."""
         vars(self).pop("_results", None)
 
-    # Summaries
+    def _record(self) -> Self:
+        return self
 
-    @property
-    @abstractmethod
-    def total(self) -> float:
-        """The number of observations in use."""
+    def _with(self, **attributes: object) -> Self:
+        other = super()._with(**attributes)
+        other.forget()
+        for name in list(vars(other)):
+            if isinstance(getattr(type(other), name, None), cached_property) and name not in attributes:
+                del vars(other)[name]
+        return other
 
-    @property
-    @abstractmethod
-    def device(self) -> torch.device: ...
 
-    @property
-    @abstractmethod
-    def moments(self) -> Moments:
-        """The moments of the state after the detector's loss."""
+_Record = TypeVar("_Record", bound=Record)
 
-    @property
-    def outcome_moments(self) -> Moments:
-        """The moments with the detector's added noise left in."""
-        return self.moments
 
-    @abstractmethod
-    def digest(self) -> str:
-        """Return a hash of what was observed. Checkpoints store it, so it is the same in every release."""
+def digest_of(*parts: Tensor, reference: str = "") -> str:
+    """Return the SHA-256 of these arrays, and then of a reference's own digest."""
+    digest = hashlib.sha256()
+    for part in parts:
+        # Rounded, since the last digits of a mean phase depend on the order of the samples.
+        digest.update((part.detach().cpu().numpy().round(6) + 0.0).tobytes())
+    digest.update(reference.encode())
+    return digest.hexdigest()
 
-    # How it was made
 
-    @property
-    def calibration(self) -> Calibration | None:
-        """The errors of the scale, offset and efficiency, where other records gave them."""
-        return self._notes.calibration
-
-    @property
-    def assumptions(self) -> tuple[str, ...]:
-        """Sentences for the summary, on what is taken for granted."""
-        return self._notes.assumptions
-
-    @property
-    def unbounded(self) -> str | None:
-        """Why this record gets no intervals, if it gets none."""
-        return self._notes.unbounded
-
-    # Checks
-
-    def require_usable(self) -> None:
-        """Refuse a record from which no state can be fitted, in any units."""
-
-    def require_signal(self) -> None:
-        """Refuse a record whose values, in the units given, hardly vary."""
-
-    @abstractmethod
-    def screen(self, moments: Moments) -> list[Finding]:
-        """Return what every method warns of before it fits, given the state's moments."""
-
-    @cached_property
-    def doubts(self) -> list[Finding]:
-        """The findings from making the data, and those of `screen` for the record's own moments."""
-        return [*self._notes.findings, *self.screen(self.moments)]
-
-    @property
-    @abstractmethod
-    def faults(self) -> list[Finding]:
-        """The findings of the record's other checks."""
-
-    def coverage(self, polar: Polar, harmonic: int, symmetry: int) -> Finding | None:
-        """Say whether the settings are too few for a signal up to `harmonic`, in steps of `symmetry`."""
-        return None
-
-    # From the record to phi
-
-    @abstractmethod
-    def polar(self, frame: Frame, window: Window | None = None) -> Polar:
-        """Return the unbiased estimate of phi on circles in `frame`, with its noise."""
-
-    def linear_estimate(
-        self, frame: Frame, window: Window, known: KnownPart, draws: int, rng: torch.Generator
-    ) -> LinearEstimate:
-        """Return the harmonics of phi minus `known` inside `window`, with draws of their error."""
-        raise NoIntervalError(f"No linear estimate with a known error exists for {self!r}.")
-
-    def require_bounded_noise(self) -> None:
-        """Raise `NoIntervalError` where undoing the detector gives `linear_estimate` no finite variance."""
-
-    # From a state to the record
-
-    @cached_property
-    def groups(self) -> list[Self]:
-        """The records of parts of the state that lie too far apart to show any coherence; mostly none."""
-        return []
-
-    def levels(self) -> int:
-        """Return the most Fock levels of the laboratory's frame that the record speaks of."""
-        return self.polar(LABORATORY).dim
-
-    @abstractmethod
-    def model(self, dim: int, frame: Frame = LABORATORY, coarseness: float = 1.0) -> MeasurementModel:
-        """Return the model for `dim` Fock levels of `frame`.
-
-        The cells are as fine as `dim` can use. A `coarseness` above 1 may widen them by that factor; the
-        predictions stay exact.
-        """
-
-    def cells(self, dim: int, frame: Frame, used: int) -> Cells:
-        """Return the cells' operators for witnesses, on `dim` levels of which the state fills `used`.
-
-        Raises:
-            NoIntervalError: With the reason, where they are unknown or too large.
-        """
-        model = self.model(dim, frame)
-        return DenseCells(model.noise, pack(model.operators()))
-
-    def cells_like(self, whole: Cells) -> Cells | None:
-        """Return this part's cells, if it shares their operators with the `whole` that it was dealt from."""
-        return None
-
-    def uncertain_channels(self) -> list[Channel]:
-        """Return how the state would seem to change for one standard error of each calibrated number."""
-        return []
-
-    def source_moments(self) -> Moments | None:
-        """Return the moments of the state before the detector, if the record gives them with no fit."""
-        return None
-
-    def resolved(self, matrix: Tensor) -> Tensor:
-        """Return the part of Fock matrices [..., dim, dim] that this kind of data speaks of."""
-        return matrix
-
-    @abstractmethod
-    def log_densities(self, state: State) -> Tensor:
-        """Return the log-likelihood of one observation in each of the record's cells, for any state."""
-
-    @abstractmethod
-    def mean_and_error(self, values: Tensor) -> tuple[float, float]:
-        """Return the mean over the observations of a value for each cell, and its standard error."""
-
-    @abstractmethod
-    def split(self, fraction: float, rng: torch.Generator) -> tuple[Self, Self]:
-        """Deal the observations at random into two independent records; the second gets `fraction`."""
-
-    @abstractmethod
-    def draw(self, state: State, ax: "Axes", groups: int) -> None:
-        """Draw the data under what `state` predicts, for at most `groups` settings."""
-
-    def panels(self, state: State) -> list[Panel]:
-        """Return a report's plots of the data against what `state` predicts."""
-        return [Panel("Data and fitted marginals", lambda ax: self.draw(state, ax, _REPORT_GROUPS))]
+def record_as(kind: type[_Record], data: Data) -> _Record:
+    """Return the record of data whose kind the caller knows."""
+    record = record_of(data)
+    assert isinstance(record, kind)
+    return record
 
 
 @untracked
@@ -327,23 +268,18 @@ def prepared(data: Data) -> Data:
 def checked(data: Data) -> Record:
     """Return the record of data that has just been read: as `screened`, but its units may yet be changed."""
     record = record_of(data)
-    record.require_usable()
+    record.require_usable(signal=False)
     for finding in record.doubts:
         warn(str(finding))
     return record
 
 
 @untracked
-def screened(data: Data, moments_of: Callable[[Record], Moments] | None = None) -> Record:
+def screened(data: Data, screen: Callable[[Record], list[Finding]] | None = None) -> Record:
     """Return the record that a method fits: refuse an unusable one, and warn of a doubtful one."""
     record = record_of(data)
-    record.require_usable()
-    record.require_signal()
-    if moments_of is None:
-        doubts = record.doubts
-    else:
-        doubts = [*record._notes.findings, *record.screen(moments_of(record))]
-    for finding in doubts:
+    record.require_usable(signal=True)
+    for finding in record.doubts if screen is None else [*record._notes.findings, *screen(record)]:
         warn(str(finding))
     return record
 
@@ -351,7 +287,7 @@ def screened(data: Data, moments_of: Callable[[Record], Moments] | None = None) 
 def require_scale(data: Data) -> None:
     """Refuse data that no state comes near, where a fit would only show the wrong units."""
     record = record_of(data)
-    record.require_signal()
+    record.require_usable(signal=True)
     for finding in filter(beyond_any_state, record.doubts):
         raise InputError(str(finding))
 
@@ -370,4 +306,5 @@ def measurement_model(data: Data, dim: int) -> MeasurementModel:
     True
     """
     dim = checks.dimension(dim)
-    return screened(data).model(dim)
+    record = screened(data)
+    return record.model(record.basis(dim))

@@ -11,8 +11,10 @@ import torch
 from scipy.special import chdtri
 from torch import Tensor
 
-from .._witnesses import ascent, basis_of, calibration_shifts
-from ..data import CHANCE, SIGNIFICANT, Finding, Multinomial, Noise, Record, Step
+from .._witnesses import basis_of, calibration_shifts
+from ..data import CHANCE, SIGNIFICANT, Finding, Record
+from ..estimators import Iterate, ascent
+from ..measurements import Multinomial, Noise
 
 # The fit is judged after every so many steps, at most so often. One that is still undecided gives no finding.
 _STEPS, _ROUNDS = 25, 20
@@ -53,23 +55,23 @@ def _limit(mean: float, variance: float, shift: float) -> float:
     return variance / (2 * mean) * float(chdtri(2 * mean**2 / variance, CHANCE))
 
 
-def _least(step: Step, deviance: float) -> float:
+def _least(step: Iterate, deviance: float) -> float:
     """Return a deviance that no state goes under."""
-    return deviance - 2 * float(torch.linalg.eigvalsh(step.gradient)[-1])
+    return deviance - 2 * float(torch.linalg.eigvalsh(step.operator)[-1])
 
 
 def _tested(record: Record, efficiency_error: float = 0.0) -> Finding | None:
     found = basis_of(record)
     if isinstance(found, str):
         return None
-    basis, cells, rho = found
+    cells, rho, _ = found
     deviance, mean, variance = _deviance(cells.noise, cells.predicted(rho))
     if deviance < _limit(mean, variance, 0.0):
         return None
     for step in islice(ascent(cells), _STEPS, _STEPS * _ROUNDS + 1, _STEPS):
         deviance, mean, variance = _deviance(cells.noise, step.predicted)
-        shifts = calibration_shifts(record, cells, basis.frame, step.rho, efficiency_error, 1.0)
-        shifts = torch.cat([shifts / math.sqrt(2), cells.shifts(step.rho)])
+        shifts = calibration_shifts(record, cells, step.rho, efficiency_error, 1.0)
+        shifts = torch.cat([shifts / math.sqrt(2), cells.shifts(step.predicted)])
         sizes = shifts.square() @ cells.noise.precision(torch.maximum(step.predicted, cells.noise.observed))
         limit = _limit(mean, variance, SIGNIFICANT**2 * float(sizes.sum()))
         if deviance < limit:
@@ -87,7 +89,7 @@ def _tested(record: Record, efficiency_error: float = 0.0) -> Finding | None:
 
 def misfit(record: Record, efficiency_error: float) -> Finding | None:
     """Say whether no state fits the record, within the errors of its calibration and its efficiency."""
-    if record.unbounded is not None:
+    if record.notes.unbounded is not None:
         return None
     finding = record.once(_tested)
     return _tested(record, efficiency_error) if finding and efficiency_error else finding

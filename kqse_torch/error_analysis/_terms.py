@@ -8,8 +8,7 @@ from torch import Tensor
 
 from .._core import MAX_DIMENSION, InputError
 from .._numerics import ArrayLike, checks
-from ..data import DEFAULT_POINTS, DEFAULT_RADIUS
-from ..estimators import PaperKQSE, fixed_kernel, oracle_kernel
+from ..estimators import DEFAULT_POINTS, DEFAULT_RADIUS, PaperKQSE, fixed_kernel, oracle_kernel
 from ..states import State, paper_axis, require_state
 from . import _bounds
 from ._integrand import Integrand, outside

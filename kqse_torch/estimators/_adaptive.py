@@ -1,13 +1,15 @@
 """The default estimator. docs/estimator.md derives it."""
 
 from dataclasses import dataclass
-from typing import cast
+from typing import Any
 
 from .._core import InputError, warn
 from .._numerics import untracked
-from ..data import Data, JointRecord, Record, screened
-from ..states import MatrixState, State
-from ._kernel_estimate import coverage_finding, kernel_estimate
+from ..data import Data, Record, screened
+from ..states import MatrixState
+from ._groups import separate_groups
+from ._harmonics import has_polar, with_polar
+from ._kernel_estimate import coverage_finding, kernel_estimate, laboratory_levels
 from ._likelihood import averaged_fit
 from ._two_modes import fit_pair
 
@@ -42,20 +44,23 @@ class KQSE:
             raise InputError("refine=True needs physical=True: only a physical state has a likelihood.")
 
     @untracked
-    def fit(self, data: Data) -> State:
+    def fit(self, data: Data) -> Any:
         """Estimate the state, before the detector's loss, from any kind of data.
 
-        For `JointData` the result is a `TwoModeState`.
+        The result is a `State`, or for data of two modes a `TwoModeState`.
         """
         record = screened(data)
-        if isinstance(record, JointRecord):
-            return cast(State, fit_pair(record, direct=not self.physical or self.refine is False))
+        direct = not self.physical or (self.refine is not None and not self.refine)
+        if direct:
+            with_polar(record)
+        if record.modes == 2:
+            return fit_pair(record)
         if finding := coverage_finding(record):
             warn(str(finding))
         if not self.physical:
             estimate = kernel_estimate(record)
             return MatrixState(record.resolved(estimate.linear()), estimate.frame)
-        if self.refine is not None and not self.refine:
+        if direct:
             if finding := kernel_estimate(record).hidden():
                 warn(str(finding))
             return _direct(record)
@@ -70,9 +75,9 @@ def _caveat(record: Record, insist: bool) -> str | None:
     if averaged_fit(record) is None:
         finding = kernel_estimate(record).hidden()
         return f"{_TOO_LARGE} {finding.evidence}" if finding else _TOO_LARGE if insist else None
-    if record.groups:
+    if groups := record.once(separate_groups):
         return (
-            f"The outcomes fall into {len(record.groups)} separate groups. This detector cannot see any "
+            f"The outcomes fall into {len(groups)} separate groups. This detector cannot see any "
             "coherence between them, so the estimate is their mixture."
         )
     return None
@@ -86,9 +91,9 @@ def _direct(record: Record) -> MatrixState:
 def likelihood_fit(record: Record) -> MatrixState:
     """Return the default estimate, with no warnings. It is made once for a record."""
     state = averaged_fit(record)
-    if state is None and not record.has_polar:
+    if state is None and not has_polar(record):
         raise InputError(
-            f"These points spread over {record.levels()} Fock levels, which at this number of points is too "
+            f"These points spread over {laboratory_levels(record)} Fock levels, which at this number of points is too "
             "many for KQSE, and scattered points have no kernel estimate. Use MaxLik with a cutoff."
         )
     return state or _direct(record)

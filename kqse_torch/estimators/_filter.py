@@ -6,8 +6,8 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from ..data import Polar
 from ._frames import Pilot
+from ._harmonics import Polar
 
 # Power is smoothed over this many 1 / sd(x) in r, about the distance over which its noise is correlated.
 _SMOOTHING = 1.2

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 
 from .._numerics import diagonal_table, powers_of_i
-from ..data import Polar
+from ._harmonics import Polar
 
 
 class FockTable:

@@ -7,8 +7,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..data import Record, covariance_of
+from ..data import covariance_of
 from ..states import LABORATORY, Frame, GaussianSum
+from ._harmonics import PolarRecord
 
 # Chi-squared with two degrees of freedom passes this once in 20,000 tries. A frame fitted to noise does harm.
 _SIGNIFICANT = 20.0
@@ -57,7 +58,7 @@ def _significant(values: np.ndarray, error: np.ndarray) -> bool:
     return bool(values @ np.linalg.pinv(error, hermitian=True) @ values > _SIGNIFICANT)
 
 
-def candidate_pilots(record: Record) -> list[Pilot]:
+def candidate_pilots(record: PolarRecord) -> list[Pilot]:
     """Return the laboratory's frame, then a displaced and a squeezed one where the moments call for them."""
     eta = record.efficiency
     moments = record.moments

@@ -6,11 +6,12 @@ from functools import cached_property
 from torch import Tensor
 
 from .._core import MAX_DIMENSION
-from ..data import Finding, Record
+from ..data import Finding, HomodyneRecord, PointRecord, Record
 from ..states import LABORATORY, MatrixState
 from ._filter import HIDDEN, Spectrum
 from ._fock_table import FockTable
 from ._frames import candidate_pilots
+from ._harmonics import has_polar, phase_coverage, polar_of, with_polar
 from ._projection import project
 
 # The forecast error misses signal too weak to detect, so each less plain frame must win by this factor.
@@ -22,13 +23,20 @@ _NOTABLE = 0.03
 
 
 def _spectra(record: Record) -> list[Spectrum]:
-    return [Spectrum(record.polar(pilot.frame), pilot) for pilot in candidate_pilots(record)]
+    record = with_polar(record)
+    return [Spectrum(polar_of(record, pilot.frame), pilot) for pilot in candidate_pilots(record)]
 
 
 def laboratory_levels(record: Record) -> int:
-    """Return `record.levels()`, from the spectrum in the laboratory's frame if one was made."""
+    """Return the most Fock levels of the laboratory's frame that a record of one mode speaks of."""
+    if record.dims is not None:
+        return record.dims[0]
+    if isinstance(record, PointRecord) and not has_polar(record):
+        return record.regression.levels()
     plainest = record.once(_spectra)[0]
-    return plainest.polar.dim if plainest.pilot.frame == LABORATORY else record.levels()
+    return (
+        plainest.polar if plainest.pilot.frame == LABORATORY else polar_of(with_polar(record), LABORATORY)
+    ).dim
 
 
 def _sparsest(record: Record) -> Spectrum:
@@ -45,10 +53,10 @@ def best_spectrum(record: Record) -> Spectrum:
 
 def coverage_finding(record: Record) -> Finding | None:
     """Say whether the record's settings are too few for the state that its spectrum shows."""
-    if not record.has_polar:
+    if not isinstance(record, HomodyneRecord) or record.averaged:
         return None
     spectrum = best_spectrum(record)
-    return record.coverage(spectrum.polar, spectrum.highest_harmonic(), spectrum.symmetry)
+    return phase_coverage(record.phases, spectrum.polar, spectrum.highest_harmonic(), spectrum.symmetry)
 
 
 class KernelEstimate:

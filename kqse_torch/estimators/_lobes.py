@@ -6,36 +6,38 @@ relative phase, which is then a guess. The mean over the phases that the data al
 
 import math
 
-import numpy as np
-from scipy.special import expit
+import torch
+from torch import Tensor
 
+from .._numerics import cis, identity, quadrature_operators
+from ..measurements import MeasurementModel
 from ._fits import TEMPERATURE
 from ._prior import NEGLIGIBLE
-from ._response import Response
 
 # Cuts are tried across this many directions, which parts the legs of a cat of up to six.
 _DIRECTIONS = 6
 
 
-def without_unseen_fringes(response: Response, rho: np.ndarray) -> np.ndarray:
+def without_unseen_fringes(model: MeasurementModel, rho: Tensor) -> Tensor:
     """Average `rho` with its copies that have one side of a gap turned by pi, as their likelihoods allow."""
-    dim = response.dim
-    n = np.arange(dim)
+    dim = model.dim
+    n = torch.arange(dim).to(rho.real)
     # The eigenvectors of q are as near to positions as `dim` levels come.
-    positions = np.linalg.eigh(np.diag(np.sqrt(n[1:]), -1))[1]
-    for angle in np.arange(_DIRECTIONS) * (math.pi / _DIRECTIONS):
-        basis = np.exp(1j * angle * n)[:, None] * positions
-        own = rho[:dim, :dim]
-        density = np.maximum((basis.conj() * (own @ basis)).real.sum(0), 0)
-        below = density.cumsum()[:-1]
+    positions = torch.linalg.eigh(quadrature_operators(dim, rho.device)[0].real)[1]
+    bases = cis(torch.arange(_DIRECTIONS).to(n)[:, None] * (math.pi / _DIRECTIONS) * n)[..., None] * positions
+    while len(bases) and dim > 1:
+        density = (bases.conj() * (rho[:dim, :dim] @ bases)).real.sum(1).clamp(min=0)
+        below = density.cumsum(1)[:, :-1]
         # How much lies beside each cut, over the weight that it parts. Under 1, the cut lies in a gap.
-        ties = (density[1:] + density[:-1] + NEGLIGIBLE**2) / np.maximum(below * (1 - below), NEGLIGIBLE**2)
-        cut = ties.argmin()
-        if ties[cut] >= 1:
-            continue
-        turn = np.eye(len(rho), dtype=complex)
-        turn[:dim, :dim] = (basis * np.where(n > cut, -1, 1)) @ basis.conj().T
+        beside = density[:, 1:] + density[:, :-1] + NEGLIGIBLE**2
+        ties, cuts = (beside / (below * (1 - below)).clamp(min=NEGLIGIBLE**2)).min(1)
+        if not (ties < 1).any():
+            break
+        first = int((ties < 1).nonzero()[0])
+        basis, bases = bases[first], bases[first + 1 :]
+        turn = identity(len(rho), rho.device)
+        turn[:dim, :dim] = (basis * torch.where(n > cuts[first], -1, 1)) @ basis.mH
         turned = turn @ rho @ turn
-        before, after = map(response.log_likelihood, response.predicted(np.stack([own, turned[:dim, :dim]])))
-        rho = rho + min(expit((after - before) / TEMPERATURE), 0.5) * (turned - rho)
+        before, after = model.log_likelihood(torch.stack([rho, turned])[:, :dim, :dim])
+        rho = rho + ((after - before) / TEMPERATURE).sigmoid().clamp(max=0.5) * (turned - rho)
     return rho

@@ -10,7 +10,7 @@ from ..states import Frame, MatrixState
 _TAIL = 1e-7
 
 
-def mixture(states: list[MatrixState], weights: np.ndarray) -> MatrixState | None:
+def mixture(states: list[MatrixState], weights: list[float]) -> MatrixState | None:
     """Return the mixture in a frame that makes it round, or `None` if it needs too many levels."""
     centres = np.array([state._support.centre for state in states])
     mean = (centres.min(0) + centres.max(0)) / 2
@@ -21,7 +21,7 @@ def mixture(states: list[MatrixState], weights: np.ndarray) -> MatrixState | Non
     dim = MAX_DIMENSION // 16
     while dim <= MAX_DIMENSION:
         rho = torch.zeros(dim, dim, dtype=torch.complex128, device=states[0]._device)
-        for weight, state in zip(weights.tolist(), states, strict=True):
+        for weight, state in zip(weights, states, strict=True):
             rho += weight * state._matrix(frame, dim)
         held = rho.diagonal().real.cumsum(0)
         if held[-1] > 1 - _TAIL:

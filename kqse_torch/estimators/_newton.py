@@ -1,191 +1,221 @@
-"""Newton's method for rho = channel(sum of |k><k| over a few kets), under a prior that it learns as it goes.
+"""Newton's method for rho = channel(A A^H), under a prior that it learns as it goes.
 
-The real coordinates are the kets' parts, in the prior's basis, and then the channel's two strengths.
+A[dim, rank] holds a few kets as its columns, and has norm 1. With the parameters theta of `Prior`, the cells'
+means p_b = Tr(E_b rho), the log-likelihood L and each cell's Fisher information I_b:
+
+    G = channel.adjoint(sum_b (dL / dp_b) (E_b - p_b))      the gradient by A A^H, at a fixed trace
+    g = 2 G A, and Tr(G d rho) for the channel              the gradient by theta
+    H = J^T diag(I) J + 2 G_-                               minus the Hessian, with J = dp / d theta
+
+The first term of H is Fisher's matrix. The second comes from the curvature of A A^H, and acts on each ket.
+G_- is the negative part of G, with its sign reversed: it holds a ket away from the directions that the data
+rejects, and leaving out the positive part keeps H positive. With the prior's precision P and mean m,
+
+    step = (H + P)^-1 (g - P (theta - m)),    and the posterior covariance is C = (H + P)^-1.
+
+Every tensor has a leading batch axis.
 """
 
-import math
-from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
-import numpy as np
-from scipy.linalg import lapack
+import torch
+from torch import Tensor
+from torch.linalg import vecdot
+from torch.nn.functional import pad
 
-from ._channel import IDENTITY, Channel
-from ._prior import NEGLIGIBLE, Prior, parts
-from ._response import Response
+from ..functional import Channel
+from ..measurements import MeasurementModel
+from ._prior import NEGLIGIBLE, Prior, real_form
 
 # Fits take two to ten steps. Values with no noise never let one settle, and end it here.
 _MOST_STEPS = 40
-# Keeps a share that is 0 but for rounding errors positive.
+# Keeps a gamma that is 0 but for rounding errors positive.
 _TINY = 1e-12
 
 
-@dataclass(frozen=True)
-class Point:
-    """A state, channel(kets^T conj(kets)) with `kets[rank, dim]` of norm 1, and how it meets the data."""
+class Point(NamedTuple):
+    """States, each with its `strengths` (-log t, s) of the channel, and how they meet the data.
 
-    kets: np.ndarray
-    channel: Channel
-    rho: np.ndarray
-    predicted: np.ndarray
-    log_likelihood: float
-
-    @classmethod
-    def at(cls, response: Response, kets: np.ndarray, strengths: tuple[float, float] = IDENTITY) -> "Point":
-        kets = kets / np.linalg.norm(kets)
-        channel = Channel(response.dim, *strengths)
-        rho = channel(kets.T @ kets.conj())
-        predicted = response.predicted(rho[None])[0]
-        return cls(kets, channel, rho, predicted, response.log_likelihood(predicted))
-
-
-class Fit(NamedTuple):
-    """Where Newton's method ended, and the number of real parameters that the data has fixed."""
-
-    point: Point
-    parameters: float
-
-
-class _Expansion(NamedTuple):
-    """The log-likelihood's slope, and a positive curvature.
-
-    The curvature is Fisher's matrix, plus each ket's `restraint`: the part of the ascent that holds it back.
+    A fit with no `channel` has no strengths either.
     """
 
-    slope: np.ndarray
-    curvature: np.ndarray
-    restraint: np.ndarray
+    factor: Tensor
+    strengths: Tensor | None
+    channel: Channel | None
+    rho: Tensor
+    predicted: Tensor
+    log_likelihood: Tensor
+
+    @classmethod
+    def at(cls, model: MeasurementModel, factor: Tensor, strengths: Tensor | None) -> Self:
+        """`factor` may have any norm."""
+        factor = factor / torch.linalg.vector_norm(factor, dim=(1, 2), keepdim=True)
+        rho = torch.bmm(factor, factor.mH)
+        channel = None
+        if strengths is not None:
+            channel = Channel(model.dim, (-strengths[:, 0]).exp(), strengths[:, 1])
+            rho = channel(rho)
+        predicted = model.table.predicted(rho)
+        return cls(factor, strengths, channel, rho, predicted, model.noise.log_likelihood(predicted))
+
+    def gradient(self, model: MeasurementModel) -> tuple[Tensor, Tensor]:
+        """Return dL / dp[batch, cell], and G."""
+        by_cell = model.noise.gradient(self.predicted)
+        operator = model.table.adjoint(by_cell)
+        operator = operator if self.channel is None else self.channel.adjoint(operator)
+        operator.diagonal(0, 1, 2).sub_(vecdot(by_cell, self.predicted)[:, None])
+        return by_cell, operator
+
+
+class Expansion(NamedTuple):
+    """The log-likelihood to second order about `theta`: its `gradient` g and its `hessian` H.
+
+    Attributes:
+        along: theta with the channel's entries set to 0, the direction in which A would only grow.
+        positivity: The term 2 G_- of H, as [batch, rank, n, part, n', part'].
+    """
+
+    theta: Tensor
+    along: Tensor
+    gradient: Tensor
+    hessian: Tensor
+    positivity: Tensor
 
 
 class _Step(NamedTuple):
-    """Newton's `move`, twice the `gain` that it promises, and the covariance as `root`^T `root`.
+    """Newton's `step`, its squared length g . step in standard errors, the covariance C, and `Prior`'s gamma."""
 
-    `fixed` is how far the data, and not the prior, fixes each coordinate, from 0 to 1.
-    """
-
-    move: np.ndarray
-    gain: float
-    root: np.ndarray
-    fixed: np.ndarray
+    step: Tensor
+    length: Tensor
+    covariance: Tensor
+    gamma: Tensor
 
 
-def ascent(response: Response, channel: Channel, predicted: np.ndarray, slope: np.ndarray) -> np.ndarray:
-    """Return the log-likelihood's slope in the state before the channel, at a fixed trace."""
-    return channel.adjoint(response.summed(slope)) - (slope @ predicted) * np.eye(response.dim)
+def _by_ket(matrix: Tensor, dim: int) -> Tensor:
+    """Return a view [batch, rank, n, part, n', part'] of the blocks of a matrix that link a ket to itself."""
+    return (
+        matrix[:, :-2, :-2]
+        .view(len(matrix), dim, -1, 2, dim, (matrix.shape[1] - 2) // (2 * dim), 2)
+        .diagonal(0, 2, 5)
+        .movedim(-1, 1)
+    )
 
 
-def _as_real(matrix: np.ndarray) -> np.ndarray:
-    """Return the matrix that acts on one ket's real coordinates."""
-    upper = np.concatenate([matrix.real, -matrix.imag], -1)
-    return np.concatenate([upper, np.concatenate([matrix.imag, matrix.real], -1)], -2)
+def expansion(model: MeasurementModel, point: Point, prior: Prior) -> Expansion:
+    batch, dim, rank = point.factor.shape
+    by_cell, operator = point.gradient(model)
+    theta = prior.parameters(point.factor, point.strengths)
+    along = pad(theta[:, :-2], (0, 2))
+    by_factor = model.table.jacobian(point.channel, point.factor)
+    values, vectors = torch.linalg.eigh(operator)
+    vectors = vectors[:, None]
+    if prior.bases is not None:
+        vectors = prior.bases.mH @ vectors
+        turn = real_form(prior.bases).reshape(batch, rank, 2 * dim, 2 * dim).mT.float()
+        by_factor = (turn @ by_factor.transpose(1, 2).flatten(2, 3)).unflatten(2, (dim, 2)).transpose(1, 2)
+    # The rows of J / 2, and last the means themselves, as [batch, row, cell].
+    rows = theta.new_empty(batch, theta.shape[1] + 1, model.table.cells)
+    rows[:, :-3].view(by_factor.shape).copy_(by_factor)
+    rows[:, -3:-1] = (
+        0
+        if point.channel is None
+        else model.table.predicted(point.channel.derivatives(point.rho)).transpose(0, 1) / 2
+    )
+    rows[:, -1] = point.predicted
+    by_channel = vecdot(rows[:, -3:-1], by_cell[:, None])
+    rows *= 2 * model.noise.precision(point.predicted).sqrt()[:, None]
+    products = torch.bmm(rows, rows.mT)
+    # The trace divides out a change `along` A, so J = J_0 - 2 p along^T. A stiffness there holds the norm.
+    cross = products[:, -1, :-1] - along * ((products[:, -1, -1:] + model.noise.total) / 2)
+    correction = along[:, :, None] * cross[:, None]
+    hessian = products[:, :-1, :-1] - correction - correction.mT
+    positivity = real_form((vectors * (-2 * values).clamp_(min=0)[:, None, None]) @ vectors.mH)
+    _by_ket(hessian, dim).add_(positivity)
+    gradient = 2 * prior.parameters(torch.bmm(operator, point.factor), by_channel)
+    return Expansion(theta, along, gradient, hessian, positivity)
 
 
-def _expansion(response: Response, point: Point, prior: Prior) -> _Expansion:
-    rank, dim = point.kets.shape
-    size = 2 * rank * dim
-    slope, precision = response.slope_and_precision(point.predicted)
-    operator = ascent(response, point.channel, point.predicted, slope)
-    rows = response.applied(point.channel, point.kets).reshape(rank, 2 * dim, -1)
-    values, vectors = np.linalg.eigh(operator)
-    if prior.basis is not None:
-        vectors = prior.basis.conj().mT @ vectors
-        rows = _as_real(prior.basis).mT.astype(np.float32) @ rows
-    # Half the slopes of the predictions, in units of their noise, and last the predictions themselves.
-    table = np.zeros((size + 3, response.cells))
-    table[:size] = rows.reshape(size, -1)
-    if prior.with_channel:
-        table[size:-1] = response.predicted(point.channel.slopes(point.rho) / 2)
-    by_strengths = 2 * table[size:-1] @ slope
-    table[-1] = point.predicted
-    table *= 2 * np.sqrt(precision)
-    products = table @ table.T
-    # The trace divides out a change along the kets. A stiffness in that direction holds their norm.
-    along = np.concatenate([parts(prior.in_basis(point.kets)), (0, 0)])
-    cross = products[-1, :-1] - along * (products[-1, -1] + response.noise.total) / 2
-    correction = along[:, None] * cross
-    curvature = products[:-1, :-1] - correction - correction.T
-    restraint = _as_real((vectors * np.maximum(-2 * values, 0)) @ vectors.conj().mT)
-    restraint = np.broadcast_to(restraint, (rank, 2 * dim, 2 * dim))
-    for start, block in zip(range(0, size, 2 * dim), restraint, strict=True):
-        curvature[start : start + 2 * dim, start : start + 2 * dim] += block
-    by_kets = parts(prior.in_basis(2 * point.kets @ operator.T))
-    return _Expansion(np.concatenate([by_kets, by_strengths]), curvature, restraint)
+def _newton_step(expanded: Expansion, prior: Prior) -> _Step:
+    theta = expanded.theta
+    gradient = expanded.gradient - prior.gradient(theta, expanded.along)
+    lower, _ = torch.linalg.cholesky_ex(expanded.hessian + prior.precision.diag_embed())
+    covariance = torch.cholesky_inverse(lower)
+    step = vecdot(covariance, gradient[:, None])
+    gamma = 1 - covariance.diagonal(0, 1, 2) * prior.precision
+    for fit, ends in enumerate((theta + step)[:, -2:].tolist()):
+        if min(ends) < 0:
+            _hold_at_zero(theta[fit], step[fit], covariance[fit], gamma[fit], prior.precision[fit])
+    return _Step(step, vecdot(step, gradient), covariance, gamma.clamp_(min=_TINY))
 
 
-def _newton_step(expansion: _Expansion, place: np.ndarray, prior: Prior) -> _Step:
-    """A strength of the channel that would turn negative is held at 0, and counts as no parameter."""
-    slope = expansion.slope - prior.slope(place)
-    matrix = expansion.curvature.copy()
-    matrix.flat[:: len(place) + 1] += prior.precision
-    lower, _ = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
-    root, _ = lapack.dtrtri(lower, lower=True, overwrite_c=True)
-    step = root.T @ (root @ slope)
-    variances = np.einsum("ij,ij->j", root, root)
-    # The covariance of every coordinate with the strengths; to hold one is to condition on it.
-    covariance = root[-2:].T @ root[-2:, -2:]
-    free = [-2, -1]
-    while below := [i for i in free if place[i] + step[i] < 0]:
-        i = min(below, key=lambda i: (place[i] + step[i]) / math.sqrt(variances[i]))
+def _hold_at_zero(theta: Tensor, step: Tensor, covariance: Tensor, gamma: Tensor, precision: Tensor) -> None:
+    """Condition one fit's `step` and `gamma`, in place, on 0 for each strength that would turn negative."""
+    free, columns = [-2, -1], covariance[-2:]
+    while free:
+        ends, variances = (theta + step)[-2:].tolist(), columns[:, -2:].diagonal().tolist()
+        i = min(free, key=lambda i: ends[i] / variances[i] ** 0.5)
+        if ends[i] >= 0:
+            return
         free.remove(i)
-        regression = covariance[:, i] / covariance[i, i]
-        step -= regression * (place[i] + step[i])
-        variances -= regression * covariance[:, i]
-        variances[i] = 1 / prior.precision[i]
-        covariance = covariance - regression[:, None] * covariance[i]
-    return _Step(step, float(step @ slope), root, np.maximum(1 - variances * prior.precision, _TINY))
+        column = columns[i]
+        step.sub_(column, alpha=ends[i] / variances[i])
+        gamma.addcmul_(column.square(), precision, value=1 / variances[i])
+        gamma[i] = 0
+        columns = torch.addr(columns, columns[:, i], column, alpha=-1 / variances[i])
 
 
-def _parameters(expansion: _Expansion, step: _Step) -> float:
-    """Return the trace of Fisher's matrix times the covariance: how much of the noise the fit follows."""
-    by_ket = step.root[:, :-2].reshape(len(step.root), len(expansion.restraint), -1).swapaxes(0, 1)
-    restrained = np.vdot(by_ket.mT @ by_ket, expansion.restraint)
-    # The norm is fixed too, but not by the data.
-    return float(step.fixed.sum() - restrained - 1)
-
-
-def _moved(response: Response, point: Point, prior: Prior, place: np.ndarray, step: _Step) -> Point:
-    """Take the step, halving it until the posterior rises or the gain that it promises is negligible."""
-    cost = prior.cost(place) - point.log_likelihood
-    share = 1.0
-    while share * step.gain > NEGLIGIBLE:
-        moved = place + share * step.move
-        moved[:-2] /= np.linalg.norm(moved[:-2])
-        trial = Point.at(response, *prior.state(moved))
-        if prior.cost(moved) - trial.log_likelihood < cost:
-            return trial
-        share /= 2
-    return point
-
-
-def _settled(expansion: _Expansion, place: np.ndarray, prior: Prior, step: _Step) -> _Step:
-    """Let the prior learn on one expansion until the number of parameters settles; return the step then."""
+def _settled(expanded: Expansion, prior: Prior, step: _Step, chosen: Tensor) -> _Step:
+    """Let the `chosen` priors learn on one expansion until their numbers of parameters settle."""
     for _ in range(_MOST_STEPS):
-        prior.learn(place + step.move, step.fixed)
-        earlier = step.fixed.sum()
-        step = _newton_step(expansion, place, prior)
-        if abs(step.fixed.sum() - earlier) < NEGLIGIBLE * earlier:
+        if not chosen.any():
             break
+        prior.learn(expanded.theta + step.step, step.gamma, chosen)
+        earlier = step.gamma.sum(1)
+        step = _newton_step(expanded, prior)
+        chosen = chosen & ((step.gamma.sum(1) - earlier).abs() >= NEGLIGIBLE * earlier)
     return step
 
 
-def newton_fit(response: Response, point: Point, prior: Prior, tolerance: float) -> Fit:
-    """Go from `point` to the likeliest state under the `prior`, which learns on the way.
+def _line_search(
+    model: MeasurementModel, point: Point, prior: Prior, theta: Tensor, step: _Step
+) -> tuple[Point, Tensor, Tensor]:
+    """Halve each step until the posterior rises, or drop it once it is negligible.
 
-    The fit ends when its squared step is the share `tolerance` of the estimate's own squared error.
+    Returns the new point, its theta, and the share of each step that was taken.
+    """
+    cost = prior.cost(theta) - point.log_likelihood
+    share = torch.ones_like(cost)
+    while (share := share * (share * step.length > NEGLIGIBLE)).any():
+        moved = torch.addcmul(theta, share[:, None], step.step)
+        moved[:, :-2] /= torch.linalg.vector_norm(moved[:, :-2], dim=1, keepdim=True)
+        factor, strengths = prior.state(moved)
+        trial = Point.at(model, factor, None if point.channel is None else strengths)
+        worse = ~(prior.cost(moved) - trial.log_likelihood < cost) & (share > 0)
+        if not worse.any():
+            moved[:, -2:] = strengths
+            return trial, moved, share
+        share = torch.where(worse, share / 2, share)
+    return point, theta, share
+
+
+def newton_fit(model: MeasurementModel, point: Point, prior: Prior, tolerance: float) -> tuple[Point, Tensor]:
+    """Go from `point` to the likeliest states under the `prior`, which learns on the way.
+
+    A fit is done when its squared step is the share `tolerance` of its own squared error, which in these
+    units is the sum of gamma. Also returns each fit's effective number of parameters: Tr(Fisher's matrix C),
+    which is how much of the noise it follows, less one for the norm.
     """
     for _ in range(_MOST_STEPS):
-        expansion = _expansion(response, point, prior)
-        place = prior.place(point.kets, point.channel.strengths)
-        step = _newton_step(expansion, place, prior)
+        expanded = expansion(model, point, prior)
+        step = _newton_step(expanded, prior)
         # Within its own error of the optimum the expansion stays true, unless a ket can fade into the others.
-        if (len(point.kets) == 1 or prior.basis is not None) and step.gain < step.fixed.sum():
-            step = _settled(expansion, place, prior, step)
-        start = point
-        point = _moved(response, point, prior, place, step)
-        prior.learn(prior.place(point.kets, point.channel.strengths), step.fixed)
-        kept = prior.prune(point.kets, step.fixed)
-        if not kept.all():
-            point = Point.at(response, point.kets[kept], point.channel.strengths)
-        elif point is start or step.gain < tolerance * step.fixed.sum():
+        if point.factor.shape[2] == 1 or prior.bases is not None:
+            step = _settled(expanded, prior, step, step.length < step.gamma.sum(1))
+        point, theta, share = _line_search(model, point, prior, expanded.theta, step)
+        prior.learn(theta, step.gamma)
+        if (fewer := prior.prune(point.factor, step.gamma)) is not None:
+            point = Point.at(model, fewer, point.strengths)
+        elif ((share == 0) | (step.length < tolerance * step.gamma.sum(1))).all():
             break
-    return Fit(point, _parameters(expansion, step))
+    held = (_by_ket(step.covariance.contiguous(), model.dim) * expanded.positivity).flatten(1).sum(1)
+    return point, step.gamma.sum(1) - held - 1

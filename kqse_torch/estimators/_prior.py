@@ -1,126 +1,138 @@
-"""The prior on the kets, which is learnt from the data, and that on the channel, which is not.
+"""The prior on the factor A, which is learnt from the data, and that on the channel, which is not.
 
-Entry n of ket k is complex normal, with the variance level[n] times share[k]. The inverse of Newton's matrix
-says how far the data, and not the prior, has fixed each entry. MacKay's rule (1992) then sets a variance to
-its entries' power over their number so fixed, which prunes levels and kets with no threshold.
+Entry A[n, k] is complex normal with the variance v[n] w[k]: one factor for the level, and one for the ket.
+With the posterior covariance C and the prior precision P, gamma_i = 1 - C_ii P_ii says how far the data, and
+not the prior, has determined parameter i. MacKay's rule (1992) sets each variance to its entries' power over
+their number so determined,
+
+    v[n] = sum_k |A[n, k]|^2 / w[k]  /  sum_k gamma[n, k],
+
+and w[k] likewise, which fades out levels and kets with no threshold.
+
+The parameters are theta = (Re and Im of A[n, k], in that order of the indices; -log t; s). All has a leading
+batch axis, so that several fits from one start take their steps together.
 """
 
-import numpy as np
+from collections.abc import Sequence
 
-# (mean, deviation) of the loss and of the dephasing's variance: a transmission of 0.8, give or take 0.25.
-# Where the data cannot see a cat's fringes, that loss takes them out of the estimate too.
-CHANNEL = np.array([(0.2, 0.3), (0.0, 0.1)])
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+# The means and the deviations of -log t and of s: a transmission of 0.8, give or take 0.25. Where the data
+# cannot see a cat's fringes, that loss takes them out of the estimate too.
+CHANNEL_MEAN, CHANNEL_DEVIATION = (0.2, 0.0), (0.3, 0.1)
 # This share of a sample, a nat or an error is as good as none. Variances stop there, so that they can regrow.
 NEGLIGIBLE = 0.01
 
 
-def pooled(values: np.ndarray, stride: int = 1) -> np.ndarray:
-    """Return the average of each level with its neighbours, `stride` levels to either side."""
-    total = 2 * values
-    total[stride:] += values[:-stride]
-    total[:-stride] += values[stride:]
-    return total / 4
+def pooling(dim: int, like: Tensor, stride: int = 1) -> Tensor:
+    """Return the matrix that averages each level with those `stride` to either side, by weights 1, 2, 1."""
+    n = torch.arange(dim).to(like)
+    lag = (n - n[:, None]).abs()
+    return ((lag == 0) / 2 + (lag == stride) / 4).to(like)
 
 
-def parts(kets: np.ndarray) -> np.ndarray:
-    """Return the real coordinates of kets, in the order [ket, real or imaginary part, level]."""
-    return np.concatenate([kets.real, kets.imag], 1).ravel()
+def real_form(matrix: Tensor) -> Tensor:
+    """Return [..., n, part, n', part'], which acts on real and imaginary parts as `matrix[..., n, n']` does."""
+    return torch.view_as_real(torch.stack([matrix, 1j * matrix], -1)).movedim(-1, -3)
 
 
 class Prior:
-    """A normal law for the real coordinates of `kets[rank, dim]` and the channel's strengths.
+    """A normal law for the parameters of a batch of fits.
 
     Args:
-        kets: Those that the fit starts from.
+        factor: [batch, dim, rank], where the fits start.
         samples: The number of samples that the data is worth.
-        stride: Each level pools its evidence with those this far to either side. With 0, a level's variance
-            is its own power, which keeps only the levels that stand two deviations above the noise.
-        basis: [rank, dim, dim], whose columns are each ket's levels; `None` for the model's own.
-        with_channel: Without it, the strengths are held at 0.
+        strides: For each fit, a level pools its evidence with those this far to either side. With 0, its
+            variance is its own power, which keeps only the levels that stand two deviations above the noise.
+        with_channel: Without it, the channel stays the identity.
+        bases: [batch, rank, dim, dim], whose columns are each ket's own levels; `None` for the model's.
 
     Attributes:
-        precision: 1 over the variance of each coordinate.
+        precision, mean: Of theta, as [batch, parameter] and [parameter].
     """
 
     def __init__(
-        self,
-        kets: np.ndarray,
-        samples: float,
-        *,
-        stride: int = 1,
-        basis: np.ndarray | None = None,
-        with_channel: bool = True,
+        self, factor: Tensor, samples: float, strides: Sequence[int], with_channel: bool, bases: Tensor | None
     ) -> None:
-        self.basis = basis
-        self.with_channel = with_channel
-        self._stride = stride
+        self.bases = bases
         self._samples = samples
-        self._dim = kets.shape[1]
         self._floor = NEGLIGIBLE / samples
-        self._mean = CHANNEL[:, 0] * with_channel
-        power = abs(self.in_basis(kets)) ** 2
-        # Every level starts with room to grow.
-        self._levels = pooled(pooled(power.sum(0))) + 1 / (samples * NEGLIGIBLE)
-        self._shares = np.sqrt(power.sum(1))
+        power = self.in_bases(factor).abs().square()
+        batch, dim, _ = power.shape
+        self._pooling = torch.stack([pooling(dim, power, stride) for stride in strides])
+        self._sparse = power.new_tensor([stride == 0 for stride in strides]).view(-1, 1, 1)
+        self._channel_mean = power.new_tensor(CHANNEL_MEAN) * with_channel
+        self._channel_precision = (power.new_tensor(CHANNEL_DEVIATION) ** -2).expand(batch, -1)
+        smooth = pooling(dim, power)
+        # v as [batch, dim, 1] and w as [batch, 1, rank]. Every level starts with room to grow.
+        self._levels = smooth @ smooth @ power.sum(2, True) + 1 / (samples * NEGLIGIBLE)
+        self._kets = power.sum(1, True).sqrt()
+        self._resize()
+
+    def _resize(self) -> None:
+        self._shape = (*self._levels.shape[:2], self._kets.shape[2], 2)
+        self.mean = pad(self._channel_mean, (2 * self._shape[1] * self._shape[2], 0))
         self._set_precision()
 
     def _set_precision(self) -> None:
-        by_entry = 2 / (self._shares[:, None] * self._levels)
-        self.precision = np.concatenate([by_entry.repeat(2, 0).ravel(), CHANNEL[:, 1] ** -2])
+        by_entry = (2 / (self._levels * self._kets))[..., None].expand(self._shape)
+        self.precision = torch.cat([by_entry.flatten(1), self._channel_precision], 1)
 
-    def in_basis(self, kets: np.ndarray) -> np.ndarray:
-        return kets if self.basis is None else (kets[:, None] @ self.basis.conj())[:, 0]
+    def in_bases(self, factor: Tensor) -> Tensor:
+        return factor if self.bases is None else (self.bases.mH @ factor.mT[..., None])[..., 0].mT
 
-    def place(self, kets: np.ndarray, strengths: tuple[float, float]) -> np.ndarray:
-        """Return the real coordinates."""
-        return np.concatenate([parts(self.in_basis(kets)), strengths])
+    def parameters(self, factor: Tensor, strengths: Tensor | None) -> Tensor:
+        """Return theta[batch, parameter]."""
+        parts = torch.view_as_real(self.in_bases(factor)).flatten(1)
+        return pad(parts, (0, 2)) if strengths is None else torch.cat([parts, strengths], 1)
 
-    def state(self, place: np.ndarray) -> tuple[np.ndarray, tuple[float, float]]:
-        """The inverse of `place`."""
-        halves = place[:-2].reshape(-1, 2, self._dim)
-        kets = halves[:, 0] + 1j * halves[:, 1]
-        strengths = max(float(place[-2]), 0.0), max(float(place[-1]), 0.0)
-        return kets if self.basis is None else (kets[:, None] @ self.basis.mT)[:, 0], strengths
+    def state(self, theta: Tensor) -> tuple[Tensor, Tensor]:
+        """The inverse of `parameters`."""
+        factor = torch.view_as_complex(theta[:, :-2].view(self._shape))
+        if self.bases is not None:
+            factor = (self.bases @ factor.mT[..., None])[..., 0].mT
+        return factor, theta[:, -2:].clamp(min=0)
 
-    def _from_mean(self, place: np.ndarray) -> np.ndarray:
-        return np.concatenate([place[:-2], place[-2:] - self._mean])
-
-    def cost(self, place: np.ndarray) -> float:
+    def cost(self, theta: Tensor) -> Tensor:
         """Return minus the log-density, up to a constant."""
-        return self.precision @ self._from_mean(place) ** 2 / 2
+        return torch.linalg.vecdot(self.precision, (theta - self.mean).square()) / 2
 
-    def slope(self, place: np.ndarray) -> np.ndarray:
-        """Return the cost's slope, among kets of norm 1."""
-        slope = self.precision * self._from_mean(place)
-        slope[:-2] -= (slope[:-2] @ place[:-2]) * place[:-2]
-        return slope
+    def gradient(self, theta: Tensor, along: Tensor) -> Tensor:
+        """Return the cost's gradient among factors of norm 1, where `along` is theta without the channel."""
+        gradient = self.precision * (theta - self.mean)
+        return gradient.addcmul_(torch.linalg.vecdot(gradient, along)[:, None], along, value=-1)
 
-    def _by_entry(self, values: np.ndarray) -> np.ndarray:
-        """Return [rank, dim]: the sum of a value over each entry's two parts."""
-        return values[:-2].reshape(-1, 2, self._dim).sum(1)
+    def _by_entry(self, values: Tensor) -> Tensor:
+        """Return [batch, dim, rank]: the sum of a value over each entry's two parts."""
+        return values[:, :-2].view(self._shape).sum(3)
 
-    def learn(self, place: np.ndarray, fixed: np.ndarray) -> None:
-        """Update the variances, given how far the data has `fixed` each coordinate, from 0 to 1."""
-        power = self._by_entry(place**2)
-        count = self._by_entry(fixed) / 2
-        total = (1 / self._shares) @ power
-        if self._stride:
-            levels = pooled(total, self._stride) / pooled(count.sum(0), self._stride)
-        else:
-            levels = total / len(power)
-        self._levels = np.maximum(levels, self._floor)
-        if len(power) > 1:
-            # MacKay's own shares would prune each ket whose direction is in doubt, though its weight is not.
-            shares = power @ (1 / self._levels) / count.sum(1)
-            self._shares = np.sqrt(shares * shares.max()) + self._floor
+    def learn(self, theta: Tensor, gamma: Tensor, chosen: Tensor | None = None) -> None:
+        """Apply MacKay's rule, to all fits or to those `chosen[batch]`."""
+        power, count = self._by_entry(theta.square()), self._by_entry(gamma) / 2
+        rank = power.shape[2]
+        totals = torch.stack([(power / self._kets).sum(2), count.sum(2)], 2)
+        totals[..., 1:].lerp_(totals.new_tensor(rank), self._sparse)
+        pooled = torch.bmm(self._pooling, totals)
+        levels = (pooled[..., :1] / pooled[..., 1:]).clamp_(min=self._floor)
+        self._levels = levels if chosen is None else levels.where(chosen[:, None, None], self._levels)
+        if rank > 1:
+            # MacKay's own w would prune each ket whose direction is in doubt, though its weight is not.
+            kets = (power / self._levels).sum(1, True) / count.sum(1, True)
+            self._kets = (kets * kets.amax(2, True)).sqrt_() + self._floor
         self._set_precision()
 
-    def prune(self, kets: np.ndarray, fixed: np.ndarray) -> np.ndarray:
-        """Drop the kets with less than one parameter, or than one sample's weight; return which are kept."""
-        weights = (abs(kets) ** 2).sum(1)
-        kept = (self._by_entry(fixed).sum(1) > 1) & (weights * self._samples > 1)
-        kept[weights.argmax()] = True
-        self._shares = self._shares[kept]
-        self.basis = None if self.basis is None else self.basis[kept]
-        self._set_precision()
-        return kept
+    def prune(self, factor: Tensor, gamma: Tensor) -> Tensor | None:
+        """Drop the kets that have under one parameter or one sample's weight in every fit; return the others."""
+        if factor.shape[2] == 1:
+            return None
+        weights = factor.abs().square().sum(1)
+        needed = (self._by_entry(gamma).sum(1) > 1) & (weights * self._samples > 1)
+        kept = (needed | (weights == weights.amax(1, True))).any(0)
+        if kept.all():
+            return None
+        self._kets = self._kets[..., kept]
+        self.bases = None if self.bases is None else self.bases[:, kept]
+        self._resize()
+        return factor[..., kept]

@@ -1,121 +1,129 @@
 """Where Newton's method starts, and the basis in which its prior may be drawn."""
 
 import math
+from typing import NamedTuple
 
-import numpy as np
+import torch
+from torch import Tensor
 
-from ._channel import Channel
-from ._newton import Point, ascent
-from ._prior import CHANNEL, pooled
-from ._response import Response
+from .._numerics import cis, identity, quadrature_operators
+from ..functional import Channel
+from ..measurements import MeasurementModel
+from ._newton import Point
+from ._prior import CHANNEL_DEVIATION, CHANNEL_MEAN, pooling
 
 # A start is taken to be wrong by this share of its weight.
 _DOUBT = 0.02
+# Losses that are tried for a pure start, from none to one deviation of the prior above its mean.
+_TRIAL_LOSSES = 4
 
 
-def _widened(response: Response, channel: Channel, kets: np.ndarray, rho: np.ndarray, rank: int) -> Point:
-    """Add faint kets, up to `rank`, in the directions in which the likelihood of `rho` rises fastest."""
-    dim = response.dim
-    predicted = response.predicted(channel(rho)[None])[0]
-    operator = ascent(response, channel, predicted, response.slope_and_precision(predicted)[0])
+class Start(NamedTuple):
+    """A `factor[dim, rank]` of any norm, and the channel's (-log t, s), if the fit has one."""
+
+    factor: Tensor
+    strengths: Tensor | None
+
+
+def _root(rho: Tensor) -> tuple[Tensor, Tensor]:
+    """Return the eigenvalues, largest first, and A with A A^H = rho, in that order."""
+    weights, vectors = torch.linalg.eigh(rho)
+    return weights.flip(0), (vectors * weights.abs().sqrt()).flip(1)
+
+
+def _widened(model: MeasurementModel, start: Start, root: Tensor, rank: int) -> Start:
+    """Add faint kets, up to `rank`, in the directions in which the likelihood of root root^H rises fastest."""
+    factor, strengths = start
+    operator = Point.at(model, root[None], None if strengths is None else strengths[None]).gradient(model)[1][
+        0
+    ]
+    populations = root.abs().square().sum(1, True)
     # Unweighted, the steepest directions would be those of stray samples at empty levels.
-    scale = np.sqrt(pooled(rho.diagonal().real) + _DOUBT**2 / dim)
-    extra = np.linalg.eigh(scale[:, None] * operator * scale)[1].T[::-1][: rank - len(kets)] * scale
-    extra /= np.linalg.norm(extra, axis=1, keepdims=True)
-    weight = min(_DOUBT, np.linalg.norm(kets, axis=1).min(initial=1) ** 2)
-    kets = np.concatenate([kets, math.sqrt(weight) * extra])
+    scale = (pooling(model.dim, populations) @ populations + _DOUBT**2 / model.dim).sqrt()
+    extra = scale * torch.linalg.eigh(scale * operator * scale.T)[1].flip(1)[:, : rank - factor.shape[1]]
+    size = min([math.sqrt(_DOUBT), *factor.norm(dim=0).tolist()])
+    factor = torch.cat([factor, size * extra / extra.norm(dim=0)], 1)
     # An exact symmetry of the start would last for ever. These phases share none with any state.
-    ripple = np.exp(1j * np.arange(kets.size) ** 2.0).reshape(kets.shape)
-    return Point.at(response, kets + _DOUBT * scale * ripple, channel.strengths)
+    ripple = cis(torch.arange(factor.numel()).to(scale) ** 2).view(rank, -1).T
+    return Start(factor + _DOUBT * scale * ripple, strengths)
 
 
-def mixed_start(response: Response, rough: np.ndarray | None, rank: int) -> Point:
+def mixed_start(model: MeasurementModel, rough: Tensor | None, rank: int) -> Start:
     """Return `rank` kets: the main ones of a `rough` estimate, if there is one, and at least one more."""
-    dim = response.dim
-    channel = Channel(dim, 0, 0)
-    even = np.eye(dim, dtype=complex) / dim
+    even = identity(model.dim, model.observed.device) / math.sqrt(model.dim)
     if rough is None:
-        return _widened(response, channel, even[:0], even, rank)
-    weights, vectors = np.linalg.eigh(rough)
-    count = min(int((weights > _DOUBT**2).sum()), rank - 1)
-    kets = (vectors * np.sqrt(abs(weights))).T[::-1][:count]
-    return _widened(response, channel, kets, (1 - _DOUBT) * rough + _DOUBT * even, rank)
+        return _widened(model, Start(even[:, :0], None), even, rank)
+    weights, root = _root(rough)
+    main = root[:, : min(int((weights > _DOUBT**2).sum()), rank - 1)]
+    blurred = torch.cat([math.sqrt(1 - _DOUBT) * root, math.sqrt(_DOUBT) * even], 1)
+    return _widened(model, Start(main, None), blurred, rank)
 
 
-def wider_start(response: Response, point: Point, rank: int) -> Point:
-    """Return `point` with further kets, `rank` in all."""
-    return _widened(response, point.channel, point.kets, point.kets.T @ point.kets.conj(), rank)
+def wider_start(model: MeasurementModel, start: Start, rank: int) -> Start:
+    """Return `start` with further kets, `rank` in all."""
+    return _widened(model, start, start.factor, rank)
 
 
-def pure_start(response: Response, rho: np.ndarray) -> Point:
+def pure_start(rho: Tensor) -> Start:
     """Return the ket and the loss that together come nearest to `rho`.
 
     From any other start the fit may settle on the wrong photon number: three photons after some loss are
-    much like four after more. So losses across the prior's range are undone, with a ridge, and the main
-    ket of each result is tried.
+    much like four after more. So losses across the prior's range are undone, each by the ridge regression
+    (T^T T + doubt^2)^-1 T^T on each diagonal, and the main ket of each result is tried.
     """
-    dim = response.dim
-    trials = []
-    for loss in np.linspace(0, CHANNEL[0].sum(), 4).tolist():
-        channel = Channel(dim, loss, 0)
-        table = channel.table
-        levels = channel.levels
-        before = rho
-        if loss:
-            pairs = table.mT @ levels.diagonals(rho)[..., None].view(float)
-            pairs = np.linalg.solve(table.mT @ table + _DOUBT**2 * np.eye(dim), pairs)
-            before = levels.matrix(pairs.view(complex)[..., 0])
-        ket = np.linalg.eigh(before)[1][:, -1]
-        after = channel(ket[:, None] * ket.conj())
-        trials.append((np.linalg.norm(after - rho), ket, loss))
-    _, ket, loss = min(trials, key=lambda trial: trial[0])
-    return Point.at(response, ket[None], (loss, 0.0))
+    dim = len(rho)
+    losses = torch.linspace(0, CHANNEL_MEAN[0] + CHANNEL_DEVIATION[0], _TRIAL_LOSSES).to(rho.real)
+    channel = Channel(dim, (-losses).exp(), 0 * losses)
+    ridge = _DOUBT**2 * torch.eye(dim).to(losses)
+
+    def undone(table: Tensor, diagonals: Tensor) -> Tensor:
+        return torch.cholesky_solve(table.mT @ diagonals, torch.linalg.cholesky(table.mT @ table + ridge))
+
+    kets = torch.linalg.eigh(channel.by_diagonal(rho.expand(len(losses), -1, -1), undone))[1][..., -1:]
+    best = int(torch.linalg.matrix_norm(channel(kets @ kets.mH) - rho).argmin())
+    return Start(kets[best], torch.stack([losses[best], 0 * losses[best]]))
 
 
-def neighbour_start(response: Response, point: Point) -> Point:
-    """Return the pure `point` with one photon more, and the loss that keeps its energy.
+def neighbour_start(start: Start, rho: Tensor) -> Start:
+    """Return a pure fit, whose state is `rho`, with one photon more, and the loss that keeps its energy.
 
-    The photon is counted from the state's centre. This also takes an even cat to the odd one.
+    The photon is counted from the state's centre, by a^+ - <a^+>. This also takes an even cat to the odd one.
     """
-    (ket,) = point.kets
-    n = point.channel.levels.n
-    raised = np.sqrt(n) * np.roll(ket, 1)
+    assert start.strengths is not None
+    ket = start.factor[:, 0]
+    n = torch.arange(len(ket)).to(ket.real)
+    raised = n.sqrt() * ket.roll(1)
     # A share of the old ket breaks any exact symmetry.
-    ket = raised + (_DOUBT - np.vdot(ket, raised)) * ket
-    before = abs(ket) ** 2 @ n / np.vdot(ket, ket).real
-    loss = math.log((before + _DOUBT) / (point.rho.diagonal().real @ n + _DOUBT))
-    return Point.at(response, ket[None], (max(loss, 0.0), point.channel.strengths[1]))
+    ket = raised + (_DOUBT - torch.vdot(ket, raised)) * ket
+    before = ket.abs().square() @ n / ket.norm() ** 2
+    loss = ((before + _DOUBT) / (rho.diagonal().real @ n + _DOUBT)).log().clamp(min=0)
+    return Start(ket[:, None], torch.stack([loss, start.strengths[1]]))
 
 
-def apart_start(response: Response, rho: np.ndarray) -> Point | None:
+def apart_start(rho: Tensor) -> Start | None:
     """Return the two kets, furthest apart in phase space, that mix to most of `rho`; `None` if it is pure."""
-    weights, vectors = np.linalg.eigh(rho)
+    weights, vectors = torch.linalg.eigh(rho)
     if weights[:-1].sum() < _DOUBT**2:
         return None
     main = vectors[:, -2:]
-    amplitude = main[:-1].conj().T @ (np.sqrt(np.arange(1, len(rho)))[:, None] * main[1:])
-    # Its eigenvalues are the two centres. The quadrature along the line between them tells the kets apart.
-    along = amplitude * np.exp(-1j * np.angle(np.subtract(*np.linalg.eigvals(amplitude))))
-    turn = np.linalg.eigh(along + along.conj().T)[1]
-    return Point.at(response, (main * np.sqrt(weights[-2:]) @ turn).T)
+    # The annihilation operator within the two. Its eigenvalues are the two centres, and the quadrature along
+    # the line between them tells the kets apart.
+    lower = main[:-1].mH @ (torch.arange(1, len(rho)).to(weights).sqrt()[:, None] * main[1:])
+    along = lower * cis(-torch.linalg.eigvals(lower).diff().angle())
+    return Start(main * weights[-2:].abs().sqrt() @ torch.linalg.eigh(along + along.mH)[1], None)
 
 
-def own_basis(ket: np.ndarray) -> np.ndarray:
-    """Return the Fock states, as columns, of the frame in which `ket` is centred and round.
+def own_bases(factor: Tensor) -> Tensor:
+    """Return [rank, dim, dim]: the Fock states, as columns, of the frame in which each ket is centred and round.
 
     They are the eigenvectors of z . V^-1 . z, where z is (q, p) less its mean and V is the covariance.
     """
-    dim = len(ket)
+    dim = len(factor)
     # One more level makes the products of q and p exact.
-    lower = np.diag(np.sqrt(np.arange(1, dim + 1) / 2), 1)
-    column = np.append(ket, 0) / np.linalg.norm(ket)
-    z = np.array(
-        [
-            x - np.vdot(column, x @ column).real * np.eye(dim + 1)
-            for x in (lower + lower.T, 1j * (lower.T - lower))
-        ]
-    )
-    moved = z @ column
-    inverse = np.linalg.inv((moved.conj() @ moved.T).real)
-    number = (z @ np.tensordot(inverse, z, 1)).sum(0)
-    return np.linalg.eigh(number[:dim, :dim])[1]
+    kets = torch.nn.functional.pad(factor / factor.norm(dim=0), (0, 0, 0, 1)).T[:, None, :, None]
+    z = quadrature_operators(dim + 1, factor.device)
+    z = z - (kets.mH @ z @ kets).real * identity(dim + 1, factor.device)
+    moved = (z @ kets)[..., 0]
+    inverse = torch.linalg.inv((moved.conj() @ moved.mT).real) + 0j
+    number = (z @ (inverse @ z.flatten(2)).view_as(z)).sum(1)
+    return torch.linalg.eigh(number[:, :dim, :dim])[1]

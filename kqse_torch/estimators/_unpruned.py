@@ -6,33 +6,26 @@ where it shows nothing, and no score can tell: each is a guess, and this state m
 
 from itertools import islice
 
-import numpy as np
 import torch
+from torch import Tensor
 
-from ..data import climb
-from ._prior import NEGLIGIBLE, pooled
-from ._response import Response
+from ..measurements import MeasurementModel
+from ._ascent import ascent
+from ._prior import NEGLIGIBLE, pooling
 
-# This share of the start is spread over the levels, so that no direction is empty and stays so.
-_SPREAD = 0.1
-# The climb takes about ten steps. Where it has not arrived after these, it is too slow to change much.
+# This share of a start is spread over the levels, so that no direction is empty and stays so.
+SPREAD = 0.1
+# The ascent takes about ten steps. Where it has not arrived after these, it is too slow to change much.
 _MOST_STEPS = 60
 
 
-def unpruned(response: Response, smooth: np.ndarray, log_likelihood: float) -> np.ndarray:
-    """Climb from the state `smooth`, and stop at the first state that reaches this log-likelihood."""
-    noise = response.noise
-    device = noise.observed.device
-    levels = pooled(pooled(smooth.diagonal().real)) + NEGLIGIBLE / noise.total
-    weights, vectors = np.linalg.eigh(smooth + _SPREAD * (np.diag(levels) - smooth))
-    root = (vectors * np.sqrt(abs(weights))) @ vectors.conj().T
-    steps = climb(
-        noise,
-        lambda rho: torch.tensor(response.predicted(rho[None].cpu().numpy())[0], device=device),
-        lambda slope: torch.tensor(response.summed(slope.cpu().numpy()), device=device),
-        torch.tensor(root / np.linalg.norm(root), device=device),
-    )
-    for step in islice(steps, _MOST_STEPS):
-        if step.value >= log_likelihood:
+def unpruned(model: MeasurementModel, smooth: Tensor, log_likelihood: float) -> Tensor:
+    """Maximise the likelihood from the state `smooth`, and stop at the first state that reaches this value."""
+    populations = smooth.diagonal().real
+    pooled = pooling(model.dim, populations)
+    levels = pooled @ pooled @ populations + NEGLIGIBLE / model.noise.total
+    weights, vectors = torch.linalg.eigh(smooth + SPREAD * (levels.diag() - smooth))
+    for iterate in islice(ascent(model, (vectors * weights.abs().sqrt()) @ vectors.mH), _MOST_STEPS):
+        if iterate.value >= log_likelihood:
             break
-    return step.rho.cpu().numpy()
+    return iterate.rho

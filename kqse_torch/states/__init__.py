@@ -1,6 +1,7 @@
 """Quantum states: the `State` interface and the reference states."""
 
 from ._alignment import best_rotation as best_rotation
+from ._basis import FockBasis as FockBasis
 from ._gaussian_sum import GaussianSum as GaussianSum
 from ._geometry import LABORATORY as LABORATORY, Frame as Frame, Support as Support
 from ._grid import GridState as GridState, paper_axis as paper_axis
@@ -10,7 +11,7 @@ from ._hermite_series import (
     frame_axes as frame_axes,
 )
 from ._matrix import MatrixState as MatrixState
-from ._posterior import FEWEST_DRAWS as FEWEST_DRAWS, Posterior as Posterior
+from ._posterior import FEWEST_DRAWS as FEWEST_DRAWS, PairPosterior as PairPosterior, Posterior as Posterior
 from ._reference import (
     cat,
     coherent,
@@ -23,7 +24,7 @@ from ._reference import (
     two_mode_squeezed,
     vacuum,
 )
-from ._state import State, require_state as require_state, trace_product
+from ._state import AnyState as AnyState, State, require_state as require_state, trace_product
 from ._storage import Arrays as Arrays, load_state, state_bytes as state_bytes
 from ._traces import whole_matrix as whole_matrix
 from ._transforms import (

@@ -66,6 +66,11 @@ class Frame:
         shift = self.stretch * q
         return self.q0 + shift, self.p0 + self.shear * shift + p / self.stretch
 
+    def point(self, q: Tensor, p: Tensor) -> Tensor:
+        """The inverse of `position`, as q' + i p'."""
+        shift = q - self.q0
+        return torch.complex(shift / self.stretch, (p - self.p0 - self.shear * shift) * self.stretch)
+
     def seen_in(self, other: "Frame") -> "Frame":
         """Return this frame in the coordinates of `other`."""
         shift = self.q0 - other.q0

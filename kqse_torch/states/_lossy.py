@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from .._core import MAX_DIMENSION
+from ..functional import thinning
 from ._geometry import LABORATORY, Frame, Support
 from ._state import State
 from ._storage import Arrays
@@ -112,11 +113,3 @@ class LossyState(State):
         if not 0 <= eta <= 1 or before == cls._kind or before.startswith("two-mode"):
             raise ValueError("its loss is not valid")
         return cls(arrays.state(before), eta)
-
-
-def thinning(dim: int, levels: int, eta: Tensor) -> Tensor:
-    """Return the chance [m, n] that m of n photons pass, C(n, m) eta^m (1 - eta)^(n - m)."""
-    kept, sent = torch.arange(dim).to(eta)[:, None], torch.arange(levels).to(eta)
-    lost = (sent - kept).clamp(min=0)
-    ways = torch.lgamma(sent + 1) - torch.lgamma(kept + 1) - torch.lgamma(lost + 1)
-    return (ways + torch.xlogy(kept, eta) + torch.xlogy(lost, 1 - eta)).exp() * (kept <= sent)

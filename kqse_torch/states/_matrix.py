@@ -9,6 +9,7 @@ from torch.nn.functional import pad
 
 from .._core import MAX_DIMENSION
 from .._numerics import cis, fock_reach, hermite, real_matmul
+from ..functional import loss
 from . import _transforms
 from ._geometry import LABORATORY, Frame, Nodes
 from ._hermite_series import SQRT2, FockSeries, fourier_phases, on_grid
@@ -149,7 +150,7 @@ class MatrixState(State):
         if self._frame.squeezed or (eta.requires_grad and self._frame != LABORATORY):
             return LossyState(self, eta)
         gain = math.sqrt(eta.item())
-        return MatrixState(after_loss(self._rho, eta), Frame(gain * self._frame.q0, gain * self._frame.p0))
+        return MatrixState(loss(self._rho, eta), Frame(gain * self._frame.q0, gain * self._frame.p0))
 
     def _arrays(self) -> dict[str, Tensor | str]:
         return {"rho": self._rho, "frame": torch.tensor(astuple(self._frame), dtype=torch.float64)}
@@ -177,18 +178,3 @@ def after_rotation(rho: Tensor, angle: Tensor) -> Tensor:
     """Return rho[..., m, n] exp(i (m - n) angle)."""
     phases = cis(torch.arange(rho.shape[-1]).to(angle) * angle)
     return rho * phases[:, None] * phases.conj()
-
-
-def after_loss(rho: Tensor, eta: Tensor) -> Tensor:
-    """Return sum_k B(m, k) B(n, k) rho[m+k, n+k], with B(n, k)^2 = C(n+k, n) eta^n (1 - eta)^k."""
-    dim = len(rho)
-    n = torch.arange(dim).to(eta)
-    total = torch.zeros_like(rho)
-    for k in range(dim):
-        kept = n[: dim - k]
-        binomial = (torch.lgamma(kept + k + 1) - torch.lgamma(kept + 1) - math.lgamma(k + 1)) / 2
-        amplitude = binomial.exp() * eta ** (kept / 2)
-        # (1 - eta)^k is split so that it does not underflow, into whole powers for the gradient at eta = 1.
-        rows, columns = (amplitude * (1 - eta) ** power for power in (k // 2, k - k // 2))
-        total[: dim - k, : dim - k] += rows[:, None] * columns * rho[k:, k:]
-    return total

@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from typing import TYPE_CHECKING, ClassVar, NamedTuple, cast
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, overload
 
 import torch
 from torch import Tensor
@@ -29,7 +29,57 @@ class Physicality(NamedTuple):
     """The furthest that the overlap with any pure state lies outside [0, 1]."""
 
 
-class State(Stored):
+class AnyState(Stored):
+    """What states of one mode and of two have in common."""
+
+    _device: torch.device
+
+    def purity(self) -> Tensor:
+        """Return Tr(rho^2)."""
+        return self._overlap(self)
+
+    def overlap(self, other: "AnyState") -> Tensor:
+        """Return Tr(rho sigma)."""
+        return self._overlap(self._like("other", other))
+
+    def fidelity(self, other: "AnyState") -> Tensor:
+        """Return the squared Uhlmann fidelity.
+
+        With a pure state this is the overlap. Otherwise an unphysical estimate counts by its positive part.
+        """
+        return self._fidelity(self._like("other", other))
+
+    def mean(self) -> Tensor:
+        """Return the means of (q, p), or for two modes of (q1, p1, q2, p2)."""
+        return self._moments()[0]
+
+    def covariance(self) -> Tensor:
+        """Return the symmetrised covariance matrix of those; the vacuum's is the identity over 2."""
+        return self._moments()[1]
+
+    @classmethod
+    def _like(cls, name: str, value: Any) -> Self:
+        """Return `value`, refusing anything but a state with as many modes as this class has."""
+        require_state(name, value, cls._modes)
+        return value
+
+    @abstractmethod
+    def physicality(self) -> Physicality: ...
+
+    @abstractmethod
+    def _overlap(self, other: Any) -> Tensor: ...
+
+    @abstractmethod
+    def _fidelity(self, other: Any) -> Tensor: ...
+
+    @abstractmethod
+    def _moments(self) -> tuple[Tensor, Tensor]: ...
+
+    @abstractmethod
+    def _reduced(self, mode: int) -> "State": ...
+
+
+class State(AnyState):
     """A state of one mode, defined by phi(mu, nu) = Tr[rho exp(i (mu q + nu p))], with hbar = 1.
 
     Methods take numbers, lists, arrays or tensors, return float64 or complex128 tensors, and pass gradients.
@@ -40,7 +90,6 @@ class State(Stored):
     # Whether phi stops at a window's edge. Such a state has no end in phase space or in photon number.
     _windowed: bool = False
     _support: Support
-    _device: torch.device
 
     def characteristic(self, mu: ArrayLike, nu: ArrayLike) -> Tensor:
         """Return phi(mu, nu); the arguments broadcast."""
@@ -92,33 +141,10 @@ class State(Stored):
 
         return qutip.Qobj(self.density_matrix(dim).detach().cpu().numpy())
 
-    def purity(self) -> Tensor:
-        """Return Tr(rho^2)."""
-        return self._overlap(self)
-
-    def overlap(self, other: "State") -> Tensor:
-        """Return Tr(rho sigma)."""
-        return self._overlap(require_state("other", other))
-
-    def fidelity(self, other: "State") -> Tensor:
-        """Return the squared Uhlmann fidelity.
-
-        With a pure state this is the overlap. Otherwise an unphysical estimate counts by its positive part.
-        """
-        return _traces.fidelity(self, require_state("other", other))
-
     def mean_photon_number(self) -> Tensor:
         """Return <a^+ a>."""
         mean, covariance = self._moments()
         return self._trace() * (covariance.trace() + mean @ mean - 1) / 2
-
-    def mean(self) -> Tensor:
-        """Return (<q>, <p>)."""
-        return self._moments()[0]
-
-    def covariance(self) -> Tensor:
-        """Return the symmetrised covariance matrix of (q, p); the vacuum's is the identity over 2."""
-        return self._moments()[1]
 
     def negativity(self) -> Tensor:
         """Return the integral of |W| - W, twice the negative volume: 0.426 for one photon."""
@@ -223,6 +249,12 @@ class State(Stored):
     def _overlap(self, other: "State") -> Tensor:
         return _transforms.overlap(self, other)
 
+    def _fidelity(self, other: "State") -> Tensor:
+        return _traces.fidelity(self, other)
+
+    def _reduced(self, mode: int) -> "State":
+        return self
+
     def _matrix(self, frame: Frame, dim: int) -> Tensor:
         """Return the first `dim` levels of the Fock matrix in `frame`."""
         if frame.squeezed and (view := self._seen_in(frame.centred)):
@@ -253,9 +285,17 @@ def broadcast_points(**values: ArrayLike) -> tuple[Tensor, ...]:
     return points
 
 
-def require_state(name: str, value: object, modes: int = 1) -> State:
-    """Refuse anything but a state of this many modes. For two, the result is a `TwoModeState`."""
-    if not isinstance(value, Stored):
+@overload
+def require_state(name: str, value: object) -> State: ...
+
+
+@overload
+def require_state(name: str, value: object, modes: int) -> AnyState: ...
+
+
+def require_state(name: str, value: object, modes: int = 1) -> AnyState:
+    """Refuse anything but a state of this many modes."""
+    if not isinstance(value, AnyState):
         wanted, how = ("State", "") if modes == 1 else ("TwoModeState", "(rho, dims=(d1, d2))")
         raise InputError(
             f"{name} must be a {wanted}, but it is a {type(value).__name__}. "
@@ -270,7 +310,7 @@ def require_state(name: str, value: object, modes: int = 1) -> State:
             f"{name} must be a TwoModeState, but it is a State of one mode. Make one with "
             "kq.states.two_mode_squeezed, or kq.states.from_density_matrix(rho, dims=(d1, d2))."
         )
-    return cast(State, value)
+    return value
 
 
 def trace_product(*states: State) -> Tensor:

@@ -5,14 +5,14 @@ import pytest
 import qutip
 import torch
 from hypothesis import given, settings, strategies as st
+from kqse_torch.data._model import MeasurementModel
+from kqse_torch.data._noise import Multinomial
 from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 
 import baselines
 import kqse_torch as kq
 from baselines._maxlik import maximise
-from kqse_torch.data._model import MeasurementModel
-from kqse_torch.data._noise import Multinomial
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*piles up")
 DIM = 3

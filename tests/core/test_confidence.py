@@ -8,6 +8,7 @@ import pytest
 import qutip
 import torch
 from hypothesis import given, settings, strategies as st
+from kqse_torch.data._polar import Window
 from numpy.testing import assert_allclose
 from scipy.special import dawsn
 
@@ -18,7 +19,6 @@ from kqse_torch._intervals._quadratures import Quadratures
 from kqse_torch._intervals._wigner_kernel import wigner_blocks
 from kqse_torch._summaries import wigner_minimum
 from kqse_torch.data import Calibration, Finding, Notes, record_of
-from kqse_torch.data._polar import Window
 from kqse_torch.states._geometry import Frame
 
 PHOTON = kq.states.fock(1).with_loss(0.62)

@@ -16,7 +16,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from ..._core import MAX_QUADRATURE
-from ...data import ENTRIES, Channel, JointRecord
+from ...data import ENTRIES, JointRecord, Perturbation
 from ...states import SYMPLECTIC_FORM, least_transposed_direction
 
 # Phases of the second mode at which Duan's sum is bounded.
@@ -32,17 +32,17 @@ _ANY_TRACE = 4 * MAX_QUADRATURE**2
 class Variances:
     """Bounds on Tr(W V), for the covariance V behind a record and any symmetric W.
 
-    `channels[mode]` are the changes of that mode at either end of each uncertain number's range.
+    `ranges[mode]` are the changes of that mode at either end of each uncertain number's range.
     """
 
-    def __init__(self, record: JointRecord, channels: list[list[Channel]]) -> None:
+    def __init__(self, record: JointRecord, ranges: list[list[Perturbation]]) -> None:
         self.moments = record.pair_moments
         covariance = self.moments.covariance
         changes = []
-        for mode, own in enumerate(channels):
-            for channel in own:
-                gains = np.exp(channel.gain * (np.arange(4) // 2 == mode))
-                noise = np.kron(np.diag(np.arange(2) == mode), channel.covariance) * gains.prod() ** 0.5
+        for mode, own in enumerate(ranges):
+            for change in own:
+                gains = np.exp(change.gain * (np.arange(4) // 2 == mode))
+                noise = np.kron(np.diag(np.arange(2) == mode), change.covariance) * gains.prod() ** 0.5
                 changes.append(covariance * np.outer(gains, gains) + noise - covariance)
         self._changes = np.reshape(changes, (-1, 4, 4))
 

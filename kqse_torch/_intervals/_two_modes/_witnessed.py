@@ -1,16 +1,16 @@
 """Bounds for two modes from witnesses, in the product of the two modes' cells."""
 
 import math
-from functools import partial
+from collections.abc import Sequence
 
 import torch
 from torch import Tensor
 
 from ..._core import InputError
-from ..._witnesses import Fold, Witnesses, changed, fitted
-from ...data import Binning, Cells, Channel, JointRecord
+from ..._witnesses import Witnesses
+from ...data import JointRecord, Record
 from ...estimators import pair_estimate
-from ...states import Dims, Frames, TwoModeState, best_rotations, holding_levels, partial_transpose
+from ...states import Dims, FockBasis, TwoModeState, best_rotations, holding_levels, partial_transpose
 
 # The most levels of both modes together. Time grows as their cube, and is about half a minute here.
 _MOST_LEVELS = 300
@@ -18,79 +18,46 @@ _MOST_LEVELS = 300
 _UNUSED, _SPARE = 1e-3, 3
 
 
-class JointCells(Cells):
-    """The pairs of cells of one record, on these levels of these frames."""
-
-    def __init__(self, record: JointRecord, dims: Dims, frames: Frames, binnings: list[Binning]) -> None:
-        self._model = record.pair_model(dims, frames, binnings)
-        self._binnings = binnings
-        super().__init__(self._model.noise, self._model.dim)
-
-    def predicted(self, rho: Tensor) -> Tensor:
-        return self._model._predicted(rho)
-
-    def adjoint(self, scores: Tensor) -> Tensor:
-        return self._model.adjoint(scores)
-
-    def shifts(self, rho: Tensor) -> Tensor:
-        table = self.predicted(rho).view(self._model.shape)
-        first, second = (binning.offset_change() for binning in self._binnings)
-        rows = [change for change in (first @ table, table @ second.T) if change.any()]
-        return torch.stack([table, *rows])[1:].flatten(1)
-
-
-def _changed(rho: Tensor, dims: Dims, frames: Frames, mode: int, channel: Channel) -> Tensor:
-    """Return the matrix after a change of one mode."""
-    blocks = rho.reshape(*dims, *dims).movedim((mode, mode + 2), (2, 3))
-    after = torch.vmap(partial(changed, frame=frames[mode], channel=channel))(blocks.flatten(0, 1))
-    return after.reshape(blocks.shape).movedim((2, 3), (mode, mode + 2)).reshape(rho.shape)
-
-
-def witness_levels(record: JointRecord) -> tuple[Frames, Dims] | str:
-    """Return the frames of the record's estimate and the levels that it uses, or why it has no witnesses."""
+def witness_levels(record: Record) -> tuple[FockBasis, Dims] | str:
+    """Return the basis for the record's witnesses and the levels that its estimate uses, or why it has none."""
+    if not isinstance(record, JointRecord):
+        assert record.dims is not None
+        return FockBasis.of(*record.dims), record.dims
     if not all(detector.exact for detector in record.detectors):
         return "a reference's noise is not Gaussian, so its tails are unknown"
     if record.locked_scans:
         return "witnesses need the two phases to be scanned independently"
     too_large = f"witnesses for this state need over {_MOST_LEVELS} Fock levels in all, their limit"
     state = pair_estimate(record)
-    first, second = (own.any_frame for own in record.own_records)
     try:
-        frames, dims = holding_levels(state, (first, second))
+        frames, dims = holding_levels(state, tuple(own.any_frame for own in record.own_records))
     except InputError:
         return too_large
     tails = (1 - state.reduced(k)._matrix(frames[k], dims[k]).diagonal().real.cumsum(0) for k in (0, 1))
-    rows, columns = (int((tail > _UNUSED).sum()) + 1 for tail in tails)
-    return too_large if (rows + _SPARE) * (columns + _SPARE) > _MOST_LEVELS else (frames, (rows, columns))
+    used = tuple(int((tail > _UNUSED).sum()) + 1 for tail in tails)
+    basis = FockBasis(tuple(levels + _SPARE for levels in used), frames)
+    return too_large if basis.dim > _MOST_LEVELS else (basis, used)
 
 
 class PairWitnessed:
-    """The witnesses of two halves of a record, at `z` standard errors.
-
-    `channels[mode]` are the changes of that mode at either end of each uncertain number's range.
-    """
+    """The witnesses of two `halves` of a record, at `z` standard errors."""
 
     def __init__(
         self,
-        halves: tuple[JointRecord, ...],
-        frames: Frames,
+        record: Record,
+        halves: Sequence[Record],
+        basis: FockBasis,
         used: Dims,
-        channels: list[list[Channel]],
+        efficiency_error: float,
         z: float,
     ) -> None:
-        self._frames = frames
-        self._dims = dims = used[0] + _SPARE, used[1] + _SPARE
+        self._dims, self._frames = basis
         self._z = z
-        self._samples = sum(half.total for half in halves)
         # A fold scores one half, with whatever is chosen from the other.
         self._choosers = halves[::-1]
-        cells = [JointCells(half, dims, frames, half.binnings(used, frames)) for half in halves]
-        folds = []
-        for scored, other in (cells, cells[::-1]):
-            pilot = fitted(other)
-            changes = [pilot - _changed(pilot, dims, frames, k, c) for k in (0, 1) for c in channels[k]]
-            folds.append(Fold(scored, pilot, scored.predicted(torch.stack([pilot, *changes]))[1:] / z))
-        self._witnesses = Witnesses(folds)
+        cells = [half.cells(basis, used) for half in halves]
+        self._samples = sum(each.noise.total for each in cells)
+        self._witnesses = Witnesses(record, cells, efficiency_error, z)
 
     def _lower(self, operators: Tensor) -> Tensor:
         """Return lower bounds for `operators[fold, K]`, less what unseen levels could add."""
@@ -107,13 +74,13 @@ class PairWitnessed:
         for half in self._choosers:
             rho = pair_estimate(half)._matrix(self._frames, self._dims)
             values, vectors = torch.linalg.eigh(partial_transpose(rho, self._dims))
-            kept = vectors[:, : max(1, int((values < -1 / math.sqrt(half.total)).sum()))]
+            kept = vectors[:, : max(1, int((values < -math.sqrt(2 / self._samples)).sum()))]
             operators.append(partial_transpose(kept @ kept.mH, self._dims))
         negativity = float(self._lower(-torch.stack(operators)[:, None]))
         return math.log2(1 + 2 * max(negativity, 0.0))
 
     def overlap(self, target: TwoModeState) -> tuple[float, float]:
-        block = target._matrix(self._frames, self._dims)
+        block = target._matrix(self._frames, self._dims).to(self._choosers[0].device)
         low, high = self._lower(torch.stack([block, -block]).expand(2, -1, -1, -1)).tolist()
         # The target's weight beyond the levels meets only what weight of the state is unseen there.
         unseen = 2 * self._z * math.sqrt(max(1 - float(block.trace().real), 0.0) / self._samples)

@@ -2,9 +2,9 @@
 
 from ._accumulator import HeterodyneAccumulator
 from ._binning import PLANE_WIDTH as PLANE_WIDTH
+from ._histogram import pool_plane as pool_plane
 from ._plane import Plane as Plane
 from ._record import HeterodyneRecord as HeterodyneRecord
-from ._sampler import heterodyne
 from ._samples import HeterodyneData
 
-__all__ = ["HeterodyneAccumulator", "HeterodyneData", "heterodyne"]
+__all__ = ["HeterodyneAccumulator", "HeterodyneData"]

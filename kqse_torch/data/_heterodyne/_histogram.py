@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 import torch
@@ -10,15 +11,22 @@ from torch.nn.functional import pad
 
 from .._counts import Histogram
 from .._moments import Moments, covariance_of
+from .._source import before_detector
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class PlaneHistogram(Histogram):
-    """`counts[p, q]` of heterodyne outcomes q + ip = sqrt(2) alpha, with evenly spaced bin centres."""
+    """`counts[p, q]` of heterodyne outcomes q + ip = sqrt(2) alpha, with evenly spaced bin centres.
+
+    An amplifier's noise is known from a `reference`, or is stated as `noise_photons`.
+    """
 
     q: Tensor
     p: Tensor
     reference: "PlaneHistogram | None" = None
+    noise_photons: float = 0.0
+
+    _outcome_axes = 2
 
     def __post_init__(self) -> None:
         if self.reference is not None and self.reference.device != self.device:
@@ -39,7 +47,7 @@ class PlaneHistogram(Histogram):
         mean, mean_error, shape, shape_error = self.outcome_moments
         vacuum = np.array([0.5, 0, 0])
         if self.reference is None:
-            return Moments(mean, mean_error, shape - vacuum, shape_error)
+            return Moments(mean, mean_error, shape - vacuum - [self.noise_photons, 0, 0], shape_error)
         noise = self.reference.outcome_moments
         return Moments(
             mean - noise.mean,
@@ -47,6 +55,17 @@ class PlaneHistogram(Histogram):
             shape - noise.shape + vacuum,
             shape_error + noise.shape_error,
         )
+
+    def source_moments(self) -> Moments | None:
+        if self.cut_off:
+            return None
+        # A reference's error is among the perturbations.
+        seen = self.outcome_moments
+        own = self.moments._replace(mean_error=seen.mean_error, shape_error=seen.shape_error)
+        return before_detector(own, self.efficiency)
+
+
+_Histogram = TypeVar("_Histogram", bound=PlaneHistogram)
 
 
 def _plane_moments(histogram: PlaneHistogram) -> Moments:
@@ -65,7 +84,7 @@ def _plane_moments(histogram: PlaneHistogram) -> Moments:
     return Moments(mean, covariance_of(shape) / total, shape, shape_error)
 
 
-def pool_plane(histogram: PlaneHistogram, width: float) -> PlaneHistogram:
+def pool_plane(histogram: _Histogram, width: float) -> _Histogram:
     """Add up neighbouring bins as far as they stay within `width`."""
     counts = histogram.counts
     axes = []

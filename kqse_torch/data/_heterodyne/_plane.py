@@ -9,8 +9,8 @@ from torch import Tensor
 
 from ..._core import InputError
 from ..._numerics import cis, real_matmul
-from ...states import GAUSSIAN_REACH, Support, in_blocks
-from .._fourier import fourier_axis
+from ...measurements import PlaneCells, gaussian_blur
+from ...states import in_blocks
 from ._histogram import PlaneHistogram
 
 # A reference's characteristic function counts as seen where its power is this many times the sampling noise.
@@ -32,7 +32,8 @@ class Plane:
         self.widths = tuple(width / math.sqrt(eta) for width in histogram.widths)
         # The moments that the outcomes have with vacuum in.
         self.vacuum_mean = np.zeros(2)
-        self.vacuum_covariance = np.eye(2) / eta
+        self.vacuum_covariance = np.eye(2) * (1 + histogram.noise_photons) / eta
+        self._open_ends = histogram.open_ends
         self._reference: Plane | None = None
         self._resolved = 0.0
         if histogram.reference is not None:
@@ -44,6 +45,12 @@ class Plane:
                     f"The vacuum reference has a mean |alpha|^2 of {moments.shape[0]:.3g} about its centre, "
                     "but no detector gives under 1. Scale the signal and the reference to units of alpha."
                 )
+        # The mean and the covariance of what the detector adds to the state.
+        self._noise = (
+            self.q.new_tensor(self.vacuum_mean),
+            self.q.new_tensor(self.vacuum_covariance - np.eye(2) / 2),
+        )
+        if histogram.reference is not None:
             self._fit_tails(Plane(replace(histogram.reference, efficiency=eta, reference=None)))
 
     @property
@@ -55,10 +62,6 @@ class Plane:
         (a, c), (_, b) = self.vacuum_covariance.tolist()
         return a * mu**2 + 2 * c * mu * nu + b * nu**2
 
-    def _gaussian(self, mu: Tensor, nu: Tensor, growth: Tensor | float = 0.0) -> Tensor:
-        q0, p0 = self.vacuum_mean.tolist()
-        return (growth - self._distance(mu, nu) / 2).exp() * cis(mu * q0 + nu * p0)
-
     def _fit_tails(self, reference: "Plane") -> None:
         """Keep the reference if, on some ring, it differs from its Gaussian by more than its noise."""
         radii = torch.linspace(0.25, 8, 32).to(self.q)[:, None]
@@ -66,7 +69,8 @@ class Plane:
         unit = self._distance(angles.cos(), angles.sin()).rsqrt()
         mu, nu = radii * unit * angles.cos(), radii * unit * angles.sin()
         seen = reference.empirical(mu, nu) / reference.bin_blur(mu, nu)
-        if ((seen - self._gaussian(mu, nu)).abs().square().mean(1) * reference.total).max() > _RESOLVED:
+        gaussian = gaussian_blur(*self._noise, mu, nu) * (-(mu**2 + nu**2) / 4).exp()
+        if ((seen - gaussian).abs().square().mean(1) * reference.total).max() > _RESOLVED:
             strong = seen.abs().square().mean(1) * reference.total > _RESOLVED / 3
             self._reference = reference
             self._resolved = float(radii[strong.cumprod(0).sum() - 1])
@@ -84,9 +88,12 @@ class Plane:
         return in_blocks(block, len(self.q) + len(self.p), mu, nu) / self.total
 
     def transfer(self, mu: Tensor, nu: Tensor) -> Tensor:
-        """Return the factor at points of one shape: the response to vacuum, over the vacuum's own phi."""
-        growth = (mu**2 + nu**2) / 4
-        blur = self._gaussian(mu, nu, growth)
+        """Return the characteristic function of the bins' centres over phi, at points of one shape."""
+        return self.blur(mu, nu) * self.bin_blur(mu, nu)
+
+    def blur(self, mu: Tensor, nu: Tensor) -> Tensor:
+        """Return that of the detector's noise: the outcomes' with vacuum in, over the vacuum's own phi."""
+        blur = gaussian_blur(*self._noise, mu, nu)
         if self._reference is not None:
             distance = self._distance(mu, nu).sqrt()
             near = distance < self._resolved + 0.5
@@ -95,17 +102,17 @@ class Plane:
             seen = self._reference.empirical(mu_near, nu_near) / self._reference.bin_blur(mu_near, nu_near)
             # Fade to the Gaussian over one unit, since a sharp edge would ring in the predicted counts.
             weight = (math.pi / 2 * (distance[near] - self._resolved + 0.5).clamp(min=0)).cos() ** 2
-            blur[near] += weight * (seen * growth[near].exp() - blur[near])
-        return blur * self.bin_blur(mu, nu)
+            blur[near] += weight * (seen * ((mu_near**2 + nu_near**2) / 4).exp() - blur[near])
+        return blur
 
-    def fourier_axes(self, support: Support) -> list[tuple[Tensor, float]]:
-        """Return the nodes in mu and in nu, each with its spacing, for a state within `support`."""
-        noise = self.vacuum_covariance - np.eye(2) / 2
-        passed = GAUSSIAN_REACH * np.sqrt(np.linalg.inv(noise).diagonal())
-        axes = []
-        for i, outcomes in enumerate((self.q, self.p)):
-            span = float((outcomes - support.centre[i] - self.vacuum_mean[i]).abs().max()) + support.reach[i]
-            axes.append(
-                fourier_axis(min(support.band[i], passed[i]), span, noise[i, i], self.widths[i], outcomes)
-            )
-        return axes
+    def measurement(self, edges: tuple[Tensor, Tensor] | None = None) -> PlaneCells:
+        """Return the cells [p, q] of the counts, or those between other `edges` of q and p."""
+        if edges is not None:
+            return PlaneCells(edges, *self._noise, False, self.blur)
+        first, second = (
+            torch.cat([axis - width / 2, axis[-1:] + width / 2])[
+                slice(1, -1) if self._open_ends else slice(None)
+            ]
+            for axis, width in zip((self.q, self.p), self.widths, strict=True)
+        )
+        return PlaneCells((first, second), *self._noise, self._open_ends, self.blur)

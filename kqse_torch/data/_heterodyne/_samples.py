@@ -14,10 +14,10 @@ from ..._core import MAX_QUADRATURE, InputError, warn
 from ..._numerics import ArrayLike, checks, untracked
 from .._counts import deal, require_samples
 from .._finding import Finding
-from .._interface import Data, Record, record_of
+from .._interface import Data, Record, record_as, record_of
 from ._binning import PlaneTable
 from ._checks import outcome_findings
-from ._record import HeterodyneRecord, heterodyne_record
+from ._record import HeterodyneRecord
 
 
 def heterodyne_column(name: str, alpha: ArrayLike) -> Tensor:
@@ -128,7 +128,7 @@ class HeterodyneData(Data):
     def _sample_findings(self, record: Record) -> list[Finding]:
         if not isinstance(self._source, Tensor):
             return []
-        return outcome_findings(self._source, heterodyne_record(record))
+        return outcome_findings(self._source, record_as(HeterodyneRecord, record))
 
 
 def _even_axis(name: str, centres: Tensor) -> Tensor:

@@ -6,10 +6,10 @@ from typing import Self
 
 from ..._core import InputError
 from ..._numerics import ArrayLike, checks, untracked
+from ...measurements import checked_phase_noise
 from .._counts import require_alike
 from .._interface import Data, record_of
 from ._binning import QuadratureTable
-from ._dephasing import checked_phase_noise
 from ._record import HomodyneRecord
 from ._samples import homodyne_columns, unit_scale
 

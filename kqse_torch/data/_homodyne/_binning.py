@@ -11,10 +11,9 @@ from torch.nn.functional import pad
 from ..._core import MAX_QUADRATURE
 from .._table import CHUNK, CountTable, chunks
 from ._phases import PHASE_BINS
+from ._rays import QUADRATURE_WIDTH
 from ._record import HomodyneRecord
 
-# Under half the standard deviation of a state squeezed by 20 dB.
-QUADRATURE_WIDTH = 1 / 32
 # Numba takes half a second to load, once, so smaller batches are left to torch.
 _WORTH_COMPILING = 2**22
 

@@ -79,7 +79,7 @@ def fitted_offset(histogram: QuadratureHistogram) -> tuple[float, Notes]:
         raise InputError(
             "An offset cannot be told from a displacement with fewer than three phases. Add one."
         )
-    calibration = replace(histogram.calibration or Calibration(), offset_error=fit.offset_error)
+    calibration = replace(histogram.notes.calibration or Calibration(), offset_error=fit.offset_error)
     return float(fit.coefficients[0]), Notes(calibration)
 
 

@@ -17,7 +17,7 @@ def bin_centres(counts: Tensor, width: float) -> Tensor:
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class QuadratureHistogram(Histogram):
-    """`counts[phase, x]`: no row is empty, and the bins are symmetric about x = 0.
+    """`counts[phase, x]`: no row is empty, and the bins are symmetric about x = `shift`.
 
     Each sample's true phase is its row's plus a normal error of deviation `phase_noise`. Where that is
     infinite, the phases are uniform and unknown, and there is one row.
@@ -26,6 +26,7 @@ class QuadratureHistogram(Histogram):
     phases: Tensor
     width: float
     phase_noise: float = 0.0
+    shift: float = 0.0
 
     @property
     def averaged(self) -> bool:
@@ -33,7 +34,7 @@ class QuadratureHistogram(Histogram):
 
     @property
     def centres(self) -> Tensor:
-        return bin_centres(self.counts, self.width)
+        return bin_centres(self.counts, self.width) + self.shift
 
     def _with_counts(self, counts: Tensor) -> Self:
         used = counts.sum(1) > 0

@@ -3,124 +3,111 @@
 import math
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, cast
 
-import torch
+import numpy as np
 from torch import Tensor
 from torch.nn.functional import pad
 
-from ...states import LABORATORY, Frame, State
-from .._cells import Channel
-from .._counts import clipping, digest_of, require_variation
+from ...measurements import Measurement, MeasurementModel, Multinomial, Noise, QuadratureCells
+from ...states import FockBasis
+from .._counts import clipping, require_variation
 from .._finding import Finding, found
-from .._grid import Grid
-from .._interface import Data, record_of
-from .._linear import LinearEstimate, require_efficient
-from .._marginals import draw_marginals
+from .._interface import Data, digest_of
 from .._moments import Moments
-from .._noise import above_zero
-from .._polar import KnownPart, Polar, Window
+from .._notes import Notes
+from .._perturbations import Perturbation, rescaling
 from .._source import before_detector
-from ._bootstrap import ray_estimate
-from ._cells import HomodyneCells, quadrature_channels
+from ._cells import fit_model, witness_model
 from ._checks import constant_offset, fitted_offset, impossible_moments
-from ._dephasing import phase_assumptions
-from ._grid import Groups, by_phase
 from ._histogram import QuadratureHistogram
-from ._model import HomodyneModel
 from ._moments import fit_mean, quadrature_moments
-from ._phases import phase_coverage, require_two_phases
-from ._polar import RayPolar
-from ._predictions import cell_probabilities, ray_marginals
-from ._rays import Rays
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from ._phases import require_two_phases
+from ._rays import QUADRATURE_WIDTH, Rays
 
 
 class HomodyneRecord(QuadratureHistogram):
+    @cached_property
+    def measurement(self) -> Measurement:
+        return QuadratureCells(Rays.of(self).rows(self.counts.sum(1) / self.total))
+
+    @cached_property
+    def noise(self) -> Noise:
+        return Multinomial(self.counts, self.counts.sum(1, True) * (self.width / self.total))
+
     @property
-    def any_frame(self) -> bool:  # type: ignore[override]
+    def any_frame(self) -> bool:
         return not self.phase_noise
 
     @property
-    def assumptions(self) -> tuple[str, ...]:
-        return super().assumptions + phase_assumptions(self.phase_noise)
+    def notes(self) -> Notes:
+        return self._notes.joined(Notes(assumptions=_phase_assumptions(self.phase_noise)))
 
     @cached_property
     def moments(self) -> Moments:
         return quadrature_moments(self)
 
+    def source_moments(self) -> Moments | None:
+        if self.averaged or self.cut_off:
+            return None
+        # On half a turn of phases, a constant offset passes for a displacement of 4 / pi times its size.
+        offset = 0.0 if self.notes.calibration is None else 4 / math.pi * self.notes.calibration.offset_error
+        return before_detector(self.moments, self.efficiency, self.phase_noise, offset)
+
     def digest(self) -> str:
         noise = [self.phases.new_tensor(self.phase_noise)] if self.phase_noise else []
-        return digest_of(self.counts, self.phases, *noise)
+        bins = [] if (self.width, self.shift) == (QUADRATURE_WIDTH, 0) else [self.centres]
+        return digest_of(self.counts, self.phases, *noise, *bins)
 
-    def require_usable(self) -> None:
+    def require_usable(self, signal: bool) -> None:
         if not self.averaged:
             require_two_phases(self.phases)
-
-    def require_signal(self) -> None:
-        require_variation("signal", self.counts.sum(0))
+        if signal:
+            require_variation("signal", self.counts.sum(0))
 
     @cached_property
     def faults(self) -> list[Finding]:
+        if self.cut_off:
+            return []
         fit = fit_mean(self)
         marginal = self.counts.sum(0), self.centres
         return found(clipping(self, marginal), constant_offset(self, fit), impossible_moments(self, fit))
 
-    def coverage(self, polar: Polar, harmonic: int, symmetry: int) -> Finding | None:
-        return None if self.averaged else phase_coverage(self.phases, polar, harmonic, symmetry)
+    def model(self, basis: FockBasis, coarseness: float = 1.0) -> MeasurementModel:
+        return fit_model(self, basis, coarseness)
 
-    def polar(self, frame: Frame, window: Window | None = None) -> RayPolar:
-        return RayPolar(Rays.of(self, frame), window)
+    def cells(
+        self, basis: FockBasis, used: tuple[int, ...], like: MeasurementModel | None = None
+    ) -> MeasurementModel:
+        return witness_model(self, basis, used[0])
 
-    def linear_estimate(
-        self, frame: Frame, window: Window, known: KnownPart, draws: int, rng: torch.Generator
-    ) -> LinearEstimate:
-        return ray_estimate(self, frame, window, known, draws, rng)
-
-    def require_bounded_noise(self) -> None:
-        require_efficient(self.efficiency)
-
-    def model(self, dim: int, frame: Frame = LABORATORY, coarseness: float = 1.0) -> HomodyneModel:
-        return HomodyneModel(self, dim, frame, coarseness)
-
-    def cells(self, dim: int, frame: Frame, used: int) -> HomodyneCells:
-        return HomodyneCells(self, dim, frame, used)
-
-    def uncertain_channels(self) -> list[Channel]:
-        return quadrature_channels(self)
-
-    def source_moments(self) -> Moments | None:
-        if self.averaged:
-            return None
-        # On half a turn of phases, a constant offset passes for a displacement of 4 / pi times its size.
-        offset = 0.0 if self.calibration is None else 4 / math.pi * self.calibration.offset_error
-        return before_detector(self.moments, self.efficiency, self.phase_noise, offset)
+    def perturbations(self) -> list[Perturbation]:
+        if self.notes.calibration is None:
+            return []
+        noise = (1 - self.efficiency) / (2 * self.efficiency)
+        return [rescaling(self.notes.calibration.scale_error, noise * np.eye(2))]
 
     def resolved(self, matrix: Tensor) -> Tensor:
         return matrix.diagonal(0, -2, -1).diag_embed() if self.averaged else matrix
 
-    def log_densities(self, state: State) -> Tensor:
-        return (above_zero(cell_probabilities(state, Rays.of(self))) / self.width).log()
-
-    def draw(self, state: State, ax: "Axes", groups: int) -> None:
-        draw_marginals(ax, ray_marginals(state, self, groups))
-
-    def _on_grid(self, grid: Grid, phase_bins: int | None) -> Groups:
-        rows, bins = self.counts.nonzero().T
-        return by_phase(
-            self.centres[bins], self.counts[rows, bins], self.phases[rows], self, grid, phase_bins
-        )
-
     def _without_offset(self) -> tuple[Data, float]:
         offset, notes = fitted_offset(self)
+        if self.width > QUADRATURE_WIDTH or self.open_ends:
+            return replace(self, shift=self.shift - offset)._noted(notes), offset
         # Without the samples, each bin is shared between the two that it overlaps after the shift.
         whole, part = divmod(-offset / self.width, 1)
         counts = pad(self.counts, (abs(int(whole)) + 1,) * 2).roll(int(whole), 1)
-        return replace(self, counts=torch.lerp(counts, counts.roll(1, 1), part))._noted(notes), offset
+        return replace(self, counts=counts.lerp(counts.roll(1, 1), part))._noted(notes), offset
 
 
-def homodyne_record(data: Data) -> HomodyneRecord:
-    """Return the record of data from this folder."""
-    return cast(HomodyneRecord, record_of(data))
+def _phase_assumptions(phase_noise: float) -> tuple[str, ...]:
+    if phase_noise == math.inf:
+        return (
+            "The phases are taken as unknown and uniform, so this is the state averaged over its phase: "
+            "its photon distribution, with no coherences.",
+        )
+    if phase_noise:
+        return (
+            f"Gaussian phase noise of {math.degrees(phase_noise):.3g} degrees rms, independent from sample "
+            "to sample, is undone.",
+        )
+    return ()

@@ -12,19 +12,16 @@ from torch import Tensor
 
 from ..._core import InputError
 from ..._numerics import ArrayLike, checks
+from ...measurements import checked_phase_noise
 from .._counts import deal, require_samples
 from .._finding import Finding
-from .._grid import Grid
-from .._interface import Data, Panel, Record, record_of
+from .._interface import Data, Record, record_as, record_of
+from .._scans import fit_scan
+from .._traces import Projection, Shots, project
 from ._binning import QuadratureTable
 from ._checks import fitted_offset, sample_findings
-from ._dephasing import checked_phase_noise
-from ._grid import Groups, by_phase
-from ._origin import Origin
 from ._phases import require_two_phases
-from ._record import HomodyneRecord, homodyne_record
-from ._scan import fit_scan
-from ._traces import Projection, Shots, project
+from ._record import HomodyneRecord
 
 
 def unit_scale(vacuum_variance: float) -> float:
@@ -58,7 +55,6 @@ class HomodyneData(Data):
     phase_noise: float = 0.0
     # The temporal mode, of norm 1, where the samples came from traces.
     mode: Tensor | None = None
-    _origin = Origin([], {})
 
     def __init__(
         self,
@@ -200,19 +196,8 @@ class HomodyneData(Data):
         return fitted, record_of(scored)
 
     def _sample_findings(self, record: Record) -> list[Finding]:
-        return sample_findings(self._x, self._theta, self._scale, homodyne_record(record))
-
-    def _panels(self) -> list[Panel]:
-        return list(self._origin.panels)
-
-    def _tables(self) -> dict[str, dict[str, Tensor]]:
-        return dict(self._origin.tables)
+        return sample_findings(self._x, self._theta, self._scale, record_as(HomodyneRecord, record))
 
     def _without_offset(self) -> tuple[Data, float]:
-        offset, notes = fitted_offset(homodyne_record(self))
+        offset, notes = fitted_offset(record_as(HomodyneRecord, self))
         return self._with(_x=self.x - offset, _scale=1.0)._noted(notes), offset
-
-    def _on_grid(self, grid: Grid, phase_bins: int | None) -> Groups:
-        record = homodyne_record(self)
-        kept = self.x.abs() < record.fence
-        return by_phase(self.x[kept], None, self._theta[kept].double(), record, grid, phase_bins)

@@ -1,19 +1,15 @@
 """The paper's data: quadratures times the radius of a setting (mu, nu)."""
 
-import math
-
 import torch
 from torch import Tensor
 
-from ..._core import InputError, warn
+from ..._core import InputError
 from ..._numerics import ArrayLike, checks
 from .._counts import deal, require_samples
-from .._grid import DEFAULT_POINTS, DEFAULT_RADIUS, Grid
 from .._interface import Data, Record, record_of
 from .._table import CHUNK
 from ._binning import QuadratureTable
-from ._grid import Groups, by_phase, own_grid
-from ._record import HomodyneRecord, homodyne_record
+from ._record import HomodyneRecord
 
 
 class SymplecticData(Data):
@@ -58,23 +54,3 @@ class SymplecticData(Data):
             return super()._hold_out(fraction, rng)
         fitted, scored = (self._with(x=self.x[:, part]) for part in deal(self.x.shape[1], fraction, rng))
         return fitted, record_of(scored)
-
-    def _on_grid(self, grid: Grid, phase_bins: int | None) -> Groups:
-        """Settings that form a centred square grid bring that grid with them."""
-        record = homodyne_record(self)
-        radius, phase, informative = self._polar_settings()
-        x = torch.where(informative[:, None], self.x / radius[:, None], 0)
-        kept = x.abs() < record.fence
-        own = own_grid(self.mu, self.nu)
-        if own is None:
-            warn(
-                "The settings do not form a centred square grid, "
-                "so they are pooled by phase as homodyne data."
-            )
-            kept &= informative[:, None]
-            return by_phase(x[kept], None, phase[:, None].expand_as(x)[kept], record, grid, phase_bins)
-        used, order = own
-        same = grid.points == used.points and math.isclose(grid.radius, used.radius, rel_tol=1e-5)
-        if grid != (DEFAULT_RADIUS, DEFAULT_POINTS) and not same:
-            warn(f"The data's own grid is used: radius {used.radius:g} and {used.points} points, not {grid}.")
-        return Groups(used, torch.where(kept, x, 0), kept.to(x), order, radius[order], self.efficiency)

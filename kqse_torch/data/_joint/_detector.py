@@ -6,14 +6,15 @@ from typing import NamedTuple
 import numpy as np
 from torch import Tensor
 
+from ...measurements import Measurement
 from ...states import Frame
-from .._interface import Record
+from .._counts import Histogram
 
 # Cells at the rim of a mode's samples are joined until they hold this many.
 FEWEST_IN_RIM = 3
 
 
-class Response(NamedTuple):
+class OutcomeMap(NamedTuple):
     """At each setting the outcomes are L (q, p) plus noise, where L varies within the setting.
 
     Attributes:
@@ -35,20 +36,18 @@ class Binning(ABC):
     """One mode's cells in a model. The cells of one setting cover all outcomes.
 
     Attributes:
+        measurement: Gives each cell's probability at its setting.
         settings: The setting of each cell.
         areas: The width or area of each cell, in measured units; an open-ended one counts as the others.
     """
 
+    measurement: Measurement
     settings: Tensor
     areas: Tensor
 
     @abstractmethod
     def index(self, cells: np.ndarray) -> np.ndarray:
         """Return the cell of each of the table's `cells[2, n]`."""
-
-    @abstractmethod
-    def operators(self, dim: int, frame: Frame) -> Tensor:
-        """Return E[cell, dim, dim] on the frame's levels, as the real plus the imaginary part."""
 
     def offset_change(self) -> Tensor:
         """Return [cell, cell]: the change of probabilities for a standard error of a homodyne offset."""
@@ -58,7 +57,7 @@ class Binning(ABC):
 class Detector(ABC):
     """One mode's `record`, and how its two coordinates of the table were doubled."""
 
-    record: Record
+    record: Histogram
 
     @property
     def exact(self) -> bool:
@@ -71,11 +70,11 @@ class Detector(ABC):
 
     @property
     @abstractmethod
-    def response(self) -> Response: ...
+    def outcome_map(self) -> OutcomeMap: ...
 
     @abstractmethod
     def outcomes(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return each cell's setting in `response`, and its centre [outcome, n] in units before the loss."""
+        """Return each cell's setting in `outcome_map`, and its centre [outcome, n] in units before the loss."""
 
     @abstractmethod
     def binning(self, levels: int, frame: Frame, joined: bool) -> Binning:

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from ...states import SYMPLECTIC_FORM
-from ._detector import Detector, Response
+from ._detector import Detector, OutcomeMap
 
 # The ten free entries of a covariance, as symmetric matrices.
 _ROWS, _COLUMNS = np.triu_indices(4)
@@ -46,7 +46,7 @@ class PairMoments:
         self._cells = cells
         self._counts = counts
         self._gather()
-        self.noise = block_diag(*(detector.response.noise for detector in detectors))
+        self.noise = block_diag(*(detector.outcome_map.noise for detector in detectors))
         self._fit()
 
     def _blocks(self) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
@@ -56,12 +56,12 @@ class PairMoments:
             part = slice(start, start + _BLOCK)
             rows, left = first.outcomes(self._cells[:2, part])
             columns, right = second.outcomes(self._cells[2:, part])
-            pairs = rows * len(second.response.angles) + columns
+            pairs = rows * len(second.outcome_map.angles) + columns
             yield pairs, np.concatenate([left, right]), self._counts[part]
 
     def _gather(self) -> None:
-        """Find the size, mean and scatter of each pair of groups of settings, and the detectors' response."""
-        first, second = (detector.response for detector in self._detectors)
+        """Find the size, mean and scatter of each pair of groups of settings, and the detectors' maps."""
+        first, second = (detector.outcome_map for detector in self._detectors)
         self.split = len(first.noise)
         width = self.split + len(second.noise)
         shape = first.groups.max() + 1, second.groups.max() + 1
@@ -81,10 +81,10 @@ class PairMoments:
         self.sizes = sums[used, 0, 0]
         self.centres = sums[used, 0, 1:] / self.sizes[:, None]
         self.scatter = sums[used, 1:, 1:] / self.sizes[:, None, None] - _outer(self.centres)
-        self._respond(first, second, pairings)
+        self._average_maps(first, second, pairings)
 
-    def _respond(self, first: Response, second: Response, pairings: np.ndarray) -> None:
-        """Average the response over the pairs of settings that occur, as the two phases may move together."""
+    def _average_maps(self, first: OutcomeMap, second: OutcomeMap, pairings: np.ndarray) -> None:
+        """Average the maps over the pairs of settings that occur, as the two phases may move together."""
         pairs = np.flatnonzero(pairings)
         rows, columns = np.divmod(pairs, len(second.angles))
         places = self._places[pairs]

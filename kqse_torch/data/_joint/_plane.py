@@ -8,9 +8,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ...measurements import Selected
 from ...states import Frame
 from .._heterodyne import PLANE_WIDTH, HeterodyneRecord, Plane
-from ._detector import FEWEST_IN_RIM, Binning, Detector, Response
+from ._detector import FEWEST_IN_RIM, Binning, Detector, OutcomeMap
 
 # A cell is at most this share of the vacuum's standard deviation wide, which adds 5% to that variance.
 _WIDTH_SHARE = 0.76
@@ -44,11 +45,11 @@ class PlaneDetector(Detector):
         return ((cells >= -half >> self.doublings) & (cells <= half - 1 >> self.doublings)).all(0)
 
     @cached_property
-    def response(self) -> Response:
+    def outcome_map(self) -> OutcomeMap:
         identity = np.eye(2)
         bins = np.diag(self.widths[::-1, 0] ** 2) / (12 * self.record.efficiency)
         second = np.einsum("ia,jb->ijab", identity, identity)
-        return Response(
+        return OutcomeMap(
             identity[None],
             second[None],
             self.plane.vacuum_covariance - identity / 2 + bins,
@@ -71,32 +72,28 @@ class _PlaneBinning(Binning):
         record = detector.record
         spread = math.sqrt(detector.plane.vacuum_covariance.diagonal().min() * record.efficiency)
         self._factors = np.maximum(1, _WIDTH_SHARE * spread // detector.widths).astype(int)
-        counts = record.counts.cpu().numpy()
-        occupied = np.stack(counts.nonzero())
-        coarse = (occupied - len(counts) // 2 >> detector.doublings) // self._factors
+        fine = record.counts.cpu().numpy()
+        occupied = np.stack(fine.nonzero())
+        coarse = (occupied - len(fine) // 2 >> detector.doublings) // self._factors
         # An empty row and column all round take in whatever lies outside.
         self._corner = coarse.min(1, keepdims=True) - 1
         pooled = np.zeros(coarse.max(1) - self._corner[:, 0] + 2)
-        np.add.at(pooled, tuple(coarse - self._corner), counts[tuple(occupied)])
-        self._used = pooled >= min(FEWEST_IN_RIM, pooled.max())
-        size = int(self._used.sum())
+        np.add.at(pooled, tuple(coarse - self._corner), fine[tuple(occupied)])
+        kept = pooled >= min(FEWEST_IN_RIM, pooled.max())
+        size = int(kept.sum())
         self._numbers = np.full(pooled.shape, size)
-        self._numbers[self._used] = np.arange(size)
+        self._numbers[kept] = np.arange(size)
 
         widths = (self._factors * detector.widths)[:, 0]
         p, q = (
             (torch.arange(n).double() + self._corner[i, 0] + 0.5) * widths[i]
             for i, n in enumerate(pooled.shape)
         )
-        self._pooled = replace(record, counts=torch.from_numpy(pooled), q=q, p=p)
+        counts, q, p, used = (torch.as_tensor(part).to(record.device) for part in (pooled, q, p, kept))
+        self.measurement = Selected(replace(record, counts=counts, q=q, p=p).measurement, used, rest=True)
         self.settings = torch.zeros(size + 1, dtype=torch.int64)
         self.areas = torch.full((size + 1,), widths.prod(), dtype=torch.float64)
 
     def index(self, cells: np.ndarray) -> np.ndarray:
         last = np.array(self._numbers.shape)[:, None] - 1
         return self._numbers[tuple((cells // self._factors - self._corner).clip(0, last))]
-
-    def operators(self, dim: int, frame: Frame) -> Tensor:
-        # With no coarseness the mode's own model keeps the cells as they are.
-        packed = self._pooled.model(dim, frame, coarseness=0)._packed()[torch.from_numpy(self._used.ravel())]
-        return torch.cat([packed, torch.eye(dim).to(packed) - packed.sum(0, True)])

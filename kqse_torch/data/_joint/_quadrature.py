@@ -7,10 +7,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..._numerics import cis, diagonal_table, fock_reach, powers_of_i
-from ...states import GAUSSIAN_REACH, Frame
+from ...measurements import QuadratureCells, Selected
+from ...states import Frame
 from .._homodyne import PHASE_BINS, QUADRATURE_WIDTH, HomodyneRecord, Rays
-from ._detector import FEWEST_IN_RIM, Binning, Detector, Response
+from ._detector import FEWEST_IN_RIM, Binning, Detector, OutcomeMap
 
 _HALF_TURN = PHASE_BINS // 2
 # Moments pool scanned phases in this many groups, and allow for the spread within each.
@@ -73,13 +73,13 @@ class QuadratureDetector(Detector):
         return self.grouping(_HALF_TURN, _HALF_TURN)
 
     @cached_property
-    def response(self) -> Response:
+    def outcome_map(self) -> OutcomeMap:
         share = self._moment_settings[1]
         coherence = self.rays.coherence(torch.arange(3)).numpy()
         once, twice = (coherence[m] * (share @ np.exp(1j * m * self.angles)) for m in (1, 2))
         second = np.array([[1 + twice.real, twice.imag], [twice.imag, 1 - twice.real]]) / 2
         eta = self.record.efficiency
-        return Response(
+        return OutcomeMap(
             first=np.stack([once.real, once.imag], 1)[:, None],
             second=second.transpose(2, 0, 1)[:, None, None],
             noise=np.full((1, 1), ((1 - eta) / 2 + self.width**2 / 12) / eta),
@@ -128,6 +128,20 @@ class _QuadratureBinning(Binning):
         self._starts = sizes.cumsum() - sizes
         self.settings = torch.arange(len(sizes)).repeat_interleave(torch.from_numpy(sizes))
         self.areas = torch.from_numpy(self._factors * detector.width)[self.settings]
+        # The settings differ in their number of cells. Edges at infinity fill the table up, with empty ones.
+        numbers = np.arange(sizes.max() + 1)
+        edges = (
+            (self._low[:, None] + numbers[1:]) * self._factors[:, None] * (detector.width / math.sqrt(eta))
+        )
+        parts = (
+            detector.angles,
+            np.where(numbers[1:] < sizes[:, None], edges, np.inf),
+            share,
+            numbers < sizes[:, None],
+        )
+        folded, bounds, weights, kept = (torch.from_numpy(part).to(detector.record.device) for part in parts)
+        rows = detector.rays.rows(weights)._replace(angles=folded, edges=bounds, open_ends=True)
+        self.measurement = Selected(QuadratureCells(rows), kept, rest=False)
 
     def index(self, cells: np.ndarray) -> np.ndarray:
         setting = self._settings[cells[0]]
@@ -138,55 +152,9 @@ class _QuadratureBinning(Binning):
 
     def offset_change(self) -> Tensor:
         """The mean of two cells flows across their edge, the other way where a phase was folded."""
-        calibration = self._detector.record.calibration
+        calibration = self._detector.record.notes.calibration
         signs = torch.from_numpy(self._share @ (1 - 2.0 * self._detector.mirrored))[self.settings]
         rates = signs * (calibration.offset_error if calibration else 0.0) / (2 * self.areas)
         identity = torch.eye(len(rates), dtype=torch.float64)
         flows = (identity[:-1] + identity[1:]) * (rates[1:] * (self.settings.diff() == 0))[:, None]
         return identity.diff(dim=1) @ flows
-
-    def operators(self, dim: int, frame: Frame) -> Tensor:
-        """Take differences of the operator for "the outcome is below e", which is, in a frame's units,
-
-        1/2 + (1/pi) int dr exp(-noise r^2 / 2) [sin(r e) cos(r x) - cos(r e) sin(r x)] / r.
-
-        The element [n, n + m] of exp(i r x) at the phase theta is i^m l_n^m(r) exp(-i m theta).
-        """
-        detector = self._detector
-        angles = torch.from_numpy(detector.angles)
-        cos, sin = frame.own(angles.cos(), angles.sin())
-        scale = torch.hypot(cos, sin)
-        offset = frame.offset(angles.cos(), angles.sin())
-        noise = float(detector.rays.noise[0]) / scale**2
-        reach = fock_reach(dim)
-        # Beyond this distance an edge has all of a level on one side. The midpoint rule repeats further out.
-        far = reach + GAUSSIAN_REACH * float(noise.max().sqrt())
-        step = math.tau / (far + reach)
-        band = min(2 * reach, GAUSSIAN_REACH / math.sqrt(max(float(noise.min()), 1e-12)))
-        r = torch.arange(step / 2, band + step, step, dtype=torch.float64)
-        levels = torch.arange(dim)
-        lag = levels - levels[:, None]
-        laguerre = diagonal_table(r, levels, dim)[0].mT
-        phases = cis(-torch.atan2(sin, cos)[:, None] * levels) * detector.rays.coherence(levels)
-        # sin(r e) goes with the even lags, and cos(r e) with the odd; this is the sign of either.
-        phases = phases * (powers_of_i(levels).real - powers_of_i(levels).imag)
-        damping = (-noise[:, None] * r**2 / 2).exp() * (step / math.pi / r)
-        identity = torch.eye(dim, dtype=torch.float64)[None]
-        parts = []
-        for setting, share in enumerate(torch.from_numpy(self._share)):
-            rows = share.nonzero()[:, 0]
-            edges = torch.arange(self._low[setting] + 1, self._high[setting] + 1, dtype=torch.float64)
-            edges *= self._factors[setting] * detector.width / math.sqrt(detector.record.efficiency)
-            turns = ((edges - offset[rows, None]) / scale[rows, None]).clamp(-far, far)[..., None] * r
-            weights = torch.view_as_real(phases[rows] * share[rows, None])
-            kernels = turns.new_empty(dim, 2, len(edges), len(r))
-            for parity, wave in enumerate((torch.sin, torch.cos)):
-                kernels[parity::2] = torch.tensordot(
-                    weights[:, parity::2], wave(turns) * damping[rows, None], ([0], [0])
-                )
-            real, imaginary = (kernels @ laguerre[:, None]).permute(1, 2, 0, 3)[
-                :, :, lag.abs(), torch.minimum(levels, levels[:, None])
-            ]
-            below = identity / 2 + real + lag.sign() * imaginary
-            parts.append(torch.cat([0 * identity, below, identity]).diff(dim=0))
-        return torch.cat(parts)

@@ -3,50 +3,32 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NoReturn, Self, cast
+from typing import Self
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from ..._core import MAX_PAIR_FIT, InputError
-from ...states import (
-    LABORATORIES,
-    LABORATORY,
-    Dims,
-    Frame,
-    Frames,
-    MatrixPair,
-    TwoModeState,
-    holding_levels,
-    require_levels,
-)
-from .._counts import digest_of
+from ...measurements import MeasurementModel, Multinomial, Product
+from ...states import FockBasis, require_levels
+from .._counts import Histogram
 from .._finding import Finding, found
-from .._interface import Data, Panel, Record
-from .._noise import above_zero
+from .._heterodyne import HeterodyneRecord
+from .._homodyne import HomodyneRecord
+from .._interface import Data, Record, digest_of, record_as
 from .._notes import NO_NOTES, Notes
 from ._checks import MODE_NAMES, joint_uncertainty, of_mode, pair_coverage
-from ._correlations import POWERS, Side, covariances, power_covariances
 from ._detector import Binning, Detector
-from ._model import JointModel
 from ._moments import PairMoments
 from ._plane import PlaneDetector
-from ._plots import draw_correlations
 from ._quadrature import MOST_APART, QuadratureDetector
 from ._table import PairCounts
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 # Pairs of cells in a model, which holds several tables of them: 130 MB each.
 _MOST_CELLS = 2**24
 # Held-out samples are scored in the cells that suit this many levels.
 _SCORED_LEVELS = 16
-
-
-def one_mode_only() -> NoReturn:
-    raise InputError("This method takes one mode, but this data has 2. Use KQSE or MaxLik.")
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -60,13 +42,14 @@ class JointRecord(Record):
     _notes: Notes = NO_NOTES
 
     modes = 2
-    has_polar = False
 
     @classmethod
     def of(cls, first: Record, second: Record, table: PairCounts) -> Self:
         """Join each mode's own record with the table of their pairs, leaving out the outliers of either."""
         left, right = (
-            (QuadratureDetector if hasattr(record, "phases") else PlaneDetector)(cast(Any, record), doublings)
+            QuadratureDetector(record, doublings)
+            if isinstance(record, HomodyneRecord)
+            else PlaneDetector(record_as(HeterodyneRecord, record), doublings)
             for record, doublings in ((first, table.doublings[:2]), (second, table.doublings[2:]))
         )
         kept = left.kept(table.cells[:2]) & right.kept(table.cells[2:])
@@ -79,7 +62,7 @@ class JointRecord(Record):
         )
 
     @property
-    def own_records(self) -> list[Record]:
+    def own_records(self) -> list[Histogram]:
         return [detector.record for detector in self.detectors]
 
     @property
@@ -98,7 +81,7 @@ class JointRecord(Record):
 
     @property
     def device(self) -> torch.device:
-        return torch.device("cpu")
+        return self.detectors[0].record.device
 
     def digest(self) -> str:
         own = "".join(record.digest() for record in self.own_records)
@@ -111,84 +94,59 @@ class JointRecord(Record):
         """The moments of the state before the detectors' loss."""
         return PairMoments(self.detectors, self.occupied, self.counts)
 
-    @property
-    def moments(self) -> NoReturn:
-        one_mode_only()
-
-    def polar(self, *arguments: object, **keywords: object) -> NoReturn:
-        one_mode_only()
-
-    def _on_grid(self, *arguments: object, **keywords: object) -> NoReturn:
-        one_mode_only()
-
     def _without_offset(self) -> tuple[Data, float]:
         raise InputError(
             "Two modes have an offset each. Take them from vacuum records, with --vacuum; or in Python use "
             "kq.diagnostics.subtract_offset on each mode's data before pairing them."
         )
 
-    # How it was made
-
     @property
-    def assumptions(self) -> tuple[str, ...]:
-        named = zip(MODE_NAMES, self.own_records, strict=True)
-        return (*super().assumptions, *(f"{name}: {text}" for name, own in named for text in own.assumptions))
+    def notes(self) -> Notes:
+        """The record's own, and each mode's assumptions and reason to have no intervals."""
+        notes = self._notes
+        for name, own in zip(MODE_NAMES, self.own_records, strict=True):
+            assumptions = tuple(f"{name}: {text}" for text in own.notes.assumptions)
+            notes = notes.joined(Notes(assumptions=assumptions, unbounded=own.notes.unbounded))
+        return notes
 
-    @property
-    def unbounded(self) -> str | None:
-        return super().unbounded or next(filter(None, (own.unbounded for own in self.own_records)), None)
+    # Findings
 
-    # Checks
-
-    def _require(self, check: str) -> None:
+    def require_usable(self, signal: bool) -> None:
         for name, record in zip(MODE_NAMES, self.own_records, strict=True):
             try:
-                getattr(record, check)()
+                record.require_usable(signal)
             except InputError as error:
                 raise InputError(f"{name}: {error}") from error
 
-    def require_usable(self) -> None:
-        self._require("require_usable")
-
-    def require_signal(self) -> None:
-        self._require("require_signal")
-
-    def screen(self, moments: object = None) -> list[Finding]:
+    def screen(self) -> list[Finding]:
         findings = [f for mode, record in enumerate(self.own_records) for f in of_mode(mode, record.doubts)]
         if not any(finding.kind == "uncertainty" for finding in findings):
-            errors = [own.calibration.scale_error for own in self.own_records if own.calibration]
+            errors = [own.notes.calibration.scale_error for own in self.own_records if own.notes.calibration]
             findings += found(
                 joint_uncertainty(self.pair_moments, min(self.efficiency), max(errors, default=0))
             )
         return findings + found(pair_coverage(self.pair_moments))
 
     @cached_property
-    def doubts(self) -> list[Finding]:
-        return [*self._notes.findings, *self.screen()]
-
-    @cached_property
     def faults(self) -> list[Finding]:
         return [f for mode, record in enumerate(self.own_records) for f in of_mode(mode, record.faults)]
 
-    # From a state to the record
+    # Cells
 
-    def binnings(self, levels: Dims, frames: Frames) -> list[Binning]:
+    def binnings(self, basis: FockBasis) -> list[Binning]:
         """Return each mode's cells, as fine as these levels need."""
         # Pooled phases are taken to be independent, which is exact if every pairing occurs.
         joined = self.pair_moments.complete
-        return [
-            d.binning(n, frame, joined) for d, n, frame in zip(self.detectors, levels, frames, strict=True)
-        ]
+        return [d.binning(n, frame, joined) for d, n, frame in zip(self.detectors, *basis, strict=True)]
 
     @property
     def locked_scans(self) -> bool:
         """Whether a model pools the phases of both modes, although they do not vary independently."""
-        pooled = all(len(detector.response.angles) > MOST_APART for detector in self.detectors)
+        pooled = all(len(detector.outcome_map.angles) > MOST_APART for detector in self.detectors)
         return pooled and pair_coverage(self.pair_moments) is not None
 
-    def pair_model(self, dims: Dims, frames: Frames, binnings: list[Binning] | None = None) -> JointModel:
-        """Return the model for these levels of these frames, by default in the cells that they need."""
-        first, second = binnings or self.binnings(dims, frames)
+    def counted_in(self, first: Binning, second: Binning) -> tuple[Product, Multinomial]:
+        """Return the measurement of the pairs of these cells, and their counts."""
         shape = len(first.settings), len(second.settings)
         if math.prod(shape) > _MOST_CELLS:
             raise InputError(
@@ -199,57 +157,48 @@ class JointRecord(Record):
         counts = torch.from_numpy(np.bincount(index, self.counts, math.prod(shape)).reshape(shape))
         left, right = (torch.nn.functional.one_hot(side.settings).double() for side in (first, second))
         shares = (left.T @ counts @ right / self.total)[first.settings][:, second.settings]
-        return JointModel(
-            counts, shares, (first.operators(dims[0], frames[0]), second.operators(dims[1], frames[1]))
-        )
+        sizes = shares * torch.outer(first.areas, second.areas)
+        any_frame = tuple(own.any_frame for own in self.own_records)
+        product = Product(first.measurement, second.measurement, shares.to(self.device), any_frame)
+        return product, Multinomial(counts.to(self.device), sizes.to(self.device))
 
-    def model(self, dim: int, frame: Frame = LABORATORY, coarseness: float = 1.0) -> JointModel:
-        """Return the model for `dim` levels a mode."""
-        return self.pair_model(require_levels((dim, dim), MAX_PAIR_FIT, "a fit of two modes"), (frame, frame))
+    @cached_property
+    def scored_binnings(self) -> list[Binning]:
+        """Cells that are the same for every state, so that states can be compared in them."""
+        return self.binnings(FockBasis.of(_SCORED_LEVELS, _SCORED_LEVELS))
 
-    def _predictions(self, state: TwoModeState) -> tuple[list[Binning], Tensor, Tensor]:
-        """Return cells that are the same for every state, their counts, and this state's probabilities."""
-        frames, dims = holding_levels(state, (self.own_records[0].any_frame, self.own_records[1].any_frame))
-        binnings = self.binnings((_SCORED_LEVELS,) * 2, LABORATORIES)
-        model = self.pair_model(dims, frames, binnings)
-        return binnings, model.counts, model.probabilities(state._matrix(frames, dims).detach())
+    @cached_property
+    def measurement(self) -> Product:
+        return self.counted_in(*self.scored_binnings)[0]
 
-    def log_densities(self, state: Any) -> Tensor:
-        (first, second), _, chances = self._predictions(state)
-        densities = above_zero(chances) / torch.outer(first.areas, second.areas)
-        return densities[first.index(self.occupied[:2]), second.index(self.occupied[2:])].log()
+    @cached_property
+    def noise(self) -> Multinomial:
+        return self.counted_in(*self.scored_binnings)[1]
 
-    def mean_and_error(self, values: Tensor) -> tuple[float, float]:
-        share = torch.from_numpy(self.counts / self.total)
-        mean = share @ values
-        return float(mean), math.sqrt(share @ (values - mean) ** 2 / self.total)
+    def model(self, basis: FockBasis, coarseness: float = 1.0) -> MeasurementModel:
+        require_levels(basis.dims, MAX_PAIR_FIT, "a fit of two modes")
+        product, noise = self.counted_in(*self.binnings(basis))
+        return MeasurementModel(product, basis, noise)
+
+    def cells(
+        self, basis: FockBasis, used: tuple[int, ...], like: MeasurementModel | None = None
+    ) -> MeasurementModel:
+        binnings = self.binnings(basis._replace(dims=used))
+        product, noise = self.counted_in(*binnings)
+
+        def shifts(predicted: Tensor) -> Tensor:
+            table = predicted.view(product.shape)
+            first, second = (binning.offset_change().to(table) for binning in binnings)
+            rows = [change for change in (first @ table, table @ second.T) if change.any()]
+            return torch.stack([table, *rows])[1:].flatten(1)
+
+        return MeasurementModel(product, basis, noise, shifts)
 
     def split(self, fraction: float, rng: torch.Generator) -> tuple[Self, Self]:
-        counts = torch.from_numpy(self.counts)
-        second = torch.binomial(counts, torch.full_like(counts, fraction), generator=rng).numpy()
+        counts = torch.from_numpy(self.counts).to(rng.device)
+        second = torch.binomial(counts, torch.full_like(counts, fraction), generator=rng).cpu().numpy()
         first, last = (
             replace(self, occupied=self.occupied[:, part > 0], counts=part[part > 0], outliers=0)
             for part in (self.counts - second, second)
         )
         return first, last
-
-    def draw(self, state: Any, ax: "Axes", groups: int) -> None:
-        """Draw the correlations of that power of the outcomes which shows the phases most clearly."""
-        options = [covariances(self.pair_moments, state)]
-        if isinstance(state, MatrixPair):
-            binnings, counts, chances = self._predictions(state)
-            first, second = (
-                Side(detector, binning, cells, self.counts)
-                for detector, binning, cells in zip(
-                    self.detectors, binnings, np.split(self.occupied, 2), strict=True
-                )
-            )
-            options += [power_covariances(first, second, counts.numpy(), chances.numpy(), k) for k in POWERS]
-        draw_correlations(max(options, key=lambda option: option.contrast), ax)
-
-    def panels(self, state: Any) -> list[Panel]:
-        own = [
-            Panel(f"{name}: data and fit", record.panels(state.reduced(mode))[0].draw)
-            for mode, (name, record) in enumerate(zip(MODE_NAMES, self.own_records, strict=True))
-        ]
-        return [*own, Panel("Correlations of the quadratures", lambda ax: self.draw(state, ax, 0))]

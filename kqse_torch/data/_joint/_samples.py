@@ -12,7 +12,7 @@ from .._counts import deal
 from .._finding import Finding
 from .._heterodyne import HeterodyneAccumulator, HeterodyneData
 from .._homodyne import HomodyneAccumulator, HomodyneData
-from .._interface import Data, Record, record_of
+from .._interface import Data, Record, record_as, record_of
 from .._table import chunks
 from ._checks import MODE_NAMES, of_mode
 from ._plane import plane_cells
@@ -103,8 +103,9 @@ class JointData(Data):
         return fitted, record_of(scored)
 
     def _sample_findings(self, record: Record) -> list[Finding]:
-        assert isinstance(record, JointRecord)
-        both = enumerate(zip((self.first, self.second), record.own_records, strict=True))
+        both = enumerate(
+            zip((self.first, self.second), record_as(JointRecord, record).own_records, strict=True)
+        )
         return [f for mode, (data, own) in both for f in of_mode(mode, data._sample_findings(own))]
 
     def _without_offset(self) -> tuple[Data, float]:

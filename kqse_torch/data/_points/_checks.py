@@ -5,10 +5,11 @@ import math
 import torch
 from torch import Tensor
 
+from ...measurements import Characteristic, Points
+from ...states import FockBasis
 from .._finding import SIGNIFICANT, Finding
+from .._values import Mirrors
 from ._image import Image, vacuum_blur
-from ._mirrors import Mirrors
-from ._observables import SQRT2, Displacements, Observables
 from ._regression import Regression
 
 # A weight or a purity this close to 1 is as good as laboratories calibrate a contrast.
@@ -144,10 +145,10 @@ def resolution(image: Image) -> Finding | None:
             "window",
             f"The window may cut the characteristic function off: a state of this size can have {share:.0%} "
             "of its squared norm further out, which is where the coherence between its distant parts shows.",
-            f"Measure out to |beta| = {needed / SQRT2:.2g} on both axes.",
-            {"share": share, "reach": needed / SQRT2},
+            f"Measure out to |beta| = {needed / math.sqrt(2):.2g} on both axes.",
+            {"share": share, "reach": needed / math.sqrt(2)},
         )
-    step = math.pi / needed / SQRT2
+    step = math.pi / needed / math.sqrt(2)
     return Finding(
         "coarse",
         f"The grid is too coarse for the fringes that a state of this size can have: up to {share:.0%} of "
@@ -157,32 +158,36 @@ def resolution(image: Image) -> Finding | None:
     )
 
 
-def mirrored(mirrors: Mirrors, observables: Observables) -> Finding:
+def mirrored(mirrors: Mirrors, measurement: Points) -> Finding:
     """Only phi(-beta) = conj phi(beta) holds for every state. Any other mirror is an assumption."""
     independent = len(mirrors.first.unique())
-    assumed = mirrors.names != ("through the origin",) or not isinstance(observables, Displacements)
+    assumed = mirrors.names != ("through the origin",) or not isinstance(measurement, Characteristic)
     remedy = "The fit has that symmetry whether or not the state does. Measure the whole plane to test it."
     return Finding(
         "mirrored",
-        f"The values were mirrored {' and '.join(mirrors.names)}: only {independent} of {len(observables)} "
+        f"The values were mirrored {' and '.join(mirrors.names)}: only {independent} of {len(measurement.layers)} "
         "are independent, and each of those is counted once.",
         remedy if assumed else "Every state has that symmetry, so nothing need be done.",
-        {"independent": independent, "values": len(observables)},
+        {"independent": independent, "values": len(measurement.layers)},
         withholds=assumed,
     )
 
 
-def too_few(observables: Observables, fit: Regression) -> Finding | None:
+def too_few(measurement: Points, fit: Regression) -> Finding | None:
     """The points must fix the levels that their linear fit shows, and one more to see that it ends there."""
 
     def unknowns(dim: int) -> int:
-        return (dim**2 + 1) // 2 if observables.even_only else dim**2
+        return (dim**2 + 1) // 2 if measurement.even_only else dim**2
 
     levels = max(len(fit.rho), _FEWEST_LEVELS)
     dim = min(levels + 1, _RANK_LEVELS)
-    rank = int(torch.linalg.matrix_rank(observables.table(dim, fit.frame).flatten(1), rtol=1e-9))
+    rank = int(
+        torch.linalg.matrix_rank(
+            measurement._packed(FockBasis.of(dim, frame=fit.frame)).flatten(1), rtol=1e-9
+        )
+    )
     distinct = len(
-        torch.stack([observables.points.real, observables.points.imag, observables.layers]).unique(dim=1).T
+        torch.stack([measurement.points.real, measurement.points.imag, measurement.layers]).unique(dim=1).T
     )
     if rank < unknowns(dim):
         fixed = rank

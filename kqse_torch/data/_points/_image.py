@@ -14,10 +14,10 @@ from torch import Tensor
 from torch.nn.functional import avg_pool2d
 
 from ..._numerics import cis, fock_characteristic
+from ...measurements import Characteristic, Parity, Points
 from .._finding import SIGNIFICANT
 from .._moments import Moments
 from ._lattice import Lattice, filled, lattice_of
-from ._observables import Displacements, Observables, Parities
 
 # However exact the values, the state ends where its Husimi function falls to this share of the peak.
 _FAINT = 1e-4
@@ -116,19 +116,19 @@ def _on_nodes(lattice: Lattice, values: Tensor, variance: Tensor) -> tuple[Tenso
     return filled(lattice.means(values)), noise / share.clamp(min=1 / 49) ** 2
 
 
-def _from_characteristic(observables: Displacements, values: Tensor, variance: Tensor) -> Image | None:
+def _from_characteristic(measurement: Characteristic, values: Tensor, variance: Tensor) -> Image | None:
     """phi(-v) is the conjugate of phi(v), so each value also stands at the opposite point."""
-    lattice = lattice_of(torch.cat([observables.waves, -observables.waves]))
+    lattice = lattice_of(torch.cat([measurement.waves, -measurement.waves]))
     if lattice is None:
         return None
-    imaginary = (observables.layers == 1).repeat(2)
-    values = torch.cat([values, torch.where(observables.layers == 1, -values, values)])
+    imaginary = (measurement.layers == 1).repeat(2)
+    values = torch.cat([values, torch.where(measurement.layers == 1, -values, values)])
     parts = [
         _on_nodes(lattice._replace(node=lattice.node[cells]), values[cells], variance.repeat(2)[cells])
         for cells in (~imaginary, imaginary)
         if cells.any()
     ]
-    if len(parts) == 1 and not observables.even_only:
+    if len(parts) == 1 and not measurement.even_only:
         return None
     phi = sum(part * 1j**k for k, (part, _) in enumerate(parts))
     q, p = (
@@ -142,15 +142,15 @@ def _from_characteristic(observables: Displacements, values: Tensor, variance: T
     return Image(q, p, mass, torch.ones_like(mass) * noise, periodic=True)
 
 
-def image_of(observables: Observables, values: Tensor, variance: Tensor) -> Image | None:
+def image_of(measurement: Points, values: Tensor, variance: Tensor) -> Image | None:
     """Return the image of values on a grid; None if they are scattered, or for several photon numbers."""
-    if isinstance(observables, Displacements):
-        return _from_characteristic(observables, values, variance)
-    parities = isinstance(observables, Parities)
-    lattice = lattice_of(observables.places)
-    if lattice is None or observables.layers.min() != observables.layers.max():
+    if isinstance(measurement, Characteristic):
+        return _from_characteristic(measurement, values, variance)
+    parities = isinstance(measurement, Parity)
+    lattice = lattice_of(measurement.places)
+    if lattice is None or measurement.layers.min() != measurement.layers.max():
         return None
     means, noise = _on_nodes(lattice, values, variance)
     area = math.prod(lattice.steps) / (math.pi if parities else math.tau)
-    photons = None if parities else int(observables.layers[0])
+    photons = None if parities else int(measurement.layers[0])
     return Image(lattice.x, lattice.y, means * area, noise * area**2, photons)

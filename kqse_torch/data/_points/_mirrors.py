@@ -1,13 +1,13 @@
 """Values that were copied from their mirror images, and so are not independent."""
 
 import math
-from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
+from ...measurements import Characteristic, Points
 from .._finding import CHANCE
-from ._observables import Displacements, Observables
+from .._values import Mirrors
 
 # Each mirror by where it takes x + iy, as the signs of x and y.
 _MIRRORS = {"through the origin": (-1, -1), "in the real axis": (1, -1), "in the imaginary axis": (-1, 1)}
@@ -17,32 +17,16 @@ _SAME_POINT, _SAME_VALUE = 1e-4, 1e-9
 _COPIED = 0.95
 
 
-class Mirrors(NamedTuple):
-    """The `names` of the mirrors that were used, and for each cell the first cell that has its value.
-
-    `signs[cell]` is -1 where the copy is minus that first value.
-    """
-
-    names: tuple[str, ...]
-    first: Tensor
-    signs: Tensor
-
-    @property
-    def copies(self) -> Tensor:
-        """For each cell, how many cells hold its value."""
-        return self.first.bincount(minlength=len(self.first))[self.first]
-
-
-def _partners(observables: Observables, signs: tuple[int, int]) -> Tensor:
+def _partners(measurement: Points, signs: tuple[int, int]) -> Tensor:
     """Return for each cell the one of its layer at its mirror image, or itself if there is none."""
-    points = observables.points
+    points = measurement.points
     own = torch.arange(len(points), device=points.device)
     # The irrational factor keeps the nodes of a grid away from the edges of the rounding.
     unit = _SAME_POINT * math.sqrt(1.1) * float(points.abs().max()) or 1.0
     x, y = ((part / unit).round().long() for part in (points.real, points.imag))
     width = 4 * round(1 / _SAME_POINT)
-    keys, order = ((observables.layers * width + x) * width + y).sort()
-    wanted = (observables.layers * width + signs[0] * x) * width + signs[1] * y
+    keys, order = ((measurement.layers * width + x) * width + y).sort()
+    wanted = (measurement.layers * width + signs[0] * x) * width + signs[1] * y
     place = torch.searchsorted(keys, wanted).clamp(max=len(keys) - 1)
     return torch.where((keys[place] == wanted) & (keys[place] != keys[order.argsort()]), order[place], own)
 
@@ -61,16 +45,16 @@ def _copied(first: Tensor, second: Tensor, tolerance: float) -> bool:
     return min(max(by_chance, 0.5), 1.0) ** agreeing < CHANCE**2 and by_chance < _COPIED**2
 
 
-def find_mirrors(observables: Observables, values: Tensor) -> Mirrors | None:
+def find_mirrors(measurement: Points, values: Tensor) -> Mirrors | None:
     """Look for noisy values that repeat exactly at mirrored points. Imaginary parts may change sign."""
     own = torch.arange(len(values), device=values.device)
     first = own
     signs = torch.ones_like(values)
     tolerance = _SAME_VALUE * float(values.abs().max())
-    odd = observables.layers == 1 if isinstance(observables, Displacements) else torch.zeros_like(own).bool()
+    odd = measurement.layers == 1 if isinstance(measurement, Characteristic) else torch.zeros_like(own).bool()
     names = []
     for name, mirror in _MIRRORS.items():
-        partner = _partners(observables, mirror)
+        partner = _partners(measurement, mirror)
         for cells, sign in ((~odd, 1), (odd, -1), (odd, 1)):
             pairs = own[cells & (partner < own)]
             if not _copied(values[pairs], sign * values[partner[pairs]], tolerance):

@@ -11,10 +11,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ...states import LABORATORY, Frame, MatrixState
-from .._model import hermitian
+from ..._numerics import hermitian
+from ...measurements import Points
+from ...states import LABORATORY, FockBasis, Frame, MatrixState
 from .._moments import Moments
-from ._observables import Observables
 
 # The cutoffs that are tried. The cost grows as the sixth power, and is about a second at the last.
 _LEVELS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 18, 22, 27, 33, 40)
@@ -91,7 +91,7 @@ def _at_cutoff(design: Tensor, values: Tensor, dim: int, known: bool) -> Regress
     )
 
 
-def regression(observables: Observables, values: Tensor, variance: Tensor | None) -> Regression:
+def regression(measurement: Points, values: Tensor, variance: Tensor | None) -> Regression:
     """Fit the values; with no `variance[cell]`, one for all is fitted as well, and returned as `scale`."""
     chosen = torch.arange(len(values), device=values.device)
     if len(values) > _MOST_CELLS:
@@ -99,11 +99,12 @@ def regression(observables: Observables, values: Tensor, variance: Tensor | None
         chosen = (chosen.double() * (math.sqrt(5) - 1) / 2 % 1).argsort()[:_MOST_CELLS]
     weights = torch.ones_like(values[chosen]) if variance is None else variance[chosen].rsqrt()
     power = values.square() + 1e-300
-    centre = complex((observables.places * power).sum() / power.sum())
+    centre = complex((measurement.places * power).sum() / power.sum())
     frame = Frame(centre.real, centre.imag) if abs(centre) > _BRIGHT else LABORATORY
+    selected = measurement[chosen]
     fits: list[Regression] = []
     for dim in _LEVELS:
-        design = observables[chosen].table(dim, frame).flatten(1) * weights[:, None]
+        design = selected._packed(FockBasis.of(dim, frame=frame)).flatten(1) * weights[:, None]
         fits.append(_at_cutoff(design, values[chosen] * weights, dim, variance is not None))
         best = max(fits, key=lambda fit: fit.evidence)
         # Levels below a bright state explain nothing, so the search goes on until the state is found.

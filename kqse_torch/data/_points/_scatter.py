@@ -5,13 +5,13 @@ import math
 import torch
 from torch import Tensor
 
+from ...measurements import Points
+from ...states import FockBasis
 from .._finding import SIGNIFICANT
+from .._values import LEAST_DEVIATION
 from ._lattice import filled, lattice_of
-from ._observables import Observables
 from ._regression import regression
 
-# No value is taken as more exact than this: it would need a million shots. Exact values have no likelihood.
-LEAST_DEVIATION = 1e-3
 # The spectrum is cut into this many rings of equal area, and the outer quarter of them taken as noise.
 _RINGS = 16
 # A further ring is noise too, unless its power is this many standard errors above theirs.
@@ -49,12 +49,12 @@ def _fine_part(matrix: Tensor) -> Tensor | None:
     return up.T @ (spectrum * kept) @ across / kept.mean().sqrt()
 
 
-def grid_residuals(observables: Observables, values: Tensor) -> Tensor | None:
+def grid_residuals(measurement: Points, values: Tensor) -> Tensor | None:
     """Return one number for each cell whose square estimates its variance, if every layer is a fine grid."""
     residuals = torch.empty_like(values)
-    for layer in observables.layers.unique():
-        cells = observables.layers == layer
-        if (lattice := lattice_of(observables.points[cells])) is None:
+    for layer in measurement.layers.unique():
+        cells = measurement.layers == layer
+        if (lattice := lattice_of(measurement.points[cells])) is None:
             return None
         means = lattice.means(values[cells])
         if (fine := _fine_part(filled(means))) is None:
@@ -66,9 +66,9 @@ def grid_residuals(observables: Observables, values: Tensor) -> Tensor | None:
     return residuals
 
 
-def _fitted_residuals(observables: Observables, values: Tensor) -> Tensor:
-    fit = regression(observables, values, None)
-    residuals = values - observables.expectations(len(fit.rho), fit.frame)(fit.rho)
+def _fitted_residuals(measurement: Points, values: Tensor) -> Tensor:
+    fit = regression(measurement, values, None)
+    residuals = values - measurement._implicit(FockBasis.of(len(fit.rho), frame=fit.frame)).predicted(fit.rho)
     return residuals * (fit.scale / residuals.square().mean().clamp(min=1e-300)).sqrt()
 
 
@@ -83,16 +83,16 @@ def _rising_with(chance: Tensor, squares: Tensor) -> Tensor:
     return (mean + binomial * (binomial @ squares) / (binomial @ binomial)).clamp(min=_DARK_SHARE * mean)
 
 
-def estimated_variance(observables: Observables, values: Tensor) -> Tensor:
+def estimated_variance(measurement: Points, values: Tensor) -> Tensor:
     """Return the variance of each value.
 
     A probability is noisiest where the state is, so its variance may rise with it. A mean of +1 and -1 is
     quietest there, so one variance for all errs on the safe side.
     """
-    residuals = grid_residuals(observables, values)
+    residuals = grid_residuals(measurement, values)
     if residuals is None:
-        residuals = _fitted_residuals(observables, values)
-    if observables.lowest == 0:
+        residuals = _fitted_residuals(measurement, values)
+    if measurement.outcomes[0] == 0:
         variance = _rising_with(values - residuals, residuals.square())
     else:
         variance = residuals.square().mean().expand_as(values)

@@ -56,9 +56,9 @@ def calibrated_by(data: Scan, scan: PointData, source: str) -> tuple[Scan, str]:
     # SciPy's optimisers take a second to import.
     from scipy.optimize import least_squares
 
-    observables, measured, _ = scan._cells()
-    points = observables.points.cpu().numpy()
-    layers = observables.layers.cpu().numpy()
+    measurement, measured, _ = scan._cells()
+    points = measurement.points.cpu().numpy()
+    layers = measurement.layers.cpu().numpy()
     size = float(measured.std()) if len(measured) >= _FEWEST_VALUES else 0.0
     if not size:
         raise InputError(
@@ -67,7 +67,7 @@ def calibrated_by(data: Scan, scan: PointData, source: str) -> tuple[Scan, str]:
     values = measured.cpu().numpy() / size
 
     def shape(scale: float, centre: complex = 0j) -> np.ndarray:
-        return observables.of_vacuum(scale * points, layers, centre)
+        return measurement.of_vacuum(scale * points, layers, centre)
 
     def residuals(x: np.ndarray) -> np.ndarray:
         return x[0] * shape(x[2], complex(x[3], x[4])) + x[1] - values

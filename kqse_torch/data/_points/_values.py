@@ -6,28 +6,26 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..._core import MAX_DIMENSION, MAX_QUADRATURE, InputError
+from ..._core import InputError
 from ..._numerics import ArrayLike, checks
+from ...measurements import Characteristic, Parity, PhotonCount, Points, photon_numbers
 from .._interface import Data
-from ._observables import SQRT2, Displacements, Observables, Parities, PhotonCounts
+from .._values import require_outcomes
 from ._record import PointRecord, point_record
-
-# A mean of outcomes may pass their range by this much, through rounding in a file or in single precision.
-_ROUNDING = 1e-6
 
 
 class PointData(Data):
     """What the three kinds share. `len(data)` is the number of points at which a value was measured."""
 
     efficiency = 1.0
-    _observables_type: type[Observables]
+    _kind: type[Points]
 
     def __init__(
         self, points: ArrayLike, values: ArrayLike, shots: ArrayLike | None, contrast: float, offset: float
     ) -> None:
-        symbol = self._observables_type.symbol
+        symbol = self._kind.symbol
         self.values = _measured(values)
-        if self.values.is_complex() and self._observables_type is not Displacements:
+        if self.values.is_complex() and self._kind is not Characteristic:
             raise InputError(
                 f"values must be real for {type(self).__name__}, but they are complex. The points come "
                 "first, then the values; complex values belong in CharacteristicData."
@@ -45,7 +43,9 @@ class PointData(Data):
         self.offset = checks.scalar("offset", offset).item()
         if self.contrast == 0:
             raise InputError("contrast must not be 0: the values would then say nothing of the state.")
-        self._require_sound()
+        _, values, shots = self._cells()
+        if shots is not None:
+            require_outcomes(values, shots, self._kind.outcomes)
 
     def _for_each(self, name: str, tensor: Tensor) -> Tensor:
         """Return one entry for each value, by broadcasting."""
@@ -57,47 +57,23 @@ class PointData(Data):
                 f"values has {list(self.values.shape)}."
             ) from error
 
-    def _require_sound(self) -> None:
-        symbol = self._observables_type.symbol
-        observables, values, shots = self._cells()
-        if not len(values):
-            raise InputError("values is empty or all NaN. At least one measured value is needed.")
-        farthest = float(checks.finite(symbol, observables.points).abs().max())
-        if SQRT2 * farthest > MAX_QUADRATURE:
-            raise InputError(
-                f"|{symbol}| reaches {farthest:.3g}, beyond the limit of {MAX_QUADRATURE / SQRT2:.0f}, so "
-                "the points are probably in an instrument's units. Scale them to displacements."
-            )
-        if shots is None:
-            return
-        if not ((shots >= 1) & (shots == shots.round()) & shots.isfinite()).all():
-            raise InputError(
-                "shots must be whole numbers of at least 1 wherever a value was measured. Make the value NaN "
-                "at a point that has no shots."
-            )
-        low, high = (float(end) for end in torch.aminmax(values))
-        if low < observables.lowest - _ROUNDING or high > 1 + _ROUNDING:
-            raise InputError(
-                f"With shots, each value is the mean of outcomes {observables.lowest:g} and 1, but the "
-                f"values run from {low:.4g} to {high:.4g}. Give them uncorrected, with their contrast and "
-                "offset; or leave shots out, and the noise is estimated."
-            )
-
     def _layers(self) -> Tensor:
-        """Return `Observables.layers` for the real parts of the values, in their shape."""
+        """Return `Points.layers` for the real parts of the values, in their shape."""
         return torch.zeros_like(self.values, dtype=torch.int64)
 
-    def _cells(self) -> tuple[Observables, Tensor, Tensor | None]:
-        """Return the observables, the values and the shots of the measured cells, real parts first."""
+    def _cells(self) -> tuple[Points, Tensor, Tensor | None]:
+        """Return the ideal measurement, the values and the shots of the measured cells, real parts first."""
         values = self.values.reshape(-1)
         layers = self._layers().reshape(-1)
         if values.is_complex():
             values = torch.cat([values.real, values.imag])
             layers = torch.cat([layers, layers + 1])
         measured = (~values.isnan()).nonzero()[:, 0]
-        point = measured % max(self.values.numel(), 1)
-        observables = self._observables_type(self._points.reshape(-1)[point], layers[measured])
-        return observables, values[measured], None if self.shots is None else self.shots.reshape(-1)[point]
+        if not len(measured):
+            raise InputError("values is empty or all NaN. At least one measured value is needed.")
+        point = measured % self.values.numel()
+        measurement = self._kind._of_cells(self._points.reshape(-1)[point], layers[measured])
+        return measurement, values[measured], None if self.shots is None else self.shots.reshape(-1)[point]
 
     def __len__(self) -> int:
         parts = torch.view_as_real(self.values) if self.values.is_complex() else self.values[..., None]
@@ -153,7 +129,7 @@ class ParityData(PointData):
     1.0
     """
 
-    _observables_type = Parities
+    _kind = Parity
 
     def __init__(
         self,
@@ -179,7 +155,7 @@ class CharacteristicData(PointData):
     arguments are those of `ParityData`.
     """
 
-    _observables_type = Displacements
+    _kind = Characteristic
 
     def __init__(
         self,
@@ -205,7 +181,7 @@ class PhotonCountData(PointData):
     The other arguments are those of `ParityData`.
     """
 
-    _observables_type = PhotonCounts
+    _kind = PhotonCount
 
     def __init__(
         self,
@@ -226,11 +202,3 @@ class PhotonCountData(PointData):
 
     def _layers(self) -> Tensor:
         return self._for_each("r", torch.as_tensor(self.r))
-
-
-def photon_numbers(r: ArrayLike) -> int | Tensor:
-    """Return one photon number as an int, and several as a tensor of whole numbers."""
-    tensor = checks.real("r", r)
-    if not ((tensor == tensor.round()) & (tensor >= 0) & (tensor < MAX_DIMENSION)).all():
-        raise InputError(f"r must hold whole numbers of photons, from 0 to {MAX_DIMENSION - 1}.")
-    return tensor.long() if tensor.ndim else int(tensor)

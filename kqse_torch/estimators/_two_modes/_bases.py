@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...data import JointRecord
-from ...states import LABORATORY, Frame, GaussianPair, State
+from ...states import LABORATORY, FockBasis, Frame, GaussianPair, State
 
 # The most levels of one mode, and the share of a thermal state with its energy that the search leaves out.
 MOST_LEVELS, _THERMAL_TAIL = 64, 1e-3
@@ -39,7 +39,8 @@ def _populations(record: JointRecord, mode: int, frame: Frame, start: np.ndarray
     cells = binning.index(record.occupied[2 * mode : 2 * mode + 2])
     total = record.total
     shares = np.bincount(cells, record.counts, len(binning.settings)) / total
-    chances = binning.operators(len(start), frame).diagonal(dim1=1, dim2=2).numpy().clip(_EMPTY)
+    table = binning.measurement._tabulate(FockBasis.of(len(start), frame=frame))
+    chances = table.packed().diagonal(dim1=1, dim2=2).cpu().numpy().clip(_EMPTY)
     populations = start
     for _ in range(_STEPS):
         explained = populations * (shares / (chances @ populations) @ chances)
@@ -49,8 +50,8 @@ def _populations(record: JointRecord, mode: int, frame: Frame, start: np.ndarray
 
 def _basis(record: JointRecord, mode: int, frame: Frame, gaussian: State) -> Basis:
     inverse = np.linalg.inv(frame.matrix)
-    mean = inverse @ (gaussian.mean().numpy() - [frame.q0, frame.p0])
-    covariance = inverse @ gaussian.covariance().numpy() @ inverse.T
+    mean = inverse @ (gaussian.mean().cpu().numpy() - [frame.q0, frame.p0])
+    covariance = inverse @ gaussian.covariance().cpu().numpy() @ inverse.T
     photons = (covariance.trace() + mean @ mean - 1) / 2
     if photons > MOST_LEVELS / 2:
         return Basis(frame, MOST_LEVELS + 1)
@@ -68,11 +69,11 @@ def _basis(record: JointRecord, mode: int, frame: Frame, gaussian: State) -> Bas
 def mode_basis(record: JointRecord, mode: int, gaussian: GaussianPair) -> Basis:
     """Return the laboratory's basis, or a displaced or squeezed one that is much smaller."""
     reduced = gaussian.reduced(mode)
-    mean = reduced.mean().numpy()
+    mean = reduced.mean().cpu().numpy()
     best = _basis(record, mode, LABORATORY, reduced)
     if not record.own_records[mode].any_frame:
         return best
-    covariance = reduced.covariance().numpy()
+    covariance = reduced.covariance().cpu().numpy()
     low, high = np.linalg.eigvalsh(covariance)
     # A frame that takes out under a photon's worth, or hardly squeezes, saves no levels.
     frames = [Frame(*mean.tolist())] * bool(mean @ mean > 2)

@@ -4,11 +4,14 @@ import math
 
 import torch
 
-from ..._core import MAX_PAIR_FIT, InputError, warn
-from ...data import Finding, JointRecord, found, is_gaussian, of_mode
-from ...states import GaussianPair, MatrixPair, TwoModeState
+from ..._core import MAX_PAIR_FIT, warn
+from ..._numerics import identity
+from ...data import Finding, JointRecord, Record, found, of_mode
+from ...states import FockBasis, GaussianPair, MatrixPair, TwoModeState
 from .._kernel_estimate import coverage_finding
 from ._bases import MOST_LEVELS, mode_basis
+from ._fit import fock_estimate
+from ._gaussianity import is_gaussian
 
 # A Gaussian state has 4 means and 10 covariances.
 _GAUSSIAN_PARAMETERS = 14
@@ -16,19 +19,22 @@ _GAUSSIAN_PARAMETERS = 14
 _FEW_LEVELS = 100
 
 
-def gaussian_estimate(record: JointRecord) -> GaussianPair:
-    """Return the likeliest Gaussian state."""
-    moments = record.pair_moments
-    return GaussianPair(torch.from_numpy(moments.mean), torch.from_numpy(moments.physical[0]))
-
-
-def _estimate(record: JointRecord) -> tuple[TwoModeState, str | None]:
+def _estimate(record: Record) -> tuple[TwoModeState, str | None]:
     """Return the estimate, and a warning if it is not what the data asks for."""
-    gaussian = gaussian_estimate(record)
+    if not isinstance(record, JointRecord):
+        assert record.dims is not None
+        model = record.model(FockBasis.of(*record.dims), coarseness=2)
+        return MatrixPair(
+            fock_estimate(model, identity(model.dim, record.device) / model.dim).rho, record.dims
+        ), None
+    moments = record.pair_moments
+    gaussian = GaussianPair(
+        *(torch.from_numpy(part).to(record.device) for part in (moments.mean, moments.physical[0]))
+    )
     first, second = (mode_basis(record, mode, gaussian) for mode in (0, 1))
     frames = first.frame, second.frame
     dims = first.levels, second.levels
-    if math.prod(dims) > _FEW_LEVELS and is_gaussian(record.pair_moments):
+    if math.prod(dims) > _FEW_LEVELS and is_gaussian(moments):
         return gaussian, None
     if max(dims) > MOST_LEVELS or math.prod(dims) > MAX_PAIR_FIT:
         return gaussian, (
@@ -36,39 +42,30 @@ def _estimate(record: JointRecord) -> tuple[TwoModeState, str | None]:
             f"{MAX_PAIR_FIT:,} levels in all and {MOST_LEVELS} a mode. The estimate is the Gaussian state "
             "with their covariance; its mean and covariance hold, but not its purity or log negativity."
         )
-    # SciPy's optimisers take a second to import.
-    from ._fit import fock_estimate
-
-    model = record.pair_model(dims, frames)
+    model = record.model(FockBasis(dims, frames)).occupied()
     block = gaussian._matrix(frames, dims)
     block = block / block.trace().real
     fock = fock_estimate(model, block)
     # Akaike's criterion. The fit counts entries that only stand in for each other: what it gains over the
     # true state shows that about half are free.
-    if model.score(block)[0] - _GAUSSIAN_PARAMETERS > fock.log_likelihood - fock.parameters / 2:
+    if model.log_likelihood(block) - _GAUSSIAN_PARAMETERS > fock.log_likelihood - fock.parameters / 2:
         return gaussian, None
     return MatrixPair(fock.rho, dims, frames), None
 
 
-def pair_estimate(record: JointRecord) -> TwoModeState:
+def pair_estimate(record: Record) -> TwoModeState:
     """Return the estimate, with no warnings. It is made once for a record."""
     return record.once(_estimate)[0]
 
 
-def mode_coverage(record: JointRecord) -> list[Finding]:
+def mode_coverage(record: Record) -> list[Finding]:
     """Say whether either mode's own phases are too few for its reduced state."""
-    return [
-        f for mode, own in enumerate(record.own_records) for f in of_mode(mode, found(coverage_finding(own)))
-    ]
+    own = record.own_records if isinstance(record, JointRecord) else []
+    return [f for mode, part in enumerate(own) for f in of_mode(mode, found(coverage_finding(part)))]
 
 
-def fit_pair(record: JointRecord, direct: bool) -> TwoModeState:
-    """Return what `KQSE.fit` does, with its warnings. `direct` asks for the kernel estimate alone."""
-    if direct:
-        raise InputError(
-            "The kernel estimate alone (refine=False or physical=False) takes one mode, but this data has 2. "
-            "Use KQSE() or MaxLik."
-        )
+def fit_pair(record: Record) -> TwoModeState:
+    """Return what `KQSE.fit` does, with its warnings."""
     state, doubt = record.once(_estimate)
     for message in filter(None, [*mode_coverage(record), doubt]):
         warn(str(message))

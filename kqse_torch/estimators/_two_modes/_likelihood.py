@@ -1,4 +1,4 @@
-"""The likelihood of a state of the form channel(A A^H), where A has few columns.
+"""The likelihood of a state of the form channels(A A^H), where A has few columns.
 
 A state from a laboratory is nearly pure before its loss and phase noise. Fitting those, for each mode, takes
 four numbers where a mixed state would take many more columns of noisy ones.
@@ -6,70 +6,58 @@ four numbers where a mixed state would take many more columns of noisy ones.
 
 from typing import NamedTuple
 
-import numpy as np
 import torch
 from torch import Tensor
 
-from ...data import JointModel, by_mode, from_modes
-from ._channel import Channel, Matrix
+from ...functional import Channel, on_mode
+from ...measurements import MeasurementModel
 
 
 class Fit(NamedTuple):
-    """`factor[levels, rank]` of norm 1, and each mode's `channels[mode]` = (loss, dephasing)."""
+    """`factor[levels, rank]` of norm 1, and each mode's `strengths[mode]` = (-log t, s), if it has channels."""
 
     factor: Tensor
-    channels: np.ndarray
-
-
-class Slopes(NamedTuple):
-    """The log-likelihood, and its derivatives by A A^H and by the channels."""
-
-    value: float
-    operator: Tensor
-    channels: np.ndarray
-
-
-def _both_sides(first: Matrix, matrix: np.ndarray, second: Matrix) -> np.ndarray:
-    return first @ (second @ matrix.T).T
+    strengths: Tensor | None
 
 
 class Likelihood:
-    def __init__(self, model: JointModel) -> None:
-        self.model = model
-        self._channels = [Channel(dim) for dim in model.dims]
+    """The log-likelihood `value` of a fit's state `rho`, and its derivatives."""
 
-    def _after(self, fit: Fit) -> tuple[np.ndarray, Matrix, Matrix]:
-        """Return the state after the channels, regrouped by mode, and the two channels' transposes."""
-        first, second = (
-            channel.matrices(own) for channel, own in zip(self._channels, fit.channels, strict=True)
-        )
-        before = by_mode(fit.factor @ fit.factor.mH, self.model.dims).numpy()
-        return _both_sides(first[0], before, second[0]), first[1], second[1]
+    def __init__(self, model: MeasurementModel, fit: Fit) -> None:
+        self._model, self._factor = model, fit.factor
+        self._dims = model.basis.dims
+        pairs = () if fit.strengths is None else zip(self._dims, fit.strengths, strict=True)
+        self._channels = [Channel(dim, (-loss).exp(), variance) for dim, (loss, variance) in pairs]
+        self.rho = fit.factor @ fit.factor.mH
+        for mode, channel in enumerate(self._channels):
+            self.rho = on_mode(channel, self.rho, self._dims, mode)
+        self._predicted = model.table.predicted(self.rho)
+        self.value = float(model.noise.log_likelihood(self._predicted))
 
-    def state(self, fit: Fit) -> Tensor:
-        """Return the density matrix after the channels."""
-        return from_modes(torch.from_numpy(self._after(fit)[0]), self.model.dims)
+    def _before(self, operator: Tensor) -> Tensor:
+        for mode, channel in enumerate(self._channels):
+            operator = on_mode(channel.adjoint, operator, self._dims, mode)
+        return operator
 
-    def _pulled_back(self, slope: np.ndarray, first: Matrix, second: Matrix) -> Tensor:
-        """Turn a derivative by the state after the channels into that by A A^H."""
-        return from_modes(torch.from_numpy(_both_sides(first, slope, second)), self.model.dims)
+    def gradients(self) -> tuple[Tensor, Tensor]:
+        """Return G, the gradient by A A^H at a fixed trace, and that by the strengths, as [mode, 2]."""
+        by_cell = self._model.noise.gradient(self._predicted)
+        after = self._model.table.adjoint(by_cell)
+        by_strengths = by_cell.new_zeros(2, 2)
+        for mode, channel in enumerate(self._channels):
+            changes = on_mode(channel.derivatives, self.rho, self._dims, mode)
+            by_strengths[mode] = (changes.flatten(1) @ after.flatten().conj()).real
+        operator = self._before(after)
+        operator.diagonal().sub_(by_cell @ self._predicted)
+        return operator, by_strengths
 
-    def slopes(self, fit: Fit) -> Slopes:
-        after, first, second = self._after(fit)
-        value, tensor = self.model.slopes(torch.from_numpy(after))
-        slope = tensor.numpy()
-        sides = (after, slope), (np.ascontiguousarray(after.T), slope.T)
-        by_channel = [
-            [np.einsum("ij,ij", generator @ matrix, weights) for generator in channel.generators]
-            for channel, (matrix, weights) in zip(self._channels, sides, strict=True)
-        ]
-        return Slopes(value, self._pulled_back(slope, first, second), np.array(by_channel))
-
-    def noise(self, fit: Fit, draws: int, rng: torch.Generator) -> Tensor:
-        """Return draws of the noise in the derivative by conj(A).
+    def noise(self, draws: int, rng: torch.Generator) -> Tensor:
+        """Return draws [draw, levels, rank] of the noise in G A, the gradient by conj(A).
 
         Their mean squares are the diagonal of the Fisher matrix, in whatever basis they are taken.
         """
-        after, first, second = self._after(fit)
-        slopes = self.model.slope_noise(torch.from_numpy(after), draws, rng)
-        return torch.stack([self._pulled_back(slope.numpy(), first, second) @ fit.factor for slope in slopes])
+        sizes = self._model.noise.gradient_deviation(self._predicted)
+        signs = 2 * torch.randint(2, (draws, len(sizes)), generator=rng, device=sizes.device) - 1
+        return torch.stack(
+            [self._before(self._model.table.adjoint(sizes * each)) @ self._factor for each in signs]
+        )

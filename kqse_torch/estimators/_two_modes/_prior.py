@@ -54,12 +54,12 @@ class Prior(NamedTuple):
 
 def flat_prior(factor: Tensor, dims: Dims, samples: float) -> Prior:
     """Return no prior at all. Each sample then tells about 1 of an amplitude's precision."""
-    zero = torch.zeros(factor.shape, dtype=torch.float64)
+    zero = torch.zeros(factor.shape, dtype=torch.float64, device=factor.device)
     return Prior(Axes(factor, dims), zero, zero + samples)
 
 
 def learnt_prior(factor: Tensor, dims: Dims, noise: Tensor) -> Prior:
-    """Return the prior that makes the data likeliest, given draws of the noise in the slope by conj(A)."""
+    """Return the prior that makes the data likeliest, given draws of the noise in the gradient by conj(A)."""
     axes = Axes(factor, dims)
     shape = (*dims, -1)
     measured = axes.core(noise).abs().square().mean(0).view(shape)

@@ -12,7 +12,7 @@ from ._state import Dims, Frames, TwoModeState
 _MISSING, _TOLERATED = 1e-6, 1e-3
 
 
-def holding_levels(state: TwoModeState, free: tuple[bool, bool] = (True, True)) -> tuple[Frames, Dims]:
+def holding_levels(state: TwoModeState, free: tuple[bool, ...] = (True, True)) -> tuple[Frames, Dims]:
     """Return frames and levels for the whole matrix. A mode that is not `free` keeps the laboratory's."""
     most = math.isqrt(MAX_PAIR_DIMENSION)
     frames = []
@@ -31,4 +31,4 @@ def holding_levels(state: TwoModeState, free: tuple[bool, bool] = (True, True)) 
                 f"{left[-1]:.1%} of it. Use its covariance, overlap or fidelity, which need none."
             )
         dims.append(min(most, int((left > _MISSING).sum()) + 1))
-    return (frames[0], frames[1]), (dims[0], dims[1])
+    return tuple(frames), tuple(dims)

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from ..._core import MAX_DIMENSION, MAX_PAIR_DIMENSION, InputError
-from ..._numerics import cis
+from ..._numerics import cis, quadrature_operators
 from .._geometry import Frame
 from .._matrix import MatrixState
 from .._state import Physicality, State
@@ -102,7 +102,7 @@ class MatrixPair(TwoModeState):
 
     def _moments(self) -> tuple[Tensor, Tensor]:
         means, covariances = zip(*(self._reduced(mode)._moments() for mode in (0, 1)), strict=True)
-        first, second = (_tables.quadrature_table(dim, self._device).flatten(1) for dim in self._dims)
+        first, second = (quadrature_operators(dim, self._device).mT.flatten(1) for dim in self._dims)
         products = (first @ self._by_mode() @ second.T).real / self._rho.trace().real
         left, right = (products.new_tensor(frame.matrix) for frame in self._frames)
         shifts = [mean - mean.new_tensor([f.q0, f.p0]) for mean, f in zip(means, self._frames, strict=True)]
@@ -164,7 +164,7 @@ class MatrixPair(TwoModeState):
         rho = sum((operator @ rho @ operator.mH for operator in kraus), rho.new_zeros(()))
         dims[mode] = kraus.shape[1]
         rho = rho.movedim((2, 3), (mode, mode + 2)).reshape(math.prod(dims), -1)
-        return MatrixPair(rho, (dims[0], dims[1]), (frames[0], frames[1]))
+        return MatrixPair(rho, tuple(dims), tuple(frames))
 
     def _arrays(self) -> dict[str, Tensor | str]:
         frames = torch.tensor([astuple(frame) for frame in self._frames], dtype=torch.float64)

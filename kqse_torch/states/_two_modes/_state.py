@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING
 
 import torch
 from torch import Tensor
@@ -10,19 +10,18 @@ from torch import Tensor
 from ..._core import MAX_PAIR_DIMENSION, MAX_PAIR_POPULATIONS, InputError
 from ..._numerics import ArrayLike, checks
 from .._geometry import LABORATORY, Frame
-from .._state import Physicality, State, broadcast_points, require_state
-from .._storage import Stored
+from .._state import AnyState, Physicality, State, broadcast_points
 
 if TYPE_CHECKING:
     import qutip
 
 # One for each mode.
-Dims = tuple[int, int]
-Frames = tuple[Frame, Frame]
+Dims = tuple[int, ...]
+Frames = tuple[Frame, ...]
 LABORATORIES = (LABORATORY, LABORATORY)
 
 
-class TwoModeState(Stored):
+class TwoModeState(AnyState):
     """A state of two modes, with the quadratures (q1, p1, q2, p2) and the units of `State`.
 
     Fock matrices are in the order of `qutip.tensor`: |m, n> has the index m * dim + n.
@@ -34,7 +33,6 @@ class TwoModeState(Stored):
     """
 
     _modes = 2
-    _device: torch.device
 
     def characteristic(self, mu1: ArrayLike, nu1: ArrayLike, mu2: ArrayLike, nu2: ArrayLike) -> Tensor:
         """Return Tr[rho exp(i (mu1 q1 + nu1 p1 + mu2 q2 + nu2 p2))]; the arguments broadcast."""
@@ -66,14 +64,6 @@ class TwoModeState(Stored):
         """Return the state of mode 0 or 1, with the other traced out."""
         return self._reduced(checks.integer("mode", mode, 0, 1))
 
-    def mean(self) -> Tensor:
-        """Return the means of (q1, p1, q2, p2)."""
-        return self._moments()[0]
-
-    def covariance(self) -> Tensor:
-        """Return the symmetrised covariance [4, 4] of (q1, p1, q2, p2); the vacuum's is the identity / 2."""
-        return self._moments()[1]
-
     def duan_sum(self) -> Tensor:
         """Return Var(q1 - q2) + Var(p1 + p2), at the phase of the second mode that makes it least.
 
@@ -81,18 +71,6 @@ class TwoModeState(Stored):
         """
         v = self.covariance()
         return v.trace() - 2 * torch.hypot(v[0, 2] - v[1, 3], v[0, 3] + v[1, 2])
-
-    def purity(self) -> Tensor:
-        """Return Tr(rho^2)."""
-        return self._overlap(self)
-
-    def overlap(self, other: "TwoModeState") -> Tensor:
-        """Return Tr(rho sigma)."""
-        return self._overlap(cast(TwoModeState, require_state("other", other, 2)))
-
-    def fidelity(self, other: "TwoModeState") -> Tensor:
-        """Return the squared Uhlmann fidelity."""
-        return self._fidelity(cast(TwoModeState, require_state("other", other, 2)))
 
     def with_loss(self, eta: ArrayLike) -> "TwoModeState":
         """Return the state after loss channels that transmit the share `eta`: one number, or one a mode."""
@@ -122,18 +100,6 @@ class TwoModeState(Stored):
 
     @abstractmethod
     def _populations(self, dim: int) -> Tensor: ...
-
-    @abstractmethod
-    def _reduced(self, mode: int) -> State: ...
-
-    @abstractmethod
-    def _moments(self) -> tuple[Tensor, Tensor]: ...
-
-    @abstractmethod
-    def _overlap(self, other: "TwoModeState") -> Tensor: ...
-
-    @abstractmethod
-    def _fidelity(self, other: "TwoModeState") -> Tensor: ...
 
     @abstractmethod
     def _with_loss(self, eta: Tensor) -> "TwoModeState":

@@ -7,8 +7,8 @@ from torch import Tensor
 
 from ..._core import MAX_DIMENSION, InputError
 from ..._numerics import cis, diagonal_table
+from ...functional import thinning
 from .._geometry import Frame
-from .._lossy import thinning
 
 # Levels hold a basis once they miss less than this of each of its states.
 MISSING = 1e-11
@@ -33,16 +33,8 @@ def characteristic_table(frame: Frame, dim: int, mu: Tensor, nu: Tensor) -> Tens
 
 def wigner_table(frame: Frame, dim: int, q: Tensor, p: Tensor) -> Tensor:
     """Return the table of the displaced parity over pi, which is D(2 alpha) (-1)^n / pi."""
-    shift = q - frame.q0
-    point = torch.complex(shift / frame.stretch, (p - frame.p0 - frame.shear * shift) * frame.stretch)
     parity = 1 - 2 * (torch.arange(dim, device=q.device) % 2)
-    return _displacement(math.sqrt(2) * point, dim) * parity[:, None] / math.pi
-
-
-def quadrature_table(dim: int, device: torch.device) -> Tensor:
-    """Return the tables of the frame's own q and p."""
-    lower = torch.arange(1, dim, dtype=torch.float64, device=device).sqrt().diag(1) / math.sqrt(2)
-    return torch.stack([lower + lower.T + 0j, 1j * (lower - lower.T)])
+    return _displacement(math.sqrt(2) * frame.point(q, p), dim) * parity[:, None] / math.pi
 
 
 def change_of_frame(source: Frame, dim: int, frame: Frame, levels: int, device: torch.device) -> Tensor:

@@ -6,14 +6,14 @@ import pickle
 import numpy as np
 import pytest
 from hypothesis import given, settings, strategies as st
+from kqse_torch.data._homodyne._scan._curve import Curve, Sweep
+from kqse_torch.data._homodyne._scan._tomogram import Tomogram
 from matplotlib.figure import Figure
 from scipy.signal import lfilter
 
 import kqse_torch as kq
 from experiments._random_scans import Scan
 from kqse_torch.data import record_of
-from kqse_torch.data._homodyne._scan._curve import Curve, Sweep
-from kqse_torch.data._homodyne._scan._tomogram import Tomogram
 
 TRIANGLE = Scan("triangle", 3.4, 9, bend=0.3, hysteresis=0.1, start=0.2)
 

@@ -7,15 +7,15 @@ import h5py
 import numpy as np
 import pytest
 from hypothesis import given, settings, strategies as st
+from kqse_torch.data._homodyne._traces._folds import ALL
+from kqse_torch.data._homodyne._traces._shots import Shots
+from kqse_torch.data._homodyne._traces._sums import Sums
 from matplotlib.figure import Figure
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal import lfilter
 
 import kqse_torch as kq
 from kqse_torch.data import record_of
-from kqse_torch.data._homodyne._traces._folds import ALL
-from kqse_torch.data._homodyne._traces._shots import Shots
-from kqse_torch.data._homodyne._traces._sums import Sums
 
 SHOTS = 4000
 TIME = np.arange(48)

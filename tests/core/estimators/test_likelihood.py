@@ -7,16 +7,16 @@ import pytest
 import qutip
 import torch
 from hypothesis import given, settings, strategies as st
+from kqse_torch.estimators._channel import Channel
+from kqse_torch.estimators._response import response_of
 from numpy.testing import assert_allclose
 
 import baselines
 import kqse_torch as kq
 from kqse_torch._methods import create_method
 from kqse_torch.data import record_of
-from kqse_torch.estimators._channel import Channel
 from kqse_torch.estimators._newton import Point, _expansion
 from kqse_torch.estimators._prior import Prior
-from kqse_torch.estimators._response import response_of
 from kqse_torch.estimators._starts import own_basis
 from kqse_torch.states import LABORATORY, Frame
 

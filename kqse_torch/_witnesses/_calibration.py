@@ -1,0 +1,91 @@
+"""How the state would differ if the calibration or the efficiency were off."""
+
+import math
+from functools import partial
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from .._core import InputError
+from .._numerics import quadrature_operators
+from ..data import JointRecord, Perturbation, Record
+from ..functional import on_mode
+from ..measurements import MeasurementModel
+from ..states import Frame
+
+# Terms of the exponential: they follow a change of 20% in a state of five photons to a few percent of it.
+_TERMS = 3
+
+
+def quadratures(frame: Frame, dim: int, device: torch.device) -> Tensor:
+    """Return the laboratory's q and p as matrices [2, dim, dim] on the levels of `frame`."""
+    own = quadrature_operators(dim, device)
+    centre = own.new_tensor([frame.q0, frame.p0])[:, None, None] * torch.eye(dim).to(own)
+    return torch.tensordot(own.new_tensor(frame.matrix), own, 1) + centre
+
+
+def efficiency_range(record: Record, error: float, z: float) -> list[Perturbation]:
+    """Return the changes of the state for an efficiency `z` standard errors too low, and too high.
+
+    `error` is the user's, and that from a dark record is added. No efficiency is above 1.
+    """
+    eta = record.efficiency
+    if record.notes.calibration is not None:
+        error = math.hypot(error, eta * record.notes.calibration.efficiency_error)
+    if not error:
+        return []
+    if z * error >= eta:
+        raise InputError(
+            f"An efficiency of {eta:.3g} +/- {error:.3g} may be 0 at this level, and then the data says "
+            "nothing. Give a smaller efficiency_error (--efficiency-error); it is one standard error."
+        )
+    growths = (math.log(eta / true) for true in (eta - z * error, min(eta + z * error, 1)))
+    return [Perturbation(gain=growth / 2, covariance=-growth / 2 * np.eye(2)) for growth in growths]
+
+
+def perturbation_ranges(record: Record, efficiency_error: float, z: float) -> list[list[Perturbation]]:
+    """Return, for each mode, its changes at either end of each uncertain number's range of `z` errors."""
+    modes = record.own_records if isinstance(record, JointRecord) else [record] * record.modes
+    return [
+        efficiency_range(own, efficiency_error, z)
+        + [change.times(sign * z) for change in own.perturbations() for sign in (1, -1)]
+        for own in modes
+    ]
+
+
+def changed(rho: Tensor, frame: Frame, change: Perturbation) -> Tensor:
+    """Return exp(L) rho, where L W = -div((gain z + shift) W) + div(covariance grad W) / 2 for z = (q, p).
+
+    On matrices [..., dim, dim], z W is the symmetrised product, d/dq is i [p, .] and d/dp is -i [q, .].
+    """
+    dim = rho.shape[-1]
+    term = total = pad(rho, (0, 2 * _TERMS) * 2)[..., None, :, :]
+    z = quadratures(frame, term.shape[-1], rho.device)
+    conjugate = torch.stack([1j * z[1], -1j * z[0]])
+    shift = rho.new_tensor(change.shift)[:, None, None]
+    covariance = rho.new_tensor(change.covariance)
+    for order in range(1, _TERMS + 1):
+        gradient = conjugate @ term - term @ conjugate
+        flow = change.gain * (z @ term + term @ z) / 2 + shift * term
+        flow = flow - torch.einsum("ij,...jmn->...imn", covariance, gradient) / 2
+        term = (flow @ conjugate - conjugate @ flow).sum(-3, True) / order
+        total = total + term
+    return total[..., 0, :dim, :dim]
+
+
+def calibration_shifts(
+    record: Record, cells: MeasurementModel, rho: Tensor, efficiency_error: float, z: float
+) -> Tensor:
+    """Return [k, cells]: what `rho`, a fit to the record, predicts beyond the true state, per standard error.
+
+    Each uncertain number has a row for either sign, taken at `z` standard errors, so curvature counts.
+    """
+    dims, frames = cells.basis
+    changes = [
+        rho - on_mode(partial(changed, frame=frames[mode], change=change), rho, dims, mode)
+        for mode, own in enumerate(perturbation_ranges(record, efficiency_error, z))
+        for change in own
+    ]
+    return cells.predicted(torch.stack([rho, *changes]))[1:] / z
