@@ -216,8 +216,10 @@ class Record(Data):
     def _with(self, **attributes: object) -> Self:
         other = super()._with(**attributes)
         other.forget()
-        for name in list(vars(other)):
-            if isinstance(getattr(type(other), name, None), cached_property) and name not in attributes:
+        for name in (
+            vars(other).keys() - attributes.keys() - getattr(other, "__dataclass_fields__", {}).keys()
+        ):
+            if isinstance(getattr(type(other), name, None), cached_property):
                 del vars(other)[name]
         return other
 

@@ -53,7 +53,7 @@ def best_spectrum(record: Record) -> Spectrum:
 
 def coverage_finding(record: Record) -> Finding | None:
     """Say whether the record's settings are too few for the state that its spectrum shows."""
-    if not isinstance(record, HomodyneRecord) or record.averaged:
+    if not isinstance(record, HomodyneRecord) or record.averaged or record.cut_off:
         return None
     spectrum = best_spectrum(record)
     return phase_coverage(record.phases, spectrum.polar, spectrum.highest_harmonic(), spectrum.symmetry)

@@ -42,7 +42,7 @@ def _model(record: Record, basis: FockBasis) -> MeasurementModel | None:
     for coarseness in _COARSENESS if 2 * basis.dim <= MOST_UNKNOWNS else ():
         model = record.model(basis, coarseness)
         if table := model.table.explicit(_MOST_ENTRIES):
-            return model.replaced(table)
+            return model.replaced(table).occupied(margin=1)
     return None
 
 

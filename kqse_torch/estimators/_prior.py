@@ -110,11 +110,11 @@ class Prior:
 
     def learn(self, theta: Tensor, gamma: Tensor, chosen: Tensor | None = None) -> None:
         """Apply MacKay's rule, to all fits or to those `chosen[batch]`."""
+        rank = self._shape[2]
         power, count = self._by_entry(theta.square()), self._by_entry(gamma) / 2
-        rank = power.shape[2]
-        totals = torch.stack([(power / self._kets).sum(2), count.sum(2)], 2)
-        totals[..., 1:].lerp_(totals.new_tensor(rank), self._sparse)
-        pooled = torch.bmm(self._pooling, totals)
+        # A sparse prior counts every entry as determined.
+        counted = (count + self._sparse).clamp_(max=1)
+        pooled = torch.bmm(self._pooling, torch.stack([power / self._kets, counted], 2).sum(3))
         levels = (pooled[..., :1] / pooled[..., 1:]).clamp_(min=self._floor)
         self._levels = levels if chosen is None else levels.where(chosen[:, None, None], self._levels)
         if rank > 1:

@@ -130,8 +130,8 @@ def loss(rho: ArrayLike, eta: ArrayLike) -> Tensor:
     """Return `rho[..., dim, dim]` after a loss that transmits `eta`, which broadcasts over the batch.
 
     >>> import kqse_torch as kq
-    >>> kq.functional.loss(kq.states.fock(1).density_matrix(2), 0.75).diagonal().real.tolist()
-    [0.25, 0.75]
+    >>> kq.functional.loss(kq.states.fock(1).density_matrix(2), 0.75).diagonal().real
+    tensor([0.2500, 0.7500], dtype=torch.float64)
     """
     rho = checks.matrices("rho", rho)
     eta = checks.for_each_matrix("eta", eta, rho, 0, 1)

@@ -6,6 +6,7 @@ from typing import Self
 
 import torch
 from torch import Tensor
+from torch.nn.functional import max_pool2d
 
 from .._core import InputError
 from .._numerics import ArrayLike, checks, hermitian
@@ -82,10 +83,16 @@ class MeasurementModel:
         other.table, other.noise = table or self.table, noise or self.noise
         return other
 
-    def occupied(self) -> Self:
-        """Return the same likelihood without the cells that no sample fell in, where that saves time."""
+    def occupied(self, margin: int = 0) -> Self:
+        """Return the same likelihood without the cells that no sample fell in, where that saves time.
+
+        Those within `margin` cells of a sample stay, for their share of the Fisher information.
+        """
         if not isinstance(self.noise, Multinomial):
             return self
-        cells = self.noise.counts.nonzero()[:, 0]
-        table = self.table.restricted(cells)
+        near = self.noise.counts
+        if margin:
+            near = max_pool2d(near.view(1, *self.shape), 2 * margin + 1, 1, margin).flatten()
+        cells = near.nonzero()[:, 0]
+        table = self.table.restricted(cells) if len(cells) < len(near) else None
         return self if table is None else self.replaced(table, Multinomial(self.noise.counts[cells]))

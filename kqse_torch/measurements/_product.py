@@ -77,7 +77,13 @@ class _ProductTable(Table):
         return None
 
     def restricted(self, cells: Tensor) -> Table:
-        return _ProductTable(self.dims, self._first, self._second, self._shares[cells], cells)
+        return _ProductTable(
+            self.dims,
+            self._first,
+            self._second,
+            self._shares[cells],
+            cells if self._kept is None else self._kept[cells],
+        )
 
 
 def _chain(left: Tensor, middle: Tensor, right: Tensor) -> Tensor:

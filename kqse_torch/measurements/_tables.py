@@ -67,6 +67,9 @@ class DenseTable(Table):
     def explicit(self, most_entries: float) -> Table:
         return self
 
+    def restricted(self, cells: Tensor) -> Table:
+        return DenseTable(self._columns[:, cells].T.unflatten(1, (self.dim, self.dim)), self.dims)
+
     @cached_property
     def _single(self) -> Tensor:
         return self._columns.float()

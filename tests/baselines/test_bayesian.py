@@ -9,6 +9,7 @@ from scipy.stats import ks_2samp, unitary_group
 import baselines
 import kqse_torch as kq
 from baselines._chains import Chains
+from kqse_torch.states import FockBasis
 from kqse_torch.states._posterior import Posterior, split_r_hat
 
 KET = np.array([0.8, 0.36 + 0.48j])
@@ -51,7 +52,7 @@ def posterior(data):
 
 
 def test_mean_and_interval_match_importance_sampling(data, posterior):
-    draws, model = bures(2, 200_000), data._record().model(2)
+    draws, model = bures(2, 200_000), data._record().model(FockBasis.of(2))
     weights = torch.cat([model.log_likelihood(part) for part in draws.split(5000)]).softmax(0)
     # Few draws from the prior carry weight, and the reference must be sharper than the tolerances below.
     assert 1 / weights.square().sum() > 4000

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 import baselines
 import kqse_torch as kq
 from baselines._training import Training
+from kqse_torch.states import FockBasis
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*piles up")
 
@@ -34,7 +35,7 @@ def test_the_generator_gives_density_matrices_at_any_dimension(dim, inputs, seed
 
 
 def test_a_step_follows_the_two_losses():
-    model = DATA._record().model(4)
+    model = DATA._record().model(FockBasis.of(4))
     training, twin = Training(model, 0), Training(model, 0)
     training.step()
     measured = (model.noise.counts / model.noise.counts.max()).float()[None]
@@ -60,7 +61,7 @@ def test_early_stopping_and_the_history():
     error = state.history["error"]
     assert 20 < len(error) < 2000
     assert error[-20:].min() > 0.999 * error[:-20].min()
-    model = DATA._record().model(4)
+    model = DATA._record().model(FockBasis.of(4))
     misfit = (model.predicted(state.density_matrix(4)) * model.noise.total - model.noise.counts).abs().mean()
     assert_allclose(misfit / model.noise.counts.max(), error.min(), rtol=1e-5)
     lines = state.plot_history(ax=Figure().subplots()).lines

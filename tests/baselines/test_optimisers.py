@@ -5,14 +5,14 @@ import pytest
 import qutip
 import torch
 from hypothesis import given, settings, strategies as st
-from kqse_torch.data._model import MeasurementModel
-from kqse_torch.data._noise import Multinomial
 from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 
 import baselines
 import kqse_torch as kq
 from baselines._maxlik import maximise
+from kqse_torch.measurements import MeasurementModel, Multinomial
+from kqse_torch.states import FockBasis
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*piles up")
 DIM = 3
@@ -42,7 +42,7 @@ def least(loss):
 @settings(max_examples=6)
 @given(records(), st.sampled_from([10.0, 0.01]))
 def test_maxlik_stops_within_its_tolerance_of_the_maximum(data, tolerance):
-    model = data._record().model(DIM)
+    model = data._record().model(FockBasis.of(DIM))
     factor, gap = maximise(model, 20_000, tolerance)
     shortfall = -least(lambda rho: -model.log_likelihood(rho)) - model.log_likelihood(factor @ factor.mH)
     assert -1e-3 < shortfall <= gap + 1e-6 <= tolerance
@@ -51,7 +51,7 @@ def test_maxlik_stops_within_its_tolerance_of_the_maximum(data, tolerance):
 @settings(max_examples=6)
 @given(records())
 def test_convex_finds_the_least_squares(data):
-    model = data._record().model(DIM)
+    model = data._record().model(FockBasis.of(DIM))
 
     def misfit(rho):
         return (model.predicted(rho) * model.noise.total - model.noise.counts).square().sum()
@@ -64,18 +64,22 @@ class Counting(MeasurementModel):
 
     calls = 0
 
-    def _predicted(self, rho):
+    def __init__(self):
+        projectors = kq.measurements.Operators(torch.eye(3).diag_embed())
+        super().__init__(projectors, FockBasis.of(3), Multinomial(torch.tensor([900.0, 90, 10]).double()))
+
+    def score(self, rho):
         self.calls += 1
-        return rho.diagonal(dim1=-2, dim2=-1).real
+        return super().score(rho)
 
 
 def test_dilution_ends_a_cycle():
-    factor, _ = maximise(Counting(Multinomial(torch.tensor([900.0, 90, 10]).double()), (3,), 3), 500, 1e-3)
+    factor, _ = maximise(Counting(), 500, 1e-3)
     assert_allclose((factor @ factor.mH).diagonal(), [0.9, 0.09, 0.01], atol=1e-5)
 
 
 def test_no_tolerance_means_exactly_the_iterations_asked_for():
-    model = Counting(Multinomial(torch.tensor([900.0, 90, 10]).double()), (3,), 3)
+    model = Counting()
     maximise(model, 150, 0)
     assert model.calls == 1 + 150
 

@@ -54,7 +54,7 @@ def test_a_calibration_reaches_every_part_of_the_data():
         fitted, scored = data._hold_out(0.3, checks.generator(0))
         halves = record_of(data).split(0.5, checks.generator(0))
         for part in (data, fitted, scored, *halves):
-            assert record_of(part).calibration == calibration
+            assert record_of(part).notes.calibration == calibration
         assert [finding.kind for finding in kq.diagnose(data)] == ["vacuum"]
         with pytest.warns(kq.KQSEWarning, match="no vacuum"):
             kq.KQSE().fit(data)
@@ -77,7 +77,7 @@ def test_electronic_noise_is_undone():
     data = kq.HomodyneData(clean.x.numpy() + in_signal, clean.theta, 0.9, calibration.variance)
     undone = data._calibrated(calibration.with_dark(calibration_of("dark", dark, what="dark"), "dark"))
     assert_allclose(undone.efficiency, 0.9 * 0.5 / (0.5 + 0.35**2), rtol=0.01)
-    assert "Electronic noise" in record_of(undone).assumptions[0]
+    assert "Electronic noise" in record_of(undone).notes.assumptions[0]
     errors = [kq.metrics.ise(MaxLik(12).fit(each), STATE) for each in (undone, data)]
     assert errors[0] < 0.2 * errors[1]
 

@@ -8,7 +8,6 @@ import pytest
 import qutip
 import torch
 from hypothesis import given, settings, strategies as st
-from kqse_torch.data._polar import Window
 from numpy.testing import assert_allclose
 from scipy.special import dawsn
 
@@ -18,7 +17,10 @@ from kqse_torch._intervals._linear import Linear
 from kqse_torch._intervals._quadratures import Quadratures
 from kqse_torch._intervals._wigner_kernel import wigner_blocks
 from kqse_torch._summaries import wigner_minimum
-from kqse_torch.data import Calibration, Finding, Notes, record_of
+from kqse_torch.data import Calibration, Finding, record_of
+from kqse_torch.data._notes import Notes
+from kqse_torch.estimators import Window, polar_of
+from kqse_torch.states import FockBasis
 from kqse_torch.states._geometry import Frame
 
 PHOTON = kq.states.fock(1).with_loss(0.62)
@@ -258,7 +260,7 @@ def test_a_reference_that_is_not_gaussian_gets_no_witnesses():
     outcomes = rng.normal(size=(2, 50_000, 2)) @ [1, 1j] * np.where(rng.random((2, 50_000)) < 0.2, 1.4, 0.75)
     record = record_of(kq.HeterodyneData(outcomes[0], reference=outcomes[1]))
     with pytest.raises(kq.InputError, match="not Gaussian"):
-        record.cells(8, Frame(), 2)
+        record.cells(FockBasis.of(8, frame=Frame()), (2,))
 
 
 # The linear estimate, for large grids and large states
@@ -321,7 +323,7 @@ def test_the_linear_width_is_the_pattern_functions(photon):
 @given(st.floats(-1, 1), st.floats(0.7, 1.4), st.floats(-0.5, 0.5))
 def test_the_batched_transform_gives_the_wigner_function(shift, stretch, shear):
     state, frame = kq.states.cat(0.8 + 0.5j, 3), Frame(shift, -shift / 2, stretch, shear)
-    polar = kq.simulate.homodyne(state, 64, 5, seed=0)._record().polar(frame, Window(16, 24, 60))
+    polar = polar_of(kq.simulate.homodyne(state, 64, 5, seed=0)._record(), frame, Window(16, 24, 60))
     angles = torch.arange(256).double()[:, None] * (2 * np.pi / 256)
     mu, nu = frame.laboratory(polar.r * angles.cos(), polar.r * angles.sin())
     phi = state.characteristic(mu, nu) * (-1j * frame.offset(mu, nu)).exp()

@@ -47,7 +47,7 @@ def test_an_offset_is_measured_and_can_be_subtracted(record):
         mended, offset = kq.diagnostics.subtract_offset(data)
         assert offset == finding.values["offset"]
         assert kq.diagnose(mended) == []
-        assert record_of(mended).calibration.offset_error == finding.values["error"]
+        assert record_of(mended).notes.calibration.offset_error == finding.values["error"]
         assert kq.KQSE().fit(mended).fidelity(STATE) > 0.99
 
 

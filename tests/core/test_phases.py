@@ -27,9 +27,9 @@ def test_the_model_of_phase_noise_is_that_of_the_dephased_state():
     blurred = dephased(RHO, 0.3)
     models = [kq.measurement_model(data, 6) for data in (noisy, plain)]
     assert_allclose(models[0].predicted(RHO), models[1].predicted(blurred), atol=1e-12)
-    seen = record_of(noisy).log_densities(kq.states.from_density_matrix(RHO))
-    expected = record_of(plain).log_densities(kq.states.from_density_matrix(blurred))
-    assert_allclose(seen.exp(), expected.exp(), atol=1e-9)
+    seen = record_of(noisy).measurement(kq.states.from_density_matrix(RHO))
+    expected = record_of(plain).measurement(kq.states.from_density_matrix(blurred))
+    assert_allclose(seen, expected, atol=1e-12)
 
 
 def test_simulated_phase_noise_shrinks_the_mean():
@@ -85,7 +85,7 @@ def test_unknown_phases_give_the_photon_distribution(method, efficiency):
     rho = method.fit(data).density_matrix(4)
     assert_allclose(rho, torch.diag(state.photon_distribution(4)), atol=0.03)
     assert kq.diagnose(data) == []
-    assert "uniform" in record_of(data).assumptions[0]
+    assert "uniform" in record_of(data).notes.assumptions[0]
 
 
 def test_phases_that_are_not_uniform_are_found():

@@ -171,7 +171,7 @@ def pair_results(device="cpu"):
     return [*fits, kq.confidence(data).log_negativity()[0]]
 
 
-def test_two_modes_take_any_device_and_answer_on_the_cpu(monkeypatch):
+def test_two_modes_stay_on_the_device_of_their_data(monkeypatch):
     expected = pair_results()
     with torch.inference_mode(), default_dtype(torch.float64):
         for got, wanted in zip(pair_results(), expected, strict=True):
@@ -180,5 +180,5 @@ def test_two_modes_take_any_device_and_answer_on_the_cpu(monkeypatch):
     with Marked():
         found = pair_results(GPU)
     for got, wanted in zip(found, expected, strict=True):
-        assert not on_gpu(got)
+        assert on_gpu(got)
         assert_allclose(got, wanted, atol=1e-6)

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from ..._core import InputError
-from ..._witnesses import Witnesses
+from ..._witnesses import Bound, Witnesses
 from ...data import JointRecord, Record
 from ...estimators import pair_estimate
 from ...states import Dims, FockBasis, TwoModeState, best_rotations, holding_levels, partial_transpose
@@ -59,16 +59,22 @@ class PairWitnessed:
         self._samples = sum(each.noise.total for each in cells)
         self._witnesses = Witnesses(record, cells, efficiency_error, z)
 
-    def _lower(self, operators: Tensor) -> Tensor:
-        """Return lower bounds for `operators[fold, K]`, less what unseen levels could add."""
+    def _bound(self, operators: Tensor) -> Bound:
+        """Bound `operators[fold, K]` from below. The error includes what unseen levels could add."""
         mean, error = self._witnesses.lower(operators, self._z)
         sizes = torch.linalg.eigvalsh(operators).abs().amax((0, 2))
-        return mean - error - sizes * self._z**2 / (self._samples + self._z**2)
+        return Bound(mean, error + sizes * self._z**2 / (self._samples + self._z**2))
+
+    def _lower(self, operators: Tensor) -> Tensor:
+        mean, error = self._bound(operators)
+        return mean - error
 
     def least_log_negativity(self) -> float:
         """For any projector P, the negativity is at least -Tr(P^T rho), with T the partial transpose.
 
         P is on those negative eigenvectors of the estimate's partial transpose that stand out of its noise.
+        For a separable state only noise picks them. Both folds then score the same product of the two
+        halves' noise, and averaging gains nothing, so a certificate must stand sqrt(2) times the error.
         """
         operators = []
         for half in self._choosers:
@@ -76,8 +82,8 @@ class PairWitnessed:
             values, vectors = torch.linalg.eigh(partial_transpose(rho, self._dims))
             kept = vectors[:, : max(1, int((values < -math.sqrt(2 / self._samples)).sum()))]
             operators.append(partial_transpose(kept @ kept.mH, self._dims))
-        negativity = float(self._lower(-torch.stack(operators)[:, None]))
-        return math.log2(1 + 2 * max(negativity, 0.0))
+        mean, error = map(float, self._bound(-torch.stack(operators)[:, None]))
+        return math.log2(1 + 2 * (mean - error)) if mean > math.sqrt(2) * error else 0.0
 
     def overlap(self, target: TwoModeState) -> tuple[float, float]:
         block = target._matrix(self._frames, self._dims).to(self._choosers[0].device)

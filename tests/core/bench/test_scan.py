@@ -6,14 +6,14 @@ import pickle
 import numpy as np
 import pytest
 from hypothesis import given, settings, strategies as st
-from kqse_torch.data._homodyne._scan._curve import Curve, Sweep
-from kqse_torch.data._homodyne._scan._tomogram import Tomogram
 from matplotlib.figure import Figure
 from scipy.signal import lfilter
 
 import kqse_torch as kq
 from experiments._random_scans import Scan
 from kqse_torch.data import record_of
+from kqse_torch.data._scans._curve import Curve, Sweep
+from kqse_torch.data._scans._tomogram import Tomogram
 
 TRIANGLE = Scan("triangle", 3.4, 9, bend=0.3, hysteresis=0.1, start=0.2)
 
@@ -56,11 +56,11 @@ def test_the_rule_fixes_the_rotation_and_the_reflection(fitted):
 
 def test_the_fit_says_what_it_assumed_and_gives_no_intervals(fitted):
     data = pickle.loads(pickle.dumps(fitted[2]))
-    assert "up to a rotation and a reflection" in " ".join(record_of(data).assumptions)
+    assert "up to a rotation and a reflection" in " ".join(record_of(data).notes.assumptions)
     with pytest.raises(kq.InputError, match="fitted to the same samples"):
         kq.confidence(data)
     ax = Figure().subplots()
-    data._panels()[0].draw(ax)
+    data._origin.panels[0].draw(ax)
     samples, drawn = ax.lines[0].get_data()
     np.testing.assert_allclose(drawn * math.pi, data.theta[samples])
 
@@ -102,7 +102,7 @@ def test_a_phase_that_shows_only_in_the_third_moment():
     legs = np.random.default_rng(2).integers(3, size=len(theta))
     data = kq.HomodyneData.from_scan(gaussian(theta, 1.8 * np.exp(1j * (0.5 + math.tau * legs / 3))))
     assert np.std(np.cos(3 * data.theta.numpy()) - np.cos(3 * (theta - 0.5))) < 0.15
-    assert "moment of order 3" in record_of(data).assumptions[1]
+    assert "moment of order 3" in record_of(data).notes.assumptions[1]
 
 
 def blind_records():

@@ -7,15 +7,15 @@ import h5py
 import numpy as np
 import pytest
 from hypothesis import given, settings, strategies as st
-from kqse_torch.data._homodyne._traces._folds import ALL
-from kqse_torch.data._homodyne._traces._shots import Shots
-from kqse_torch.data._homodyne._traces._sums import Sums
 from matplotlib.figure import Figure
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal import lfilter
 
 import kqse_torch as kq
 from kqse_torch.data import record_of
+from kqse_torch.data._traces._folds import ALL
+from kqse_torch.data._traces._shots import Shots
+from kqse_torch.data._traces._sums import Sums
 
 SHOTS = 4000
 TIME = np.arange(48)
@@ -104,7 +104,7 @@ def test_a_mode_from_few_shots_adds_no_photons():
 
 def test_the_vacuum_traces_error_is_handed_on():
     traces, vacuum = record(THERMAL)
-    calibration = record_of(reduced(traces, vacuum[:800], "averaged")).calibration
+    calibration = record_of(reduced(traces, vacuum[:800], "averaged")).notes.calibration
     assert calibration.scale_error == pytest.approx(1 / math.sqrt(2 * 800), rel=0.01)
 
 
@@ -114,7 +114,7 @@ def test_a_second_mode_is_reported_and_drawn():
     (finding,) = data._notes.findings
     assert finding.values == pytest.approx({"first_variance": 4, "second_variance": 2}, rel=0.1)
     modes, eigenvalues = Figure().subplots(2)
-    for panel, ax in zip(pickle.loads(pickle.dumps(data))._panels(), (modes, eigenvalues), strict=True):
+    for panel, ax in zip(pickle.loads(pickle.dumps(data))._origin.panels, (modes, eigenvalues), strict=True):
         panel.draw(ax)
     assert modes.lines[-1].get_ydata() @ pulse(28) > 0.95
     np.testing.assert_allclose(eigenvalues.lines[0].get_ydata()[:2], [4, 2], rtol=0.12)
@@ -141,19 +141,19 @@ def test_traces_under_a_scan_that_was_not_recorded():
     theta = 14 * np.linspace(0, 1, SHOTS) ** 1.1
     data = reduced(*record(NOISE + 2 * np.cos(theta)), "fit")
     assert abs(np.exp(1j * (data.theta.numpy() - theta)).mean()) > 0.99
-    assert list(data._tables()) == ["mode", "phases"]
-    assert record_of(data).unbounded
+    assert list(data._origin.tables) == ["mode", "phases"]
+    assert record_of(data).notes.unbounded
 
 
 def test_long_traces_on_disk_are_pooled(tmp_path, monkeypatch):
-    monkeypatch.setattr("kqse_torch.data._homodyne._traces._shots._MOST_POINTS", 17)
-    monkeypatch.setattr("kqse_torch.data._homodyne._traces._shots._BLOCK_VALUES", 10_000)
+    monkeypatch.setattr("kqse_torch.data._traces._shots._MOST_POINTS", 17)
+    monkeypatch.setattr("kqse_torch.data._traces._shots._BLOCK_VALUES", 10_000)
     mode = np.exp(-((np.arange(50) - 20) ** 2) / 80)
     with h5py.File(tmp_path / "run.h5", "w") as file:
         file["on"], file["off"] = record(THERMAL, mode / np.linalg.norm(mode), np.copy)
         data = reduced(file["on"], file["off"])
     assert data.mode.numpy() @ mode > 0.99 * np.linalg.norm(mode)
-    assert "Every 3 neighbouring points" in record_of(data).assumptions[-1]
+    assert "Every 3 neighbouring points" in record_of(data).notes.assumptions[-1]
 
 
 def test_the_sums_agree_with_moments_taken_directly():

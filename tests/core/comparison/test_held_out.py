@@ -14,6 +14,10 @@ STATE = kq.states.cat(1 + 0.5j, 3)
 GAUSSIANS = given(st.complex_numbers(max_magnitude=5), st.floats(0.3, 1))
 
 
+def densities(record, state):
+    return record.noise.log_densities(record.measurement(state).flatten())[0].exp()
+
+
 def in_bins(centres, width, mean, variance):
     cdf = norm(mean, np.sqrt(variance)).cdf
     return (cdf(centres + width / 2) - cdf(centres - width / 2)) / width
@@ -26,7 +30,7 @@ def test_homodyne_densities(alpha, eta):
     cells = kq.simulate.homodyne(state, [0.3, 2.0, 4.4], 100, eta, seed=0)._record()
     mean = np.sqrt(2 * eta) * (alpha * np.exp(-1j * cells.phases.numpy())).real[:, None]
     expected = in_bins(cells.centres.numpy(), cells.width, mean, 0.5)
-    assert_allclose(cells.log_densities(state).exp(), expected, atol=1e-9)
+    assert_allclose(densities(cells, state), expected[cells.counts > 0], atol=1e-9)
 
 
 @settings(max_examples=8)
@@ -35,7 +39,7 @@ def test_heterodyne_densities(alpha, eta):
     state, mean = kq.states.coherent(alpha), np.sqrt(2 * eta) * alpha
     cells = kq.simulate.heterodyne(state, 300, eta, seed=0)._record()
     q, p = (in_bins(cells.q.numpy(), cells.widths[0], centre, 1) for centre in (mean.real, mean.imag))
-    assert_allclose(cells.log_densities(state).exp(), np.outer(p, q), atol=1e-9)
+    assert_allclose(densities(cells, state), np.outer(p, q)[cells.counts > 0], atol=1e-9)
 
 
 def accumulated():

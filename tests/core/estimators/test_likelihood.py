@@ -7,18 +7,18 @@ import pytest
 import qutip
 import torch
 from hypothesis import given, settings, strategies as st
-from kqse_torch.estimators._channel import Channel
-from kqse_torch.estimators._response import response_of
 from numpy.testing import assert_allclose
 
 import baselines
 import kqse_torch as kq
 from kqse_torch._methods import create_method
+from kqse_torch._numerics import hermitian
 from kqse_torch.data import record_of
-from kqse_torch.estimators._newton import Point, _expansion
+from kqse_torch.estimators._newton import Point, expansion, newton_fit
 from kqse_torch.estimators._prior import Prior
-from kqse_torch.estimators._starts import own_basis
-from kqse_torch.states import LABORATORY, Frame
+from kqse_torch.estimators._starts import own_bases
+from kqse_torch.functional import Channel
+from kqse_torch.states import LABORATORY, FockBasis, Frame
 
 DIM = 6
 
@@ -61,13 +61,13 @@ def test_the_channel_solves_lindblads_equation(seed, loss, dephasing):
     rho = matrix(random_kets(seed, 2))
     by_loss, by_dephasing = (qutip.lindblad_dissipator(x) for x in (qutip.destroy(DIM), qutip.num(DIM)))
     after = (loss * by_loss + dephasing * by_dephasing).expm()(qutip.Qobj(rho))
-    channel = Channel(DIM, loss, dephasing)
-    assert_allclose(channel(rho), after.full(), atol=1e-10)
-    assert_allclose(
-        channel.slopes(after.full()), [by_loss(after).full(), by_dephasing(after).full()], atol=1e-10
-    )
+    channel = Channel(DIM, *torch.tensor([math.exp(-loss), dephasing], dtype=torch.float64))
+    assert_allclose(channel(torch.tensor(rho)), after.full(), atol=1e-10)
+    derivatives = channel.derivatives(torch.tensor(after.full()))
+    assert_allclose(derivatives, [by_loss(after).full(), by_dephasing(after).full()], atol=1e-10)
     operator = matrix(random_kets(seed + 1, 3))
-    assert_allclose(np.trace(channel.adjoint(operator) @ rho), np.trace(operator @ after.full()), atol=1e-10)
+    before = channel.adjoint(torch.tensor(operator)).numpy()
+    assert_allclose(np.trace(before @ rho), np.trace(operator @ after.full()), atol=1e-10)
 
 
 @pytest.mark.parametrize(
@@ -79,41 +79,63 @@ def test_the_channel_solves_lindblads_equation(seed, loss, dephasing):
         for frame in (Frame(0.4, -0.3), Frame(0.2, 0.1, 1.2, 0.3))
     ],
 )
-def test_a_response_has_the_models_operators(kind, frame):
-    model = record_of(KINDS[kind]()).model(DIM, frame)
-    operators, kets, channel = model.operators().numpy(), random_kets(1, 2), Channel(DIM, 0.3, 0.05)
-    predicted = model.predicted(matrix(kets)).numpy()
-    assert_allclose(np.einsum("bij,ji->b", operators, matrix(kets)), predicted, atol=1e-10)
-    response = response_of(model, 10**7)
-    assert_allclose(response.predicted(matrix(kets)[None])[0], predicted, atol=1e-10)
-    assert_allclose(response.summed(predicted), np.tensordot(predicted, operators, 1), atol=1e-10)
-    applied = np.array([channel.adjoint(operator) @ kets.T for operator in operators]).T
-    assert_allclose(response.applied(channel, kets), np.stack([applied.real, applied.imag], 1), atol=1e-6)
+def test_a_table_has_the_models_operators_and_their_jacobian(kind, frame):
+    model = record_of(KINDS[kind]()).model(FockBasis.of(DIM, frame=frame))
+    table = model.table.explicit(10**7)
+    operators = hermitian(table.packed())
+    factor = torch.tensor(np.stack([random_kets(seed, 2).T for seed in (1, 2)]))
+    rho = factor @ factor.mH
+    assert_allclose(torch.einsum("bij,kji->kb", operators, rho), model.predicted(rho), atol=1e-10)
+    assert_allclose(table.predicted(rho), model.predicted(rho), atol=1e-10)
+    weights = model.predicted(rho)
+    assert_allclose(table.adjoint(weights), torch.tensordot(weights + 0j, operators, 1), atol=1e-10)
+    channel = Channel(DIM, *torch.tensor([[0.7, 0.9], [0.05, 0.2]], dtype=torch.float64))
+    for each, before in ((channel, channel.adjoint(operators.expand(2, -1, -1, -1))), (None, operators)):
+        expected = torch.view_as_real(before @ factor[:, None]).movedim(1, -1)
+        assert_allclose(table.jacobian(each, factor), expected, atol=1e-6)
+
+
+def explicit_model(kind):
+    model = record_of(KINDS[kind]()).model(FockBasis.of(DIM))
+    return model.replaced(model.table.explicit(10**7))
 
 
 @pytest.mark.parametrize("kind", ["homodyne", "parity"])
 def test_the_expansion_against_differences(kind):
-    response, kets = response_of(record_of(KINDS[kind]()).model(DIM), 10**7), random_kets(2, 2)
-    prior = Prior(kets, response.noise.total, basis=np.stack([own_basis(ket) for ket in kets]))
-    point, place = Point.at(response, kets, (0.2, 0.05)), prior.place(kets, (0.2, 0.05))
-    expansion = _expansion(response, point, prior)
-    direction = np.random.default_rng(0).normal(size=len(place))
-    direction[:-2] -= (direction[:-2] @ place[:-2]) * place[:-2]
-    ahead, behind = (Point.at(response, *prior.state(place + h * direction)) for h in (1e-6, -1e-6))
-    assert_allclose(
-        expansion.slope @ direction, (ahead.log_likelihood - behind.log_likelihood) / 2e-6, rtol=1e-5
-    )
-    fisher = (
-        response.slope_and_precision(point.predicted)[1] @ ((ahead.predicted - behind.predicted) / 2e-6) ** 2
-    )
-    by_ket = direction[:-2].reshape(2, -1)
-    restraint = np.einsum("ki,kij,kj", by_ket, expansion.restraint, by_ket)
-    assert_allclose(direction @ expansion.curvature @ direction, fisher + restraint, rtol=1e-4)
+    model, factor = explicit_model(kind), torch.tensor(random_kets(2, 2).T)[None]
+    prior = Prior(factor, model.noise.total, [1], True, own_bases(factor[0])[None])
+    point = Point.at(model, factor, torch.tensor([[0.2, 0.05]], dtype=torch.float64))
+    theta, along, gradient, hessian, positivity = (part[0] for part in expansion(model, point, prior))
+    direction = torch.tensor(np.random.default_rng(0).normal(size=len(theta)))
+    direction -= (direction @ along) * along
+    ahead, behind = (Point.at(model, *prior.state((theta + h * direction)[None])) for h in (1e-6, -1e-6))
+    assert_allclose(gradient @ direction, (ahead.log_likelihood - behind.log_likelihood) / 2e-6, rtol=1e-5)
+    fisher = model.noise.precision(point.predicted[0]) @ ((ahead.predicted - behind.predicted)[0] / 2e-6) ** 2
+    by_entry = direction[:-2].view(DIM, 2, 2)
+    curved = torch.einsum("nka,knamb,mkb", by_entry, positivity, by_entry)
+    assert_allclose(direction @ hessian @ direction, fisher + curved, rtol=1e-4)
+
+
+def test_fits_in_a_batch_end_where_they_would_alone():
+    model = explicit_model("homodyne")
+    factor = torch.linalg.eigh(TRUTH.density_matrix(DIM))[1][None, :, -1:] + 0.01
+
+    def fitted(strides):
+        start = Point.at(
+            model, factor.expand(len(strides), -1, -1), torch.full((len(strides), 2), 0.1).double()
+        )
+        return newton_fit(model, start, Prior(start.factor, model.noise.total, strides, True, None), 1e-4)[
+            0
+        ].rho
+
+    together = fitted([0, 1])
+    assert_allclose(together, torch.cat([fitted([0]), fitted([1])]), atol=2e-3)
+    assert (together[0] - together[1]).abs().max() > 1e-4
 
 
 def test_a_displaced_and_squeezed_fock_state_is_one_level_of_its_own_basis():
     ket = (qutip.displace(50, 0.8 - 0.5j) * qutip.squeeze(50, 0.3j) * qutip.basis(50, 2)).full().T
-    assert_allclose(abs(ket @ own_basis(0.3 * ket[0]).conj())[0, 2], 1, atol=1e-6)
+    assert_allclose(abs(ket @ own_bases(torch.tensor(0.3 * ket.T))[0].numpy().conj())[0, 2], 1, atol=1e-6)
 
 
 @pytest.mark.parametrize("share", [0.5, 0.2])

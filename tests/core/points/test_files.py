@@ -202,7 +202,7 @@ def test_intervals_allow_for_a_short_vacuum_scan(scan, grid):
         np.ptp([end.item() for end in kq.confidence(d).wigner(0.0, 0.0)]) for d in (signal, data)
     )
     # W(0, 0) is -0.6 / pi, and errs in proportion to the contrast.
-    assert calibrated > 2 * 1.96 * record_of(data).calibration.scale_error * 0.6 / np.pi > plain
+    assert calibrated > 2 * 1.96 * record_of(data).notes.calibration.scale_error * 0.6 / np.pi > plain
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,8 @@ import torch
 
 import kqse_torch as kq
 from kqse_torch.data import record_of
+from kqse_torch.estimators import laboratory_levels
+from kqse_torch.states import FockBasis
 
 KINDS = ["parity", "characteristic", "husimi", "counts"]
 
@@ -38,7 +40,7 @@ def test_a_bright_state_is_found_among_scattered_points(scan):
     data = scan("parity", kq.states.coherent(5 + 3j), points=scattered(150, 1.5) + 5 + 3j)._with(shots=None)
     assert findings(data) == {}
     assert record_of(data).moments.mean == pytest.approx(np.sqrt(2) * np.array([5, 3]), abs=0.05)
-    assert record_of(data).levels() > 55
+    assert laboratory_levels(record_of(data)) > 55
 
 
 @pytest.mark.parametrize("contrast", [0.7, 1.3])
@@ -85,7 +87,7 @@ def test_mirrored_values_count_once(shots, skew, scan):
     half = kq.CharacteristicData(data.beta.flatten()[:481], values[:481], 400)
     gains = [
         model.log_likelihood(skew.density_matrix(4)) - model.log_likelihood(torch.eye(4) / 4)
-        for model in (record_of(mirrored).model(4), record_of(half).model(4))
+        for model in (record_of(mirrored).model(FockBasis.of(4)), record_of(half).model(FockBasis.of(4)))
     ]
     assert gains[0].item() == pytest.approx(gains[1].item(), rel=1e-6 if shots else 0.15)
     for part in record_of(mirrored).split(0.5, torch.Generator().manual_seed(0)):

@@ -7,6 +7,8 @@ from matplotlib.figure import Figure
 
 import kqse_torch as kq
 from kqse_torch.data import record_of
+from kqse_torch.estimators import polar_of
+from kqse_torch.plots import data_panels
 from kqse_torch.states import Frame
 
 KINDS = ["parity", "characteristic", "husimi", "counts"]
@@ -26,7 +28,7 @@ def known_part(state, frame):
 def test_harmonics_scatter_as_their_noise_says(kind, frame, skew, scan):
     ratios = []
     for seed in range(4):
-        polar = record_of(scan(kind, skew, seed=seed, contrast=0.9, offset=0.05)).polar(frame)
+        polar = polar_of(record_of(scan(kind, skew, seed=seed, contrast=0.9, offset=0.05)), frame)
         raw, noise, _ = polar.harmonics(known_part(skew, frame))
         ratios.append((raw.abs().square() / noise)[:6, (polar.r > 1.5) & (polar.r < 5)].mean())
     assert np.mean(ratios) == pytest.approx(1, abs=0.3)
@@ -66,7 +68,7 @@ def test_real_parts_give_the_even_part(skew, scan):
     real = kq.CharacteristicData(data.beta, data.values.real, 2000)
     even = skew.density_matrix(4) * torch.tensor(np.add.outer(range(4), range(4)) % 2 == 0)
     assert torch.allclose(KERNEL.fit(real).density_matrix(4), even, atol=0.03)
-    assert "turned by pi" in record_of(real).assumptions[0]
+    assert "turned by pi" in record_of(real).notes.assumptions[0]
 
 
 def test_noise_of_scattered_points(skew, scan):
@@ -81,7 +83,7 @@ def test_noise_of_scattered_points(skew, scan):
 def test_panels_show_data_fit_and_residual(gridded, kind, skew, scan):
     points = None if gridded else np.random.default_rng(0).normal(size=(300, 2)) @ [0.8, 0.8j]
     data = scan(kind, skew, points=points, contrast=0.9, offset=0.05)
-    panels = record_of(data).panels(skew)
+    panels = data_panels(record_of(data), skew)
     assert len(panels) == (6 if kind == "characteristic" else 3)
     drawn = []
     for panel, ax in zip(panels[:3], Figure().subplots(1, 3), strict=True):

@@ -9,8 +9,8 @@ from scipy import stats
 
 import kqse_torch as kq
 from kqse_torch.data import record_of
-from kqse_torch.data._points import _model
-from kqse_torch.states import Frame, MatrixState
+from kqse_torch.measurements import _points
+from kqse_torch.states import FockBasis, Frame, MatrixState
 
 KINDS = ["parity", "characteristic", "counts"]
 SCATTERED = np.random.default_rng(0).normal(size=(12, 2)) @ [0.7, 0.7j]
@@ -39,14 +39,14 @@ def test_exact_values_are_qutips(kind, skew, scan):
 @pytest.mark.parametrize("gridded", [True, False])
 @pytest.mark.parametrize("kind", KINDS)
 def test_model_predicts_what_the_state_gives(kind, gridded, frame, tabled, skew, scan, grid, monkeypatch):
-    monkeypatch.setattr(_model, "_TABLE_ENTRIES", 2**20 if tabled else 0)
+    monkeypatch.setattr(_points, "_TABLE_ENTRIES", 2**20 if tabled else 0)
     rho = skew.density_matrix(4)
     points = grid(1.5, 4) + 0.2j if gridded else SCATTERED
     data = scan(kind, MatrixState(rho, frame), None, points, contrast=-0.5, offset=0.1)
     monkeypatch.setattr(
         "kqse_torch.data._points._record.estimated_variance", lambda _, values: 1 + 0 * values
     )
-    model = record_of(data).model(4, frame)
+    model = record_of(data).model(FockBasis.of(4, frame=frame))
     assert torch.allclose(model.predicted(torch.stack([rho, 2 * rho]))[1], 2 * model.observed, atol=1e-10)
     assert torch.allclose((model.operators() * rho.T).sum((1, 2)).real, model.observed, atol=1e-10)
 
@@ -54,7 +54,7 @@ def test_model_predicts_what_the_state_gives(kind, gridded, frame, tabled, skew,
 def test_several_photon_numbers_broadcast(skew):
     data = kq.simulate.photon_counts(skew, SCATTERED, np.arange(3)[:, None], None)
     assert torch.allclose(data.values[2], skew.photon_tomogram(2, SCATTERED))
-    model = record_of(data).model(4)
+    model = record_of(data).model(FockBasis.of(4))
     assert torch.allclose(model.predicted(skew.density_matrix(4)), data.values.flatten())
 
 
@@ -69,7 +69,7 @@ def test_likelihood_is_binomial(kind, skew, scan):
         chance = (0.9 * by_qutip(kind, state, SCATTERED) + 0.04 - low) / (1 - low)
         return stats.binom.logpmf(successes, shots, chance).sum()
 
-    model, other = record_of(data).model(4), kq.states.fock(2)
+    model, other = record_of(data).model(FockBasis.of(4)), kq.states.fock(2)
     gain = model.log_likelihood(skew.density_matrix(4)) - model.log_likelihood(other.density_matrix(4))
     assert gain.item() == pytest.approx(by_scipy(skew) - by_scipy(other), rel=1e-4)
 
@@ -81,7 +81,7 @@ def test_noise_has_its_own_slope_and_size(kind, known, skew, scan):
     model = kq.measurement_model(data if known else data._with(shots=None), 4)
     predicted = model.predicted(skew.density_matrix(4)).requires_grad_()
     (slope,) = torch.autograd.grad(model.noise.log_likelihood(predicted), predicted)
-    assert torch.allclose(model.noise.slope(predicted), slope)
+    assert torch.allclose(model.noise.gradient(predicted), slope)
     misfit = (model.observed - predicted).square() * model.noise.precision(predicted)
     assert misfit.mean().item() == pytest.approx(1, abs=0.15)
 
@@ -92,7 +92,7 @@ def test_a_condensed_scan_has_the_same_likelihood(kind, known, tolerance, skew, 
     data = scan(kind, skew, contrast=0.8, offset=0.05)
     record = record_of(data if known else data._with(shots=None))
     states = torch.stack([state.density_matrix(5) for state in (skew, skew.with_loss(0.9))])
-    whole, condensed = record.model(5), record.model(5, coarseness=1.5)
+    whole, condensed = record.model(FockBasis.of(5)), record.model(FockBasis.of(5), coarseness=1.5)
     assert len(condensed.observed) == 25
     gains = [model.log_likelihood(states).diff().item() for model in (whole, condensed)]
     assert gains[1] == pytest.approx(gains[0], rel=tolerance)
@@ -111,7 +111,7 @@ def test_split_keeps_every_shot(shots, fraction, seed):
 
 def test_halves_are_independent(skew, scan):
     record = record_of(scan("parity", skew))
-    truth = record.observables.of_state(skew)
+    truth = record.measurement._of_state(skew)
     first, second = (half.noise for half in record.split(0.5, torch.Generator().manual_seed(0)))
     errors = torch.stack([(half.observed - truth) * half.precision(truth).sqrt() for half in (first, second)])
     assert torch.allclose(errors.cov(), torch.eye(2).double(), atol=0.12)
@@ -121,7 +121,7 @@ def test_without_shots_the_points_are_dealt(skew, scan):
     record = record_of(scan("parity", skew)._with(shots=None))
     first, second = record.split(0.2, torch.Generator().manual_seed(0))
     assert (len(first), len(second)) == (769, 192)
-    assert not set(first.observables.points.tolist()) & set(second.observables.points.tolist())
+    assert not set(first.measurement.points.tolist()) & set(second.measurement.points.tolist())
 
 
 def test_missing_values_are_left_out(skew, scan):
@@ -131,7 +131,7 @@ def test_missing_values_are_left_out(skew, scan):
     values.imag[1] = np.nan
     gapped = kq.CharacteristicData(data.beta, values, 400)
     assert len(gapped) == 30 * 31
-    assert len(record_of(gapped).model(3).observed) == 59 * 31
+    assert len(record_of(gapped).model(FockBasis.of(3)).observed) == 59 * 31
     assert len(kq.ParityData(data.beta, np.ma.masked_less(values.real[2:3].repeat(31, 0), 0))) < 31 * 31
 
 

@@ -138,7 +138,7 @@ def test_a_scan_that_was_not_recorded(write):
     data = kq.load(files, phases="fit", vacuum_variance=2, efficiency=0.9)
     wanted = kq.HomodyneData.from_scan(x, 0.9)
     np.testing.assert_allclose(data.theta, wanted.theta, atol=1e-6)
-    assert (data.efficiency, record_of(data).assumptions) == (0.9, record_of(wanted).assumptions)
+    assert (data.efficiency, record_of(data).notes.assumptions) == (0.9, record_of(wanted).notes.assumptions)
 
 
 @pytest.mark.parametrize("stream", [False, True])
@@ -152,7 +152,7 @@ def test_calibration_and_noise_reach_the_record(lab, table, write, noise, stream
         stream=stream,
     )
     record = record_of(data)
-    assert record.calibration.scale_error == pytest.approx((2 * 399) ** -0.5)
+    assert record.notes.calibration.scale_error == pytest.approx((2 * 399) ** -0.5)
     assert data.efficiency == record.efficiency == pytest.approx(0.8 * (1 - 0.25**2))
     assert record.phase_noise == pytest.approx(np.radians(8))
 

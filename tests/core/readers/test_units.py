@@ -136,7 +136,7 @@ def test_a_vacuum_histogram_calibrates_the_axes(write):
     counts = np.round(1e7 * np.exp(-(np.abs(axis + 1j * axis[:, None] - 1) ** 2) / 9))
     data = kq.load(write("a.npy", 2 * counts), axes="-10:0.5", vacuum=write("v.npy", counts))
     histogram = record_of(data)
-    assert histogram.calibration.scale_error == pytest.approx(0.5 / counts.sum() ** 0.5, rel=1e-3)
+    assert histogram.notes.calibration.scale_error == pytest.approx(0.5 / counts.sum() ** 0.5, rel=1e-3)
     np.testing.assert_allclose(histogram.q, np.sqrt(2) * (axis - 1) / 3, rtol=5e-3, atol=1e-3)
 
 

@@ -80,6 +80,10 @@ def test_two_modes_open_with_their_known_values(tmp_path):
     assert_allclose(matrix.mean(), [0, 0, 0.5, -1], atol=1e-12)
     assert_allclose(matrix.covariance().diagonal()[[0, 2]], [1.14, 1.22 * 1.25**2])
     assert_allclose(matrix._rho[3, 2], 0.48j)
+    # One chain of four draws, of |0, 1> with the weights 0.1 to 0.4 and otherwise |1, 0>.
+    posterior = kq.load_state(FOLDER / "two-mode-posterior.npz")
+    assert_allclose(posterior.photon_distribution(2), [[0, 0.25], [0.75, 0]], atol=1e-12)
+    assert_allclose(posterior.samples[:, 1, 1], [0.1, 0.2, 0.3, 0.4])
     # 10 dB of two-mode squeezing, with 64% of the second mode left.
     gaussian = kq.load_state(FOLDER / "two-mode-gaussian.npz")
     assert_allclose(gaussian.covariance()[3], [0, -0.8 * 2.475, 0, 0.64 * 2.525 + 0.18], atol=1e-12)

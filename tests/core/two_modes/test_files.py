@@ -90,7 +90,7 @@ def test_each_mode_has_its_own_vacuum(vacuum):
     np.save("two.npy", noise[1])
     data = kq.load(table("theta1,x1,theta2,x2", volts), vacuum=vacuum)
     assert_allclose([data.first.x, data.second.x], COLUMNS[1::2], rtol=0.03, atol=0.03)
-    assert [own.calibration.scale_error for own in record_of(data).own_records] == pytest.approx(
+    assert [own.notes.calibration.scale_error for own in record_of(data).own_records] == pytest.approx(
         [0.0079] * 2, abs=1e-4
     )
 

@@ -14,7 +14,7 @@ from kqse_torch._intervals._two_modes._variances import Variances, least_log_neg
 from kqse_torch.data import record_of
 from kqse_torch.estimators._two_modes import _estimate
 from kqse_torch.estimators._two_modes._likelihood import Fit, Likelihood
-from kqse_torch.states import LABORATORIES, Frame, GaussianPair, MatrixPair, best_rotations
+from kqse_torch.states import FockBasis, Frame, GaussianPair, MatrixPair, best_rotations
 
 # One photon shared unevenly, beside some vacuum, after unequal losses.
 PHOTON = kq.states.from_density_matrix([0.28, 0.576j, 0.768, 0], dims=(2, 2)).with_loss([0.9, 0.8])
@@ -67,17 +67,16 @@ def test_past_the_limit_the_gaussian_state_comes_with_a_warning(photon, monkeypa
         assert_allclose(kq.KQSE().fit(photon).covariance(), PHOTON.covariance(), atol=0.05)
 
 
-def test_the_channels_and_their_slopes(photon):
-    likelihood = Likelihood(record_of(photon).pair_model((3, 4), LABORATORIES))
+def test_the_channels_and_their_gradients(photon):
+    model = record_of(photon).model(FockBasis.of(3, 4))
     factor = torch.randn(12, 2, dtype=torch.complex128, generator=torch.Generator().manual_seed(0))
-    fit = Fit(factor / factor.norm(), np.array([[0.3, 0.0], [0.1, 0.0]]))
+    fit = Fit(factor / factor.norm(), torch.tensor([[0.3, 0.0], [0.1, 0.0]], dtype=torch.float64))
     lossy = MatrixPair(fit.factor @ fit.factor.mH, (3, 4)).with_loss(np.exp([-0.3, -0.1]))
-    assert_allclose(likelihood.state(fit), lossy._rho, atol=1e-12)
-    slopes = likelihood.slopes(fit)
-    moved = [
-        likelihood.slopes(Fit(fit.factor, fit.channels + 1e-7 * e.reshape(2, 2))).value for e in np.eye(4)
-    ]
-    assert_allclose((np.array(moved) - slopes.value) / 1e-7, slopes.channels.ravel(), rtol=1e-3)
+    likelihood = Likelihood(model, fit)
+    assert_allclose(likelihood.rho, lossy._rho, atol=1e-12)
+    steps = 1e-7 * torch.eye(4, dtype=torch.float64).view(4, 2, 2)
+    moved = [Likelihood(model, Fit(fit.factor, fit.strengths + step)).value for step in steps]
+    assert_allclose((np.array(moved) - likelihood.value) / 1e-7, likelihood.gradients()[1].ravel(), rtol=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -99,8 +98,11 @@ def test_other_methods_say_that_they_take_one_mode(method, photon):
 
 def test_held_out_samples_prefer_the_truth(photon):
     record = record_of(photon)
-    gain = record.log_densities(PHOTON) - record.log_densities(PHOTON._rotated((0.5, 0.0)))
-    mean, error = record.mean_and_error(gain)
+    (true, counts), (turned, _) = (
+        record.noise.log_densities(record.measurement(state).flatten())
+        for state in (PHOTON, PHOTON._rotated((0.5, 0.0)))
+    )
+    mean, error = record.noise.mean_and_error(true - turned, counts)
     assert mean > 3 * error > 0
 
 

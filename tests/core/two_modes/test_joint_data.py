@@ -11,9 +11,11 @@ from numpy.testing import assert_allclose
 from scipy.special import ndtr
 
 import kqse_torch as kq
-from kqse_torch.data import by_mode, from_modes, is_gaussian, record_of
+from kqse_torch.data import record_of
 from kqse_torch.data._joint import _table
-from kqse_torch.states import LABORATORIES, Frame, GaussianPair, MatrixPair
+from kqse_torch.estimators._two_modes._gaussianity import is_gaussian
+from kqse_torch.functional import by_mode, from_modes
+from kqse_torch.states import LABORATORIES, FockBasis, Frame, GaussianPair, MatrixPair
 
 RNG = np.random.default_rng(0)
 FACTOR = RNG.normal(size=(6, 2, 2)) @ [1, 1j]
@@ -25,7 +27,7 @@ SQUEEZED = kq.states.two_mode_squeezed(6)
 
 def pearson(model, rho):
     """Return chi-squared over the cells that expect a few samples, in standard deviations above its mean."""
-    expected = model._predicted(rho) * model.noise.total
+    expected = model.predicted(rho) * model.noise.total
     used = expected > 3
     value = ((model.noise.counts - expected)[used] ** 2 / expected[used]).sum()
     assert used.sum() > 300
@@ -42,8 +44,8 @@ def test_samples_have_the_states_moments_and_the_models_probabilities(phases, n)
     assert error @ np.linalg.solve(moments.error, error) < 30
     assert not is_gaussian(moments)
     if n > 1:
-        model = record.pair_model((3, 2), FRAMES)
-        assert model._predicted(RHO).sum().item() == pytest.approx(1)
+        model = record.model(FockBasis((3, 2), FRAMES))
+        assert model.predicted(RHO).sum().item() == pytest.approx(1)
         assert abs(pearson(model, RHO)) < 4
         assert pearson(model, RHO.conj()) > 10
 
@@ -56,7 +58,7 @@ def test_a_modes_cells_have_the_normal_probabilities_of_a_coherent_state(frame, 
     detector = record_of(kq.simulate.joint(state, SCAN[:3000], 1, eta, seed=0)).detectors[0]
     binning = detector.binning(8, frame, joined=True)
     rho = state.reduced(0)._matrix(frame, 22)
-    ours = binning.operators(22, frame).flatten(1) @ (rho.real + rho.imag).flatten()
+    ours = binning.measurement._tabulate(FockBasis.of(22, frame=frame)).predicted(rho)
     # The slow way: every cell of the table, at every recorded phase.
     edges = np.arange(-400, 401) / 32
     expected = np.zeros(len(ours))
@@ -75,7 +77,7 @@ def test_phase_noise_and_an_amplifier_are_each_modes_own():
     first = kq.HomodyneData(3 * ideal.first.x, theta, vacuum_variance=4.5, phase_noise=0.5)
     second = kq.HeterodyneData(ideal.second.alpha.numpy() + 0.5 * noise + 1, reference=0.75**0.5 * vacuum + 1)
     record = record_of(kq.JointData(first, second))
-    assert abs(pearson(record.pair_model((3, 2), LABORATORIES), RHO)) < 4
+    assert abs(pearson(record.model(FockBasis((3, 2), LABORATORIES)), RHO)) < 4
     assert_allclose(record.pair_moments.covariance, state.covariance(), atol=0.1)
 
 

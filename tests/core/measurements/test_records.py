@@ -13,6 +13,7 @@ import kqse_torch as kq
 from kqse_torch.data._heterodyne._histogram import pool_plane
 from kqse_torch.data._heterodyne._plane import Plane
 from kqse_torch.data._homodyne._rays import Rays
+from kqse_torch.states import FockBasis
 from kqse_torch.states._geometry import Frame
 from kqse_torch.states._matrix import MatrixState
 
@@ -40,7 +41,7 @@ def bin_probabilities(rho, theta, centres, width):
 @pytest.mark.parametrize("phases", [[0.2, 1.1, 2.9], [0.2, 1.1 + np.pi, 2.9 - 3 * np.pi]])
 def test_homodyne_cells(eta, phases):
     histogram = kq.simulate.homodyne(STATE, phases, 500, efficiency=eta, seed=0)._record()
-    model = histogram.model(DIM)
+    model = histogram.model(FockBasis.of(DIM))
     width = histogram.width * round(0.7 / math.sqrt(2 * DIM + 1) * math.sqrt(eta) / histogram.width)
     centres = (np.arange(model.shape[1]) - (model.shape[1] - 1) / 2) * width
     expected = [bin_probabilities(after_beam_splitter(eta), t, centres, width) / 3 for t in (0.2, 1.1, 2.9)]
@@ -50,7 +51,7 @@ def test_homodyne_cells(eta, phases):
 @pytest.mark.parametrize("eta", [1.0, 0.6])
 def test_heterodyne_cells(eta):
     histogram = kq.simulate.heterodyne(STATE, 2000, efficiency=eta, seed=0)._record()
-    model, cells = histogram.model(DIM), pool_plane(histogram, 0.38)
+    model, cells = histogram.model(FockBasis.of(DIM)), pool_plane(histogram, 0.38)
     width = cells.widths[0]
     q, p = ((axis.numpy()[:, None] + NODES * width / 2).ravel() for axis in (cells.q, cells.p))
     husimi = qutip.qfunc(after_beam_splitter(eta), q, p).reshape(len(cells.p), 6, len(cells.q), 6)
@@ -84,7 +85,7 @@ KINDS = {
 @pytest.mark.parametrize("kind", KINDS)
 def test_counts_scatter_about_the_prediction_as_chance_allows(kind, frame):
     rho = torch.tensor(RHO.full())
-    model = KINDS[kind](MatrixState(rho, frame))._record().model(DIM, frame)
+    model = KINDS[kind](MatrixState(rho, frame))._record().model(FockBasis.of(DIM, frame=frame))
 
     def misfit(matrix):
         expected = model.predicted(matrix) * model.noise.total
@@ -94,7 +95,7 @@ def test_counts_scatter_about_the_prediction_as_chance_allows(kind, frame):
 
 
 def test_score_is_the_weighted_sum_of_operators():
-    model = kq.simulate.homodyne(STATE, 7, 300, seed=2)._record().model(DIM)
+    model = kq.simulate.homodyne(STATE, 7, 300, seed=2)._record().model(FockBasis.of(DIM))
     rho, other = torch.tensor(RHO.full()), torch.tensor(qutip.rand_dm(DIM, density=1.0, seed=5).full())
     value, operator = model.score(rho)
     both = model.predicted(torch.stack([rho, other]))
