@@ -3,5 +3,3 @@
 from ._dimension import suggested_dimension
 from ._run import checked_methods, compare
 from ._table import Comparison, Row
-
-__all__ = ["Comparison", "Row", "checked_methods", "compare", "suggested_dimension"]

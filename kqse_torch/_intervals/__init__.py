@@ -5,14 +5,3 @@ from ._claims import Claims, claims
 from ._confidence import Confidence, confidence
 from ._two_modes import PairConfidence
 from ._verdict import Verdict, verdict
-
-__all__ = [
-    "Claims",
-    "Confidence",
-    "NoIntervalError",
-    "PairConfidence",
-    "Verdict",
-    "claims",
-    "confidence",
-    "verdict",
-]

@@ -17,25 +17,3 @@ from ._special import (
     real_matmul,
 )
 from .checks import ArrayLike
-
-__all__ = [
-    "ArrayLike",
-    "checks",
-    "cis",
-    "diagonal_table",
-    "displacement_table",
-    "fock_characteristic",
-    "fock_reach",
-    "hermite",
-    "hermitian",
-    "identity",
-    "iterate_hermite",
-    "iterate_laguerre",
-    "maximise",
-    "pack",
-    "powers_of_i",
-    "quadrature_operators",
-    "radial_rule",
-    "real_matmul",
-    "untracked",
-]

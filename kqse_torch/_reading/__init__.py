@@ -2,5 +2,3 @@
 
 from ._load import load, read
 from .layouts import Loaded, parse_phase_noise
-
-__all__ = ["Loaded", "load", "parse_phase_noise", "read"]

@@ -4,17 +4,3 @@ from ._basis import Fitted, basis_of
 from ._calibration import calibration_shifts, changed, efficiency_range, perturbation_ranges, quadratures
 from ._fit import fitted
 from ._folds import Bound, Fold, Witnesses
-
-__all__ = [
-    "Bound",
-    "Fitted",
-    "Fold",
-    "Witnesses",
-    "basis_of",
-    "calibration_shifts",
-    "changed",
-    "efficiency_range",
-    "fitted",
-    "perturbation_ranges",
-    "quadratures",
-]

@@ -9,15 +9,8 @@ from ._compare import compare
 from ._demo import demo
 from ._reconstruct import reconstruct
 from ._simulate import simulate
-from ._state_names import STATE_HELP as STATE_HELP, parse_state as parse_state
-from ._terminal import (
-    collected_warnings as collected_warnings,
-    console as console,
-    escape_unprintable,
-    explained as explained,
-    show as show,
-    tell as tell,
-)
+from ._state_names import STATE_HELP, parse_state
+from ._terminal import collected_warnings, console, escape_unprintable, explained, show, tell
 
 app = typer.Typer(
     help="Turn measurements of light, microwaves or motion into a quantum state.",

@@ -1,17 +1,13 @@
 """Quantum states: the `State` interface and the reference states."""
 
-from ._alignment import best_rotation as best_rotation
-from ._basis import FockBasis as FockBasis
-from ._gaussian_sum import GaussianSum as GaussianSum
-from ._geometry import LABORATORY as LABORATORY, Frame as Frame, Support as Support
-from ._grid import GridState as GridState, paper_axis as paper_axis
-from ._hermite_series import (
-    FockSeries as FockSeries,
-    fourier_phases as fourier_phases,
-    frame_axes as frame_axes,
-)
-from ._matrix import MatrixState as MatrixState
-from ._posterior import FEWEST_DRAWS as FEWEST_DRAWS, PairPosterior as PairPosterior, Posterior as Posterior
+from ._alignment import best_rotation
+from ._basis import FockBasis
+from ._gaussian_sum import GaussianSum
+from ._geometry import LABORATORY, Frame, Support
+from ._grid import GridState, paper_axis
+from ._hermite_series import FockSeries, fourier_phases, frame_axes
+from ._matrix import MatrixState
+from ._posterior import FEWEST_DRAWS, PairPosterior, Posterior
 from ._reference import (
     cat,
     coherent,
@@ -24,31 +20,25 @@ from ._reference import (
     two_mode_squeezed,
     vacuum,
 )
-from ._state import AnyState as AnyState, State, require_state as require_state, trace_product
-from ._storage import Arrays as Arrays, load_state, state_bytes as state_bytes
-from ._traces import whole_matrix as whole_matrix
-from ._transforms import (
-    GAUSSIAN_REACH as GAUSSIAN_REACH,
-    even_axis as even_axis,
-    in_blocks as in_blocks,
-    own_view as own_view,
-    phase_space as phase_space,
-)
+from ._state import AnyState, State, require_state, trace_product
+from ._storage import Arrays, load_state, state_bytes
+from ._traces import whole_matrix
+from ._transforms import GAUSSIAN_REACH, even_axis, in_blocks, own_view, phase_space
 from ._two_modes import (
-    LABORATORIES as LABORATORIES,
-    SYMPLECTIC_FORM as SYMPLECTIC_FORM,
-    Dims as Dims,
-    Frames as Frames,
-    GaussianPair as GaussianPair,
-    MatrixPair as MatrixPair,
+    LABORATORIES,
+    SYMPLECTIC_FORM,
+    Dims,
+    Frames,
+    GaussianPair,
+    MatrixPair,
     TwoModeState,
-    best_rotations as best_rotations,
-    holding_levels as holding_levels,
-    least_transposed_direction as least_transposed_direction,
-    pair_trace_distance as pair_trace_distance,
-    partial_transpose as partial_transpose,
-    require_levels as require_levels,
-    unsqueezed_basis as unsqueezed_basis,
+    best_rotations,
+    holding_levels,
+    least_transposed_direction,
+    pair_trace_distance,
+    partial_transpose,
+    require_levels,
+    unsqueezed_basis,
 )
 
 __all__ = [

@@ -184,7 +184,7 @@ def test_squeezing_and_its_angle_cover_with_loss_and_phase_noise_undone():
         record = record_of(
             kq.HomodyneData(q * np.cos(turned) + p * np.sin(turned), theta, 0.8, phase_noise=0.2)
         )
-        found = Quadratures(record, record.source_moments(), 1.2816, 0.0)
+        found = Quadratures(record.source_moments(), record.total, 1.2816, [])
         low, high = found.squeezing_angle()
         pairs = [
             *found.extreme_variances(),
@@ -203,7 +203,7 @@ def test_vacuum_is_not_called_squeezed():
     for seed in range(60):
         rng = np.random.default_rng(seed)
         record = record_of(kq.HomodyneData(rng.normal(0, 0.5**0.5, 300), np.arange(300) % 6 * np.pi / 6))
-        called += Quadratures(record, record.source_moments(), 1.96, 0.0).extreme_variances()[0][1] < 0.5
+        called += Quadratures(record.source_moments(), record.total, 1.96, []).extreme_variances()[0][1] < 0.5
     assert called <= 4
 
 

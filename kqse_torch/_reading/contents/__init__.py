@@ -4,25 +4,3 @@ from ._columns import BLOCK_VALUES, SURVEY_VALUES, SURVEY_WINDOWS, ArrayColumns,
 from ._contents import Contents, Vocabulary
 from ._guards import check_count, check_ratio, check_whole, listed, natural, quoted, reading
 from ._variable import Array, Index, Variable, as_numbers
-
-__all__ = [
-    "BLOCK_VALUES",
-    "SURVEY_VALUES",
-    "SURVEY_WINDOWS",
-    "Array",
-    "ArrayColumns",
-    "Block",
-    "Columns",
-    "Contents",
-    "Index",
-    "Variable",
-    "Vocabulary",
-    "as_numbers",
-    "check_count",
-    "check_ratio",
-    "check_whole",
-    "listed",
-    "natural",
-    "quoted",
-    "reading",
-]

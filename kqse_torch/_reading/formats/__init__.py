@@ -2,5 +2,3 @@
 
 from ._detect import open_file
 from ._paths import expand, identities, split_part
-
-__all__ = ["expand", "identities", "open_file", "split_part"]

@@ -15,24 +15,3 @@ from ._parsing import (
 )
 from ._recognise import recognise
 from .points import COORDINATES, VALUES
-
-__all__ = [
-    "COORDINATES",
-    "VALUES",
-    "VOCABULARY",
-    "Companion",
-    "Loaded",
-    "Options",
-    "Progress",
-    "choice",
-    "named",
-    "parse_axes",
-    "parse_columns",
-    "parse_per_mode",
-    "parse_phase_noise",
-    "parse_phases",
-    "parse_unit",
-    "phases_in_file",
-    "recognise",
-    "without_companions",
-]

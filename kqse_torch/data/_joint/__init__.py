@@ -5,15 +5,3 @@ from ._detector import Binning, Detector
 from ._moments import ENTRIES, PairMoments
 from ._record import JointRecord
 from ._samples import JointAccumulator, JointData
-
-__all__ = [
-    "ENTRIES",
-    "MODE_NAMES",
-    "Binning",
-    "Detector",
-    "JointAccumulator",
-    "JointData",
-    "JointRecord",
-    "PairMoments",
-    "of_mode",
-]

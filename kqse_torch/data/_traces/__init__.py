@@ -2,5 +2,3 @@
 
 from ._projection import Projection, project
 from ._shots import Shots
-
-__all__ = ["Projection", "Shots", "project"]

@@ -3,17 +3,11 @@
 from ..._core import InputError
 from ...data import HeterodyneRecord, HomodyneRecord, PointRecord, Rays, Record
 from ...states import Frame
-from ._design import Design as Design
+from ._design import Design
 from ._image import ImagePolar
-from ._plane import PlanePolar as PlanePolar
-from ._polar import (
-    OPAQUE as OPAQUE,
-    KnownPart as KnownPart,
-    Polar as Polar,
-    Window as Window,
-    harmonics_on_circle as harmonics_on_circle,
-)
-from ._rays import RayPolar as RayPolar, phase_coverage as phase_coverage
+from ._plane import PlanePolar
+from ._polar import OPAQUE, KnownPart, Polar, Window, harmonics_on_circle
+from ._rays import RayPolar, phase_coverage
 
 PolarRecord = HomodyneRecord | HeterodyneRecord | PointRecord
 

@@ -3,14 +3,3 @@
 from ._bandwidth import fixed_kernel, oracle_kernel
 from ._estimator import PaperKQSE, on_grid
 from ._grid import DEFAULT_POINTS, DEFAULT_RADIUS, Grid, within_noise
-
-__all__ = [
-    "DEFAULT_POINTS",
-    "DEFAULT_RADIUS",
-    "Grid",
-    "PaperKQSE",
-    "fixed_kernel",
-    "on_grid",
-    "oracle_kernel",
-    "within_noise",
-]

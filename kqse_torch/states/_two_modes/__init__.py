@@ -8,20 +8,3 @@ from ._levels import holding_levels
 from ._matrix import MatrixPair, partial_transpose
 from ._state import LABORATORIES, Dims, Frames, TwoModeState, require_levels
 from ._tables import unsqueezed_basis
-
-__all__ = [
-    "LABORATORIES",
-    "SYMPLECTIC_FORM",
-    "Dims",
-    "Frames",
-    "GaussianPair",
-    "MatrixPair",
-    "TwoModeState",
-    "best_rotations",
-    "holding_levels",
-    "least_transposed_direction",
-    "pair_trace_distance",
-    "partial_transpose",
-    "require_levels",
-    "unsqueezed_basis",
-]

@@ -14,6 +14,7 @@ import kqse_torch as kq
 from kqse_torch._methods import create_method
 from kqse_torch._numerics import hermitian
 from kqse_torch.data import record_of
+from kqse_torch.estimators._groups import separate_groups
 from kqse_torch.estimators._newton import Point, expansion, newton_fit
 from kqse_torch.estimators._prior import Prior
 from kqse_torch.estimators._starts import own_bases
@@ -219,7 +220,7 @@ def test_bright_states_far_apart_come_back_as_their_mixture():
 
 def test_fringes_that_the_data_cannot_see_are_not_made_up():
     data = blobs([2.4 + 2j, -2.4 - 2j], 4000)
-    assert not record_of(data).groups
+    assert not separate_groups(record_of(data))
     assert_allclose(kq.KQSE().fit(data).purity(), 0.5, atol=0.05)
 
 

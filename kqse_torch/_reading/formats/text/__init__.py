@@ -1,5 +1,3 @@
 """Delimited text: its encoding, its dialect, its header and its rows."""
 
 from ._text import Notation, read_text
-
-__all__ = ["Notation", "read_text"]

@@ -2,5 +2,3 @@
 
 from ._points import Points
 from ._units import COORDINATES, VALUES
-
-__all__ = ["COORDINATES", "VALUES", "Points"]

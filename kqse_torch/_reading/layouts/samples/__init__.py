@@ -5,5 +5,3 @@ from ._plan import Plan, match_voltages
 from ._samples import Column, Samples
 from ._tally import Tally
 from ._variables import tables_in
-
-__all__ = ["Column", "Plan", "Samples", "Tally", "give_units", "match_voltages", "tables_in"]

@@ -1,5 +1,3 @@
 """Raw detector traces: a row for each shot, and a column for each point in time."""
 
 from ._traces import Traces
-
-__all__ = ["Traces"]
