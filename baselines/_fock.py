@@ -32,7 +32,7 @@ def result(method: str, record: Record, basis: FockBasis, rho: Tensor) -> Matrix
         if weight > _PILE_UP and not (record.dims and dim == record.dims[mode]):
             where = f", {('first', 'second')[mode]} mode" if record.modes == 2 else ""
             warn(
-                f"{method}{where}: {weight:.1%} of the weight piles up at the Fock cutoff, dim = {dim}, so the "
-                "state probably reaches beyond it. Raise dim."
+                f"{method}{where}: {weight:.1%} of the weight piles up at the Fock cutoff, dim = {dim}, so "
+                "the state probably reaches beyond it. Raise dim."
             )
     return state

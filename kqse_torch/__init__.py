@@ -42,61 +42,19 @@ _MODULES = (
     "simulate",
     "states",
 )
-_HOMES = {
-    "HeterodyneAccumulator": ".data",
-    "HeterodyneData": ".data",
-    "HomodyneAccumulator": ".data",
-    "HomodyneData": ".data",
-    "JointData": ".data",
-    "SymplecticData": ".data",
-    "ParityData": ".data",
-    "CharacteristicData": ".data",
-    "PhotonCountData": ".data",
-    "measurement_model": ".data",
-    "load": "._reading",
-    "KQSE": ".estimators",
-    "PaperKQSE": ".estimators",
-    "State": ".states",
-    "TwoModeState": ".states",
-    "load_state": ".states",
-    "trace_product": ".states",
-    "compare": "._comparison",
-    "confidence": "._intervals",
-    "diagnose": ".diagnostics",
+_CONTENTS = {
+    ".data": "HomodyneData HomodyneAccumulator SymplecticData HeterodyneData HeterodyneAccumulator JointData "
+    "ParityData CharacteristicData PhotonCountData measurement_model",
+    "._reading": "load",
+    ".estimators": "KQSE PaperKQSE",
+    ".states": "State TwoModeState load_state trace_product",
+    "._comparison": "compare",
+    "._intervals": "confidence",
+    ".diagnostics": "diagnose",
 }
+_HOMES = {name: home for home, names in _CONTENTS.items() for name in names.split()}
 
-__all__ = [
-    "KQSE",
-    "CharacteristicData",
-    "HeterodyneAccumulator",
-    "HeterodyneData",
-    "HomodyneAccumulator",
-    "HomodyneData",
-    "InputError",
-    "JointData",
-    "KQSEWarning",
-    "PaperKQSE",
-    "ParityData",
-    "PhotonCountData",
-    "State",
-    "SymplecticData",
-    "TwoModeState",
-    "compare",
-    "confidence",
-    "diagnose",
-    "diagnostics",
-    "error_analysis",
-    "functional",
-    "load",
-    "load_state",
-    "measurement_model",
-    "measurements",
-    "metrics",
-    "plots",
-    "simulate",
-    "states",
-    "trace_product",
-]
+__all__ = ["InputError", "KQSEWarning", *_HOMES, *_MODULES]
 
 
 def __getattr__(name: str) -> Any:

@@ -8,7 +8,8 @@ MAX_PAIR_DIMENSION = 4096
 MAX_PAIR_FIT = 1600
 # Levels a mode in a joint photon distribution.
 MAX_PAIR_POPULATIONS = 1024
-# Levels of `measurements.Operators`, for one system and for two: what the likelihood fits and witnesses reach.
+# Levels of `measurements.Operators`, for one system and for two: what the likelihood fits and witnesses
+# reach.
 MAX_OPERATOR_LEVELS = (160, 300)
 # Entries of all its operators together: 1 GB, and half of that again for each model of them.
 MAX_OPERATOR_ENTRIES = 2**26

@@ -33,7 +33,7 @@ class _Levels(NamedTuple):
 
 
 class Fitted(NamedTuple):
-    """A record's cells on the levels of its witnesses, a state that fits them, and the levels that it uses."""
+    """A record's cells on its witnesses' levels, a state that fits them, and the levels that this uses."""
 
     cells: MeasurementModel
     rho: Tensor

@@ -118,8 +118,8 @@ def outliers(histogram: Histogram, name: str = "the data") -> Finding | None:
 def _beyond_range(histogram: Histogram) -> Finding:
     return Finding(
         "range",
-        f"{histogram.beyond / histogram.total:.2%} of the samples lie in the open-ended outer cells. Likelihood "
-        "fits allow for that, but the kernel estimate takes them to lie at the edge.",
+        f"{histogram.beyond / histogram.total:.2%} of the samples lie in the open-ended outer cells. "
+        "Likelihood fits allow for that, but the kernel estimate takes them to lie at the edge.",
         "Widen the range of the bins.",
         {"count": histogram.beyond},
     )
@@ -168,12 +168,6 @@ def clipping(histogram: Histogram, *marginals: tuple[Tensor, Tensor]) -> Finding
         "Widen its range or lower the gain, and measure again.",
         {"count": clipped},
     )
-
-
-def deal(count: int, fraction: float, rng: torch.Generator) -> tuple[Tensor, Tensor]:
-    """Return two masks that share out `count` things at random; the second has `fraction` of them."""
-    second = torch.randperm(count, generator=rng, device=rng.device) < max(1, round(fraction * count))
-    return ~second, second
 
 
 def require_samples(name: str, values: Tensor) -> None:

@@ -91,7 +91,6 @@ class SerialCorrelation:
     """The correlation of each residual with the next, gathered block by block."""
 
     def __init__(self) -> None:
-        self._pairs = 0
         self._rises = 0
         self._falls = 0
         # The sums of r^2, of d = r (next r - a later r), and of d^2.
@@ -105,7 +104,6 @@ class SerialCorrelation:
         following = residuals[1 : 1 - _SLOW_LAG]
         excess = now * (following - residuals[_SLOW_LAG:])
         self._sums += torch.stack([now @ now, excess.sum(), excess @ excess]).cpu().numpy()
-        self._pairs += len(now)
         self._rises += int((following > now).sum())
         self._falls += int((following < now).sum())
 

@@ -76,9 +76,21 @@ class Data(ABC):
         notes = self._notes.joined(Notes(calibration, tuple(assumptions), calibration.findings))
         return self._with(efficiency=self.efficiency * share, _notes=notes, _kept=kept)
 
+    @property
+    def _singles(self) -> int:
+        """How many single samples `_part` can choose among; 0 if the data holds none."""
+        return 0
+
+    def _part(self, chosen: Tensor) -> Self:
+        """Return a copy with the single samples where `chosen`."""
+        raise NotImplementedError
+
     def _hold_out(self, fraction: float, rng: torch.Generator) -> tuple["Data", "Record"]:
         """Deal the samples at random into data to fit, of this class if possible, and a record to score."""
-        return record_of(self).split(fraction, rng)
+        if (count := self._singles) < 2:
+            return record_of(self).split(fraction, rng)
+        scored = torch.randperm(count, generator=rng, device=rng.device) < max(1, round(fraction * count))
+        return self._part(~scored), record_of(self._part(scored))
 
     def _sample_findings(self, record: "Record") -> list[Finding]:
         """Return the faults that show only in the single samples and their order."""
@@ -86,10 +98,7 @@ class Data(ABC):
 
     def _without_offset(self) -> tuple["Data", float]:
         """Return the data without its constant offset, and that offset."""
-        raise InputError(
-            "An offset can be found in homodyne data only; in other data it is the same as a "
-            "displacement. Take it from a vacuum measurement, with --vacuum or --reference."
-        )
+        return record_of(self)._without_offset()
 
 
 class Record(Data):
@@ -124,7 +133,7 @@ class Record(Data):
     # Findings
 
     def require_usable(self, signal: bool) -> None:
-        """Refuse a record that no state can be fitted to; with `signal`, also one whose values hardly vary."""
+        """Refuse a record that no state can be fitted to; with `signal`, also one that hardly varies."""
 
     def screen(self) -> list[Finding]:
         """Return what every method warns of before it fits."""
@@ -182,7 +191,8 @@ class Record(Data):
     ) -> MeasurementModel:
         """Return the model for witnesses, in which the cells of samples cover all outcomes.
 
-        The state fills `used` of the levels. A part may share operators with the whole's cells, given as `like`.
+        The state fills `used` of the levels. A part may share operators with the whole's cells, given as
+        `like`.
 
         Raises:
             NoIntervalError: With the reason, where the operators are unknown or too large.
@@ -209,6 +219,12 @@ class Record(Data):
     def forget(self) -> None:
         """Drop what `once` has kept."""
         vars(self).pop("_results", None)
+
+    def _without_offset(self) -> tuple[Data, float]:
+        raise InputError(
+            "An offset can be found in homodyne data only; in other data it is the same as a "
+            "displacement. Take it from a vacuum measurement, with --vacuum or --reference."
+        )
 
     def _record(self) -> Self:
         return self

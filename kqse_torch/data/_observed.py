@@ -25,16 +25,18 @@ from ._operators import OperatorRecord, operator_record
 from ._points import CharacteristicData, ParityData, PhotonCountData, PointData
 from ._values import LEAST_DEVIATION
 
-# Exact frequencies have no likelihood, so they count as this many shots a setting, as exact values at points do.
+# Exact frequencies have no likelihood, so they count as this many shots, as exact values at points do.
 _EXACT_SHOTS = round(LEAST_DEVIATION**-2)
-# Frequencies may miss a sum of 1 by the first figure, as those of a matrix that was cut off do, and 0 by the second.
-_LOST, _ROUNDING = 0.01, 1e-6
+# Frequencies may miss a sum of 1 by this much, as those of a matrix that was cut off do.
+_LOST = 0.01
+# That of single precision, with a margin.
+_ROUNDING = 1e-6
 # Open-ended cells with less than this share of one sample are empty.
 _EMPTY = 0.01
 
 
 class Observed(Data):
-    """Values and their measurement. Each pass gets a record of its own, so nothing piles up in this object."""
+    """Values and their measurement. Each pass gets its own record, so nothing piles up here."""
 
     def __init__(self, measurement: Measurement, record: Record) -> None:
         self._described = repr(measurement)
@@ -49,9 +51,6 @@ class Observed(Data):
 
     def _record(self) -> Record:
         return self._source._with(efficiency=self.efficiency)
-
-    def _without_offset(self) -> tuple[Data, float]:
-        return record_of(self)._without_offset()
 
 
 def data_from(m: Measurement, values: Tensor, shots: Tensor | None) -> Data:
@@ -89,8 +88,8 @@ def _counts(values: Tensor, shots: Tensor | None) -> tuple[Tensor, Notes]:
             else f"go down to {values.min():.3g} and add up to {sums[(sums - 1).abs().argmax()]:.4g}"
         )
         raise InputError(
-            f"values must be frequencies, which are not negative and add up to 1 at each setting, but they {seen}. "
-            "Divide counts by their sum, and give that sum as shots."
+            "values must be frequencies, which are not negative and add up to 1 at each setting, but they "
+            f"{seen}. Divide counts by their sum, and give that sum as shots."
         )
     values = values.clamp(min=0) / values.sum(1, True).clamp(min=_LOST)
     notes = NO_NOTES
@@ -218,15 +217,16 @@ def _matched(m: Homodyne, phases: Tensor) -> tuple[Tensor, Tensor]:
         nearest.append((rows, cosines.gather(1, rows[:, None])[:, 0]))
         if (stray := nearest[-1][1].abs() < math.cos(tolerance)).any():
             raise InputError(
-                f"The data has samples at the phase {float(part[stray][0]):.4g}, which this measurement lacks. "
-                "Give it the data's phases; for a scan, round them first, and state that as phase_noise."
+                f"The data has samples at the phase {float(part[stray][0]):.4g}, which this measurement "
+                "lacks. Give it the data's phases; for a scan, round them first, and state that as "
+                "phase_noise."
             )
     rows, cosines = (torch.cat(parts) for parts in zip(*nearest, strict=True))
     return rows, cosines.sign()
 
 
 def _overlaps(centres: Tensor, edges: Tensor, fine: float, open_ends: bool, used: bool) -> Tensor:
-    """Return [bin, cell]: the share of each of a record's bins that lies in each cell, the outer ones included.
+    """Return [bin, cell]: the share of each of a record's bins that lies in each cell, open ones too.
 
     A bin of up to the width `fine`, as samples get, is taken as evenly filled. A wider one must not be cut.
     """

@@ -45,7 +45,7 @@ class OperatorRecord(ValueRecord):
 
 
 def _scatter(m: Operators, values: Tensor) -> Tensor | None:
-    """Return the variance about the best Hermitian matrix, |y - A x|^2 / (values - rank of A), if enough are spare."""
+    """Return |y - A x|^2 / (values - rank of A) for the best Hermitian matrix x, if enough are spare."""
     design = m._tabulate(FockBasis.of(*m.dims)).packed().flatten(1)
     tall = len(design) > design.shape[1]
     powers, axes = torch.linalg.eigh(design.T @ design if tall else design @ design.T)
@@ -56,7 +56,7 @@ def _scatter(m: Operators, values: Tensor) -> Tensor | None:
 
 
 def operator_record(m: Operators, values: Tensor, shots: Tensor | None) -> OperatorRecord:
-    """Leave out the values that are NaN, and estimate the noise of the others if there are no shots to give it."""
+    """Leave out the values that are NaN, and estimate the others' noise if no shots give it."""
     measured = ~values.flatten().isnan()
     values = values.flatten()[measured]
     if not len(values) or values.isinf().any():

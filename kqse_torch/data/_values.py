@@ -111,7 +111,7 @@ class ValueRecord(Record):
         if self.shots is None:
             originals, group = first.unique(return_inverse=True)
             second = deal_cells(len(originals), fraction, rng)[group]
-            return self._part(~second), self._part(second)
+            return self._subset(~second), self._subset(second)
         successes, shots = deal_shots(self._chances * self.shots, self.shots, fraction, rng)
         low, high = self.measurement.outcomes
         sums = (high * successes + low * (shots - successes))[first]
@@ -122,9 +122,9 @@ class ValueRecord(Record):
         return rest, self._with_shots(sums, shots[first])
 
     def _with_shots(self, sums: Tensor, shots: Tensor) -> Self:
-        return replace(self, values=sums / shots, shots=shots)._part(shots > 0)
+        return replace(self, values=sums / shots, shots=shots)._subset(shots > 0)
 
-    def _part(self, kept: Tensor) -> Self:
+    def _subset(self, kept: Tensor) -> Self:
         if not kept.any():
             raise InputError(f"{self!r} is too little to be split in two. Measure more.")
         mirrors = self.mirrors

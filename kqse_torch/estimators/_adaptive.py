@@ -93,7 +93,8 @@ def likelihood_fit(record: Record) -> MatrixState:
     state = averaged_fit(record)
     if state is None and not has_polar(record):
         raise InputError(
-            f"These points spread over {laboratory_levels(record)} Fock levels, which at this number of points is too "
-            "many for KQSE, and scattered points have no kernel estimate. Use MaxLik with a cutoff."
+            f"These points spread over {laboratory_levels(record)} Fock levels, which at this number of "
+            "points is too many for KQSE, and scattered points have no kernel estimate. Use MaxLik with a "
+            "cutoff."
         )
     return state or _direct(record)

@@ -13,8 +13,8 @@ class Iterate(NamedTuple):
     """A state rho = A A^H / Tr(A A^H), its prediction, and its log-likelihood `value`.
 
     Attributes:
-        operator: G = sum_b (dL / dp_b) (E_b - p_b), the gradient by rho at a fixed trace. The log-likelihood is
-            concave, so no state's is higher by more than the largest eigenvalue of G.
+        operator: G = sum_b (dL / dp_b) (E_b - p_b), the gradient by rho at a fixed trace. The log-likelihood
+            is concave, so no state's is higher by more than the largest eigenvalue of G.
         gradient: G A / Tr(A A^H), that by conj(A).
     """
 

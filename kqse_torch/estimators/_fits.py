@@ -62,7 +62,7 @@ def _batch(
     framed: Sequence[bool],
     tolerance: float = _ROUGH,
 ) -> list[_Fit]:
-    """Run fits of one rank together. One that is `framed` has its prior in the frame of each ket's moments."""
+    """Run fits of one rank together. One that is `framed` has its prior in each ket's own frame."""
     factor = torch.stack([start.factor for start in starts])
     strengths = [start.strengths for start in starts if start.strengths is not None]
     point = Point.at(model, factor, torch.stack(strengths) if strengths else None)

@@ -83,7 +83,7 @@ class Expansion(NamedTuple):
 
 
 class _Step(NamedTuple):
-    """Newton's `step`, its squared length g . step in standard errors, the covariance C, and `Prior`'s gamma."""
+    """Newton's `step`, its squared length g . step in standard errors, C, and `Prior`'s gamma."""
 
     step: Tensor
     length: Tensor

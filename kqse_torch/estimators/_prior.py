@@ -34,7 +34,7 @@ def pooling(dim: int, like: Tensor, stride: int = 1) -> Tensor:
 
 
 def real_form(matrix: Tensor) -> Tensor:
-    """Return [..., n, part, n', part'], which acts on real and imaginary parts as `matrix[..., n, n']` does."""
+    """Return [..., n, part, n', part'], which acts on real and imaginary parts as `matrix` does."""
     return torch.view_as_real(torch.stack([matrix, 1j * matrix], -1)).movedim(-1, -3)
 
 
@@ -124,7 +124,7 @@ class Prior:
         self._set_precision()
 
     def prune(self, factor: Tensor, gamma: Tensor) -> Tensor | None:
-        """Drop the kets that have under one parameter or one sample's weight in every fit; return the others."""
+        """Drop the kets with under one parameter or one sample's weight in every fit; return the rest."""
         if factor.shape[2] == 1:
             return None
         weights = factor.abs().square().sum(1)

@@ -32,7 +32,7 @@ def _root(rho: Tensor) -> tuple[Tensor, Tensor]:
 
 
 def _widened(model: MeasurementModel, start: Start, root: Tensor, rank: int) -> Start:
-    """Add faint kets, up to `rank`, in the directions in which the likelihood of root root^H rises fastest."""
+    """Add faint kets, up to `rank`, in the directions where the likelihood of root root^H rises fastest."""
     factor, strengths = start
     operator = Point.at(model, root[None], None if strengths is None else strengths[None]).gradient(model)[1][
         0
@@ -114,7 +114,7 @@ def apart_start(rho: Tensor) -> Start | None:
 
 
 def own_bases(factor: Tensor) -> Tensor:
-    """Return [rank, dim, dim]: the Fock states, as columns, of the frame in which each ket is centred and round.
+    """Return [rank, dim, dim]: as columns, the Fock states of the frame that makes each ket a round one.
 
     They are the eigenvectors of z . V^-1 . z, where z is (q, p) less its mean and V is the covariance.
     """

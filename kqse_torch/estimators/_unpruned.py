@@ -20,7 +20,7 @@ _MOST_STEPS = 60
 
 
 def unpruned(model: MeasurementModel, smooth: Tensor, log_likelihood: float) -> Tensor:
-    """Maximise the likelihood from the state `smooth`, and stop at the first state that reaches this value."""
+    """Maximise the likelihood from the state `smooth`, until it first reaches this value."""
     populations = smooth.diagonal().real
     pooled = pooling(model.dim, populations)
     levels = pooled @ pooled @ populations + NEGLIGIBLE / model.noise.total

@@ -206,7 +206,7 @@ class Selected(Measurement):
 
 
 def number(name: str, value: ArrayLike, low: float = -torch.inf, high: float = torch.inf) -> Tensor:
-    """Check one of a detector's numbers. A tensor stays the caller's own, so that an optimiser's steps count."""
+    """Check one of a detector's numbers. A tensor stays the caller's own, for an optimiser to move."""
     checked = checks.scalar(name, value, low, high)
     return value if isinstance(value, Tensor) else checked
 
@@ -223,8 +223,8 @@ def _same(first: Tensor, second: Tensor) -> bool:
 def _warn_unphysical(excess: Tensor) -> None:
     if excess.numel() and (worst := float(excess.max())) > _UNPHYSICAL:
         warn(
-            f"A shot's probability lies {worst:.2g} outside [0, 1], and is taken as the nearer end. The state "
-            "is unphysical or cut off, or the contrast and offset are too large."
+            f"A shot's probability lies {worst:.2g} outside [0, 1], and is taken as the nearer end. The "
+            "state is unphysical or cut off, or the contrast and offset are too large."
         )
 
 

@@ -1,8 +1,5 @@
 """The Hermitian parts of D(beta) = exp(i (mu q + nu p)), where mu + i nu = -i sqrt(2) beta."""
 
-import math
-
-import numpy as np
 import torch
 from torch import Tensor
 
@@ -48,11 +45,6 @@ class Characteristic(Points):
 
     def label(self, layer: int) -> str:
         return "imaginary part" if layer else "real part"
-
-    @staticmethod
-    def of_vacuum(points: np.ndarray, layers: np.ndarray, centre: complex) -> np.ndarray:
-        phase = 2 * (points * centre.conjugate()).imag - layers * math.pi / 2
-        return np.exp(-(abs(points) ** 2) / 2) * np.cos(phase)
 
     def _shaped(self, cells: Tensor) -> Tensor:
         return super()._shaped(torch.complex(*cells.chunk(2, -1)) if self._both_parts else cells)

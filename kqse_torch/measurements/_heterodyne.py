@@ -129,7 +129,7 @@ class _PlaneTable(Table):
         return self._series.matrix((by_row @ self._rows.T * self._phases).real) / math.pi
 
     def packed(self) -> Tensor:
-        """Packed entry [n, n +- m] has phi = i^m l_n^m(r) (cos(m theta) -+ sin(m theta)) at v = r e^(i theta)."""
+        """Packed entry [n, n +- m] has phi = i^m l_n^m(r) (cos(m theta) -+ sin(m theta)), in polar form."""
         dim = self.dim
         mu, nu = self._own
         m = torch.arange(dim, device=mu.device)
@@ -181,7 +181,7 @@ class Heterodyne(Measurement):
         return f"{self.shape[0]} x {self.shape[1]} cells, efficiency={eta:g}, noise_photons={photons:g}"
 
     def _plane(self) -> PlaneCells:
-        """With vacuum in, q and p have the variance (1 + noise photons) / eta, of which 1/2 is the state's."""
+        """With vacuum in, q and p have the variance (1 + photons) / eta, of which 1/2 is the state's."""
         device = self._device
         re, im, eta, photons = (
             each.to(device, torch.float64)

@@ -61,7 +61,7 @@ def seen_characteristic(state: State, r: Tensor, angles: Tensor, phase_noise: Te
 
 
 def quadrature_blur(noise: Tensor, boxes: Tensor, r: Tensor) -> Tensor:
-    """Return T[row, r], for normal noise of variance `noise[row]` and uniform ones of widths `boxes[row, k]`."""
+    """Return T[row, r], for normal noise of variance `noise[row]` and uniform of widths `boxes[row, k]`."""
     return (-noise[:, None] * r**2 / 2).exp() * torch.sinc(boxes[..., None] * r / math.tau).prod(-2)
 
 
@@ -93,7 +93,7 @@ class Rows(NamedTuple):
     def fourier(
         self, edges: Tensor, extent: float, band: float, whole: bool = False
     ) -> tuple[Tensor, Tensor]:
-        """Return the nodes r and 2 w[..., r, cell], for a state within `extent` and with phi within `band`."""
+        """Return the nodes r and 2 w[..., r, cell], for a state within `extent`, and phi within `band`."""
         least, most = (math.sqrt(max(plain_number(end), 1e-12)) for end in self.noise.aminmax())
         extent += GAUSSIAN_REACH * most + plain_number(self.boxes.sum(1).max()) / 2
         r, cells = fourier_cells(edges, self.open_ends, extent, min(band, GAUSSIAN_REACH / least), whole)
@@ -163,7 +163,7 @@ def _waves(rows: Rows, dim: int) -> Tensor:
 
 
 def _packed_groups(groups: list[Rows], dim: int) -> Tensor:
-    """Return the operators [cell, dim, dim] where the rows' edges or blurs differ, so that nothing separates."""
+    """Return the operators [cell, dim, dim] where the rows' edges or blurs differ."""
     reach = fock_reach(dim)
     # One set of nodes serves all groups, so it is made for all their blurs.
     every = groups[0]._replace(

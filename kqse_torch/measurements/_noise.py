@@ -53,7 +53,7 @@ class Noise(ABC):
         return self.precision(predicted).sqrt()
 
     def redrawn(self, rng: torch.Generator) -> "Noise":
-        """Return a bootstrap draw: other observations that scatter about these as these do about the truth."""
+        """Return a bootstrap draw: observations that scatter about these as these do about the truth."""
         variance = 1 / self.precision(self.observed)
         normal = torch.randn(variance.shape, generator=rng, dtype=variance.dtype, device=variance.device)
         return Gaussian(self.observed + variance.sqrt() * normal, variance)

@@ -2,7 +2,6 @@
 
 import math
 
-import numpy as np
 import torch
 from torch import Tensor
 
@@ -34,10 +33,6 @@ class Parity(Points):
     @property
     def places(self) -> Tensor:
         return SQRT2 * self.points
-
-    @staticmethod
-    def of_vacuum(points: np.ndarray, layers: np.ndarray, centre: complex) -> np.ndarray:
-        return np.exp(-2 * abs(points - centre) ** 2)
 
     def _ideal(self, state: State) -> Tensor:
         z = self.places

@@ -2,9 +2,7 @@
 
 import math
 
-import numpy as np
 import torch
-from scipy.special import gammaln, xlogy
 from torch import Tensor
 
 from .._core import MAX_DIMENSION, InputError
@@ -29,7 +27,8 @@ def photon_numbers(r: ArrayLike) -> int | Tensor:
 class PhotonCount(Points):
     """The chance of `r` photons after a displacement: contrast <r|D(alpha) rho D(alpha)^+|r> + offset.
 
-    `alpha` and `r` broadcast to the values' shape. A shot gives 1 or 0. For r = 0 this is the Husimi function.
+    `alpha` and `r` broadcast to the values' shape. A shot gives 1 or 0. For r = 0 this is the Husimi
+    function.
     """
 
     name = "photon-number probability"
@@ -51,11 +50,6 @@ class PhotonCount(Points):
 
     def label(self, layer: int) -> str:
         return f"probability of r = {layer}"
-
-    @staticmethod
-    def of_vacuum(points: np.ndarray, layers: np.ndarray, centre: complex) -> np.ndarray:
-        photons = abs(points + centre) ** 2
-        return np.exp(xlogy(layers, photons) - photons - gammaln(layers + 1))
 
     def _ideal(self, state: State) -> Tensor:
         points, layers = self.points, self.layers

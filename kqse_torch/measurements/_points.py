@@ -6,7 +6,6 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, ClassVar, Self
 
-import numpy as np
 import torch
 from torch import Tensor
 
@@ -44,8 +43,8 @@ class Points(TwoOutcomes):
             raise InputError(f"{self.symbol} is empty. At least one point is needed.")
         if SQRT2 * (farthest := plain_number(checked.abs().max())) > MAX_QUADRATURE:
             raise InputError(
-                f"|{self.symbol}| reaches {farthest:.3g}, beyond the limit of {MAX_QUADRATURE / SQRT2:.0f}, so "
-                "the points are probably in an instrument's units. Scale them to displacements."
+                f"|{self.symbol}| reaches {farthest:.3g}, beyond the limit of {MAX_QUADRATURE / SQRT2:.0f}, "
+                "so the points are probably in an instrument's units. Scale them to displacements."
             )
         layers = torch.zeros((), dtype=torch.int64) if layers is None else layers
         shape = checks.broadcast(**{self.symbol: checked.real, "r": layers})[0].shape
@@ -95,11 +94,6 @@ class Points(TwoOutcomes):
     def label(self, layer: int) -> str:
         """Name the values of one layer."""
         return self.name
-
-    @staticmethod
-    @abstractmethod
-    def of_vacuum(points: np.ndarray, layers: np.ndarray, centre: complex) -> np.ndarray:
-        """Return the ideal values of a vacuum that is displaced by `centre`, in closed form."""
 
     @abstractmethod
     def _ideal(self, state: State) -> Tensor:
@@ -151,7 +145,7 @@ class _Rescaled(Table):
 
 
 class _SeriesTable(Table):
-    """The value of a cell is Re(factors sum C[j, k] phases[j, k] psi_j(x) psi_k(y)), with C of `FockSeries`."""
+    """A cell's value is Re(factors sum C[j, k] phases[j, k] psi_j(x) psi_k(y)), with C of `FockSeries`."""
 
     def __init__(
         self,

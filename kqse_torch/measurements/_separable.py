@@ -14,15 +14,15 @@ _FEW_ENTRIES = 2**24
 
 
 def diagonal_places(dim: int, device: torch.device) -> tuple[Tensor, Tensor]:
-    """Return [n, n']: where each entry of a matrix is among its upper diagonals [m, n], and the sign of n' - n."""
+    """Return [n, n']: each entry's flat index among the upper diagonals [m, n], and the sign of n' - n."""
     n = torch.arange(dim, device=device)
     return (n - n[:, None]).abs() * dim + torch.minimum(n, n[:, None]), (n - n[:, None]).sign()
 
 
 class SeparableTable(Table):
-    """Cell (g, b) has E[n, n + m] = `angular[g, m]` times the real sum over k of `radial[m, n, k]` `kernel[m % 2, k, b]`.
+    """Cell (g, b) has E[n, n + m] = angular[g, m] sum_k radial[m, n, k] kernel[m % 2, k, b].
 
-    Without a `kernel`, k is the cell's b already. No operator is ever built.
+    Only `angular` is complex. Without a `kernel`, k is the cell's b already. No operator is ever built.
     """
 
     def __init__(self, angular: Tensor, radial: Tensor, kernel: Tensor | None) -> None:

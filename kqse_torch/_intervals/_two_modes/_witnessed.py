@@ -19,7 +19,7 @@ _UNUSED, _SPARE = 1e-3, 3
 
 
 def witness_levels(record: Record) -> tuple[FockBasis, Dims] | str:
-    """Return the basis for the record's witnesses and the levels that its estimate uses, or why it has none."""
+    """Return the witnesses' basis and the levels that the estimate uses, or why there are none."""
     if not isinstance(record, JointRecord):
         assert record.dims is not None
         return FockBasis.of(*record.dims), record.dims

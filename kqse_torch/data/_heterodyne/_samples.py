@@ -12,7 +12,7 @@ from torch import Tensor
 
 from ..._core import MAX_QUADRATURE, InputError, warn
 from ..._numerics import ArrayLike, checks, untracked
-from .._counts import deal, require_samples
+from .._counts import require_samples
 from .._finding import Finding
 from .._interface import Data, Record, record_as, record_of
 from ._binning import PlaneTable
@@ -119,11 +119,12 @@ class HeterodyneData(Data):
         table.add(self._source)
         return table.record(self.efficiency, self._reference)
 
-    def _hold_out(self, fraction: float, rng: torch.Generator) -> tuple[Data, Record]:
-        if not isinstance(self._source, Tensor):
-            return super()._hold_out(fraction, rng)
-        fitted, scored = (self._with(_source=self._source[part]) for part in deal(len(self), fraction, rng))
-        return fitted, record_of(scored)
+    @property
+    def _singles(self) -> int:
+        return len(self) if isinstance(self._source, Tensor) else 0
+
+    def _part(self, chosen: Tensor) -> Self:
+        return self._with(_source=self.alpha[chosen])
 
     def _sample_findings(self, record: Record) -> list[Finding]:
         if not isinstance(self._source, Tensor):

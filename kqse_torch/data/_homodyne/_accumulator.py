@@ -8,7 +8,7 @@ from ..._core import InputError
 from ..._numerics import ArrayLike, checks, untracked
 from ...measurements import checked_phase_noise
 from .._counts import require_alike
-from .._interface import Data, record_of
+from .._interface import Data
 from ._binning import QuadratureTable
 from ._record import HomodyneRecord
 from ._samples import homodyne_columns, unit_scale
@@ -59,6 +59,3 @@ class HomodyneAccumulator(Data):
 
     def _record(self) -> HomodyneRecord:
         return replace(self._table.record(self.efficiency), phase_noise=self.phase_noise)
-
-    def _without_offset(self) -> tuple[Data, float]:
-        return record_of(self)._without_offset()

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from ...measurements import Rows, coherence, quadrature_blur
+from ...measurements import Rows, quadrature_blur
 from ...states import LABORATORY, Frame
 from ._histogram import QuadratureHistogram, bin_centres
 
@@ -69,10 +69,6 @@ class Rays:
     def transfer(self, r: Tensor) -> Tensor:
         """Return [row, r]: the characteristic function of a row's bin centres, over phi."""
         return quadrature_blur(self.noise, pad(self.boxes, (0, 1), value=self.width), r)
-
-    def coherence(self, m: Tensor) -> Tensor:
-        """Return the factor by which the phase noise damps harmonic m of phi, or diagonal m of rho."""
-        return coherence(m, self.phase_noise)
 
     def rows(self, share: Tensor, edges: Tensor | None = None) -> Rows:
         """Return the detector that adds the rows up by `share`, in these bins or between other `edges`."""

@@ -13,9 +13,9 @@ from torch import Tensor
 from ..._core import InputError
 from ..._numerics import ArrayLike, checks
 from ...measurements import checked_phase_noise
-from .._counts import deal, require_samples
+from .._counts import require_samples
 from .._finding import Finding
-from .._interface import Data, Record, record_as, record_of
+from .._interface import Data, Record, record_as
 from .._scans import fit_scan
 from .._traces import Projection, Shots, project
 from ._binning import QuadratureTable
@@ -190,10 +190,12 @@ class HomodyneData(Data):
         table.add(self._x, self._theta, self._scale)
         return replace(table.record(self.efficiency), phase_noise=self.phase_noise)
 
-    def _hold_out(self, fraction: float, rng: torch.Generator) -> tuple[Data, Record]:
-        parts = deal(len(self), fraction, rng)
-        fitted, scored = (self._with(_x=self._x[part], _theta=self._theta[part]) for part in parts)
-        return fitted, record_of(scored)
+    @property
+    def _singles(self) -> int:
+        return len(self)
+
+    def _part(self, chosen: Tensor) -> Self:
+        return self._with(_x=self._x[chosen], _theta=self._theta[chosen])
 
     def _sample_findings(self, record: Record) -> list[Finding]:
         return sample_findings(self._x, self._theta, self._scale, record_as(HomodyneRecord, record))

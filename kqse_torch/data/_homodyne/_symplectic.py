@@ -1,12 +1,14 @@
 """The paper's data: quadratures times the radius of a setting (mu, nu)."""
 
+from typing import Self
+
 import torch
 from torch import Tensor
 
 from ..._core import InputError
 from ..._numerics import ArrayLike, checks
-from .._counts import deal, require_samples
-from .._interface import Data, Record, record_of
+from .._counts import require_samples
+from .._interface import Data
 from .._table import CHUNK
 from ._binning import QuadratureTable
 from ._record import HomodyneRecord
@@ -49,8 +51,9 @@ class SymplecticData(Data):
             table.add(x.reshape(-1), phase[rows, None].expand_as(x).reshape(-1))
         return table.record(self.efficiency)
 
-    def _hold_out(self, fraction: float, rng: torch.Generator) -> tuple[Data, Record]:
-        if self.x.shape[1] == 1:
-            return super()._hold_out(fraction, rng)
-        fitted, scored = (self._with(x=self.x[:, part]) for part in deal(self.x.shape[1], fraction, rng))
-        return fitted, record_of(scored)
+    @property
+    def _singles(self) -> int:
+        return self.x.shape[1]
+
+    def _part(self, chosen: Tensor) -> Self:
+        return self._with(x=self.x[:, chosen])

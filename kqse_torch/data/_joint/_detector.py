@@ -74,7 +74,7 @@ class Detector(ABC):
 
     @abstractmethod
     def outcomes(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return each cell's setting in `outcome_map`, and its centre [outcome, n] in units before the loss."""
+        """Return each cell's setting in `outcome_map`, and its centre [outcome, n] before the loss."""
 
     @abstractmethod
     def binning(self, levels: int, frame: Frame, joined: bool) -> Binning:

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ...measurements import QuadratureCells, Selected
+from ...measurements import QuadratureCells, Selected, coherence
 from ...states import Frame
 from .._homodyne import PHASE_BINS, QUADRATURE_WIDTH, HomodyneRecord, Rays
 from ._detector import FEWEST_IN_RIM, Binning, Detector, OutcomeMap
@@ -75,8 +75,8 @@ class QuadratureDetector(Detector):
     @cached_property
     def outcome_map(self) -> OutcomeMap:
         share = self._moment_settings[1]
-        coherence = self.rays.coherence(torch.arange(3)).numpy()
-        once, twice = (coherence[m] * (share @ np.exp(1j * m * self.angles)) for m in (1, 2))
+        damping = coherence(torch.arange(3), self.record.phase_noise).numpy()
+        once, twice = (damping[m] * (share @ np.exp(1j * m * self.angles)) for m in (1, 2))
         second = np.array([[1 + twice.real, twice.imag], [twice.imag, 1 - twice.real]]) / 2
         eta = self.record.efficiency
         return OutcomeMap(

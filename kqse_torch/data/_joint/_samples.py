@@ -6,9 +6,9 @@ from typing import Self
 
 import numpy as np
 import torch
+from torch import Tensor
 
 from ..._core import InputError
-from .._counts import deal
 from .._finding import Finding
 from .._heterodyne import HeterodyneAccumulator, HeterodyneData
 from .._homodyne import HomodyneAccumulator, HomodyneData
@@ -26,9 +26,7 @@ Samples = HomodyneData | HeterodyneData
 def _require_samples(name: str, data: object) -> Samples:
     if isinstance(data, HomodyneData) and data.phase_noise == math.inf:
         raise InputError(f"{name} is phase-averaged, but a state of two modes needs each sample's phases.")
-    if isinstance(data, HomodyneData) or (
-        isinstance(data, HeterodyneData) and isinstance(data._source, torch.Tensor)
-    ):
+    if isinstance(data, Samples) and data._singles:
         return data
     given = repr(data) if isinstance(data, Data) else f"a {type(data).__name__}"
     raise InputError(
@@ -41,12 +39,6 @@ def _cells(data: Samples) -> Iterator[np.ndarray]:
     if isinstance(data, HomodyneData):
         return (quadrature_cells(x, theta, data._scale) for x, theta in chunks(data._x, data._theta))
     return (plane_cells(alpha) for (alpha,) in chunks(torch.as_tensor(data._source)))
-
-
-def _part(data: Samples, chosen: torch.Tensor) -> Samples:
-    if isinstance(data, HomodyneData):
-        return data._with(_x=data._x[chosen], _theta=data._theta[chosen])
-    return data._with(_source=torch.as_tensor(data._source)[chosen])
 
 
 def _joined(first: Data, second: Data, table: PairTable) -> JointRecord:
@@ -97,19 +89,18 @@ class JointData(Data):
             table.add(np.concatenate(both))
         return _joined(self.first, self.second, table)
 
-    def _hold_out(self, fraction: float, rng: torch.Generator) -> tuple[Data, Record]:
-        parts = deal(len(self), fraction, rng)
-        fitted, scored = (self._with(first=_part(self.first, p), second=_part(self.second, p)) for p in parts)
-        return fitted, record_of(scored)
+    @property
+    def _singles(self) -> int:
+        return len(self)
+
+    def _part(self, chosen: Tensor) -> Self:
+        return self._with(first=self.first._part(chosen), second=self.second._part(chosen))
 
     def _sample_findings(self, record: Record) -> list[Finding]:
         both = enumerate(
             zip((self.first, self.second), record_as(JointRecord, record).own_records, strict=True)
         )
         return [f for mode, (data, own) in both for f in of_mode(mode, data._sample_findings(own))]
-
-    def _without_offset(self) -> tuple[Data, float]:
-        return record_of(self)._without_offset()
 
 
 class JointAccumulator(Data):
@@ -151,6 +142,3 @@ class JointAccumulator(Data):
 
     def _record(self) -> JointRecord:
         return _joined(*self._own, self._table)
-
-    def _without_offset(self) -> tuple[Data, float]:
-        return record_of(self)._without_offset()

@@ -165,8 +165,8 @@ def mirrored(mirrors: Mirrors, measurement: Points) -> Finding:
     remedy = "The fit has that symmetry whether or not the state does. Measure the whole plane to test it."
     return Finding(
         "mirrored",
-        f"The values were mirrored {' and '.join(mirrors.names)}: only {independent} of {len(measurement.layers)} "
-        "are independent, and each of those is counted once.",
+        f"The values were mirrored {' and '.join(mirrors.names)}: only {independent} of "
+        f"{len(measurement.layers)} are independent, and each of those is counted once.",
         remedy if assumed else "Every state has that symmetry, so nothing need be done.",
         {"independent": independent, "values": len(measurement.layers)},
         withholds=assumed,

@@ -6,6 +6,7 @@ from typing import TypeVar
 import numpy as np
 
 from ..._core import InputError
+from ...states import coherent
 from .._calibration import Calibration
 from .._finding import SIGNIFICANT, Finding, found
 from .._notes import Notes
@@ -57,8 +58,6 @@ def calibrated_by(data: Scan, scan: PointData, source: str) -> tuple[Scan, str]:
     from scipy.optimize import least_squares
 
     measurement, measured, _ = scan._cells()
-    points = measurement.points.cpu().numpy()
-    layers = measurement.layers.cpu().numpy()
     size = float(measured.std()) if len(measured) >= _FEWEST_VALUES else 0.0
     if not size:
         raise InputError(
@@ -67,7 +66,11 @@ def calibrated_by(data: Scan, scan: PointData, source: str) -> tuple[Scan, str]:
     values = measured.cpu().numpy() / size
 
     def shape(scale: float, centre: complex = 0j) -> np.ndarray:
-        return measurement.of_vacuum(scale * points, layers, centre)
+        return (
+            measurement._of_cells(scale * measurement.points, measurement.layers)(coherent(centre))
+            .cpu()
+            .numpy()
+        )
 
     def residuals(x: np.ndarray) -> np.ndarray:
         return x[0] * shape(x[2], complex(x[3], x[4])) + x[1] - values

@@ -8,6 +8,7 @@ from torch import Tensor
 
 from ..._numerics import cis, real_matmul
 from ...data import Finding, Rays, phase_gaps
+from ...measurements import coherence
 from ._design import Design
 from ._polar import OPAQUE, Harmonics, KnownPart, Polar, Window, extent_of
 
@@ -39,8 +40,8 @@ class RayPolar(Polar):
         )
         self.gaps = phase_gaps(self.angles)
         self.orders = min(self.orders, len(self.gaps) + 1)
-        coherence = rays.coherence(torch.arange(self.orders, device=x.device))
-        self.coherence = coherence[coherence**2 * total > _FAINTEST, None]
+        damping = coherence(torch.arange(self.orders, device=x.device), rays.phase_noise)
+        self.coherence = damping[damping**2 * total > _FAINTEST, None]
         self.orders = len(self.coherence)
         self._waves = cis(x[:, None] * self.r)
         self.transfer = rays.transfer(self.r).clamp(min=OPAQUE)

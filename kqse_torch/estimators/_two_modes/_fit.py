@@ -23,8 +23,8 @@ from ._prior import flat_prior, learnt_prior
 _RANK, _NEW_WEIGHT = 6, 0.003
 # The loss, as -log(transmission), from which the fit of one column starts.
 _FIRST_LOSS = 0.1
-# Steps of L-BFGS, and turns of maximising and of learning the prior, up to this many samples. The ways to go are
-# longer in standard errors for more samples, and the steps grow with the logarithm of their excess.
+# Steps of L-BFGS, and turns of maximising and of learning the prior, up to this many samples. The ways to go
+# are longer in standard errors for more samples, and the steps grow with the logarithm of their excess.
 _STEPS, _TURNS, _USUAL_SAMPLES = 14, 2, 3e4
 # Draws of the gradient's noise that measure the Fisher matrix.
 _DRAWS = 3
@@ -115,7 +115,7 @@ class _Fitter:
 
 
 def fock_estimate(model: MeasurementModel, smooth: Tensor) -> Estimate:
-    """Return the estimate on the model's levels, given the matrix of a state with no fringes to start from."""
+    """Return the estimate on the model's levels, from the matrix of a state with no fringes."""
     fitter = _Fitter(model, smooth)
     with torch.inference_mode():
         unpruned, noise = fitter.unpruned(smooth)
@@ -125,7 +125,7 @@ def fock_estimate(model: MeasurementModel, smooth: Tensor) -> Estimate:
     # Each further parameter gains half a unit by chance. The two count alike if that is all that was gained.
     gain = max(free.log_likelihood - lean.log_likelihood, 1.0)
     share = gain / (gain + max(free.parameters - lean.parameters, 2.0) / 2)
-    # The free fit's squared error is about `noise`. If the two differ by more, the excess is the lean fit's bias.
+    # The free fit's squared error is about `noise`. Any further difference is the lean fit's bias.
     share = max(share, 1 - noise / max(_squared_distance(lean.rho, free.rho), noise, 1e-300))
     rho = torch.lerp(lean.rho, free.rho, share)
     return Estimate(

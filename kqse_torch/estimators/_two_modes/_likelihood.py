@@ -14,7 +14,7 @@ from ...measurements import MeasurementModel
 
 
 class Fit(NamedTuple):
-    """`factor[levels, rank]` of norm 1, and each mode's `strengths[mode]` = (-log t, s), if it has channels."""
+    """`factor[levels, rank]` of norm 1, and `strengths[mode]` = (-log t, s), if it has channels."""
 
     factor: Tensor
     strengths: Tensor | None

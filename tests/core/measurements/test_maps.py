@@ -1,4 +1,4 @@
-"""The measurements as torch modules: their values against QuTiP and closed forms, their adjoints and gradients."""
+"""The measurements as torch modules: values against QuTiP and closed forms, adjoints and gradients."""
 
 import copy
 import math

@@ -1,6 +1,7 @@
 """A user's own operators, on one system or two, through every method."""
 
 from itertools import product
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -137,20 +138,10 @@ def test_bad_operators_are_refused(call, message):
 
 
 @pytest.mark.filterwarnings("ignore::kqse_torch.KQSEWarning")
-def test_the_measured_qubit_and_cavity_are_entangled(measured):
-    operators, values = [], []
-    for name, pauli in zip(("Id", "X_", "Y_", "Z_"), PAULIS, strict=True):
-        table = np.genfromtxt(measured / "qubit-cavity" / f"{name}.txt", delimiter="\t")
-        alpha = table[0, 1:] + 1j * table[1:, :1]
-        parities = np.concatenate(
-            [kq.measurements.Parity(row).adjoint(np.eye(len(row)), 12) for row in alpha]
-        )
-        operators.append(np.kron(pauli.full(), parities))
-        values.append(table[1:, 1:].ravel())
-    data = Operators(np.concatenate(operators), dims=(2, 12)).data(np.concatenate(values))
-    cats = [qutip.coherent(12, sign * 3**0.5 * 1j, method="analytic") for sign in (1, -1)]
-    target = kq.states.from_density_matrix(
-        sum(qutip.basis(2, k) & cats[k] for k in (0, 1)).unit(), dims=(2, 12)
-    )
-    assert kq.KQSE().fit(data).overlap(target).item() == pytest.approx(0.753, abs=0.02)
-    assert kq.confidence(data).log_negativity()[0] > 0.5
+def test_the_docs_find_the_measured_qubit_and_cavity_entangled(measured):
+    page = (Path(__file__).parents[3] / "docs" / "measurements.md").read_text(encoding="utf-8")
+    names = {}
+    exec(page.split("```py\n")[1].split("```")[0], names)
+    # The owners' own overlap.
+    assert names["overlap"].item() == pytest.approx(0.753, abs=0.02)
+    assert names["least"] > 0.5
