@@ -1,17 +1,20 @@
 """The records that calibrate one mode's detector: vacuum, dark noise, and an amplifier's reference."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from ..._core import InputError
-from ...data import Calibration, Data, unit_scale
+from ...data import Calibration
 from ..contents import Contents
 from ._companions import find_in, named
 from ._histogram import Histogram
 from ._options import Companion, Options
-from ._outcomes import Outcomes, Units
+from ._outcomes import Outcomes, Setup
 from ._symplectic import Symplectic
 from .samples import Samples, match_voltages
+
+# Where a calibration record is, and its outcomes.
+Placed = tuple[str, Outcomes]
 
 
 def find_outcomes(files: Sequence[Contents], options: Options) -> Outcomes:
@@ -45,19 +48,17 @@ def _other_part(companion: Companion, outcomes: Outcomes) -> str:
     return f" If it is another column or variable, name it: --{companion.flag} {file.source}:{example}"
 
 
-def outcomes_in(
-    companion: Companion, options: Options, heterodyne: bool, signal: Outcomes | None = None
-) -> tuple[str, Outcomes]:
+def outcomes_in(companion: Companion, options: Options, signal: Outcomes) -> Placed:
     """Return where a calibration record is, and its outcomes, in the unit of voltage of `signal`."""
     like_matrix = isinstance(signal, Samples) and signal.plans[0].is_matrix
-    role = "alpha" if heterodyne else "x"
+    role = "alpha" if signal.heterodyne else "x"
     outcomes = find_in(companion, find_outcomes, replace(options, pooled=like_matrix), role)
-    if isinstance(outcomes, Symplectic) or outcomes.heterodyne != heterodyne:
-        kind = "heterodyne outcomes" if heterodyne else "homodyne quadratures"
+    if isinstance(outcomes, Symplectic) or outcomes.heterodyne != signal.heterodyne:
+        kind = "heterodyne outcomes" if signal.heterodyne else "homodyne quadratures"
         raise InputError(
             f"--{companion.flag} must hold {kind}, as the data does, but {named(companion.files)} does not."
         )
-    if signal is not None and signal.marks() & outcomes.marks():
+    if signal.marks() & outcomes.marks():
         raise InputError(
             f"--{companion.flag} is {_place(companion, outcomes)}, which holds samples of the signal itself. "
             f"Give a record of its own, and leave that out of the data.{_other_part(companion, outcomes)}"
@@ -67,36 +68,34 @@ def outcomes_in(
     return _place(companion, outcomes), outcomes
 
 
-@dataclass(frozen=True)
-class Scale:
-    """The conversion from a file's units, and a phrase that says where it came from."""
+def setup_of(
+    options: Options,
+    efficiency: float,
+    vacuum: Placed | float,
+    dark: Placed | None,
+    reference: Placed | None,
+) -> tuple[Setup, str]:
+    """Return one mode's setup, and a phrase that says where it came from.
 
-    units: Units
-    note: str
-    # In the file's units. Its errors are 0 where the variance of vacuum was stated.
-    calibration: Calibration
-    measured: bool = False
-
-    def with_dark(self, source: str, dark: Outcomes) -> "Scale":
-        """Add a record of the electronic noise."""
-        calibration = self.calibration.with_dark(dark.calibration(source, "dark"), source)
-        return Scale(self.units, f"{self.note}; electronic noise from {source}", calibration, True)
-
-    def applied(self, data: Data) -> Data:
-        """Return data, which is in the package's units, with what the calibration records say of it."""
-        return data._calibrated(self.calibration) if self.measured else data
-
-
-def stated_scale(vacuum_variance: float, reverse: bool) -> Scale:
-    """Return the scale for a known variance of vacuum."""
-    note = f"vacuum variance {vacuum_variance:.4g}" + (", phase reversed" if reverse else "")
-    return Scale(Units(0.0, unit_scale(vacuum_variance), reverse), note, Calibration(0.0, vacuum_variance))
-
-
-def measured_scale(source: str, vacuum: Outcomes, reverse: bool) -> Scale:
-    """Return the scale and the offset that a vacuum record gives."""
-    calibration = vacuum.calibration(source, "vacuum")
-    offset = complex(calibration.offset)
-    stated = stated_scale(calibration.variance, reverse)
-    note = f"offset {offset if offset.imag else offset.real:.4g} and scale from {source}; {stated.note}"
-    return Scale(replace(stated.units, offset=offset), note, calibration, True)
+    `vacuum` is a record, which gives the scale and the offset, or else the known variance of vacuum.
+    """
+    notes = []
+    if isinstance(vacuum, tuple):
+        source, record = vacuum
+        calibration = record.calibration(source, "vacuum")
+        offset = complex(calibration.offset)
+        notes.append(f"offset {offset if offset.imag else offset.real:.4g} and scale from {source}")
+    else:
+        calibration = Calibration(0.0, vacuum)
+    reverse = options.reverse_phase
+    notes.append(f"vacuum variance {calibration.variance:.4g}" + (", phase reversed" if reverse else ""))
+    if dark:
+        source, record = dark
+        calibration = calibration.with_dark(record.calibration(source, "dark"), source)
+        notes.append(f"electronic noise from {source}")
+    setup = Setup(calibration, measured=isinstance(vacuum, tuple) or dark is not None, reverse=reverse)
+    if reference:
+        source, record = reference
+        setup = replace(setup, reference=record.build(setup, options)[1])
+        notes.append(f"reference {source}")
+    return replace(setup, efficiency=efficiency), "; ".join(notes)

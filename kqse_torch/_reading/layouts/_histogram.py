@@ -11,7 +11,7 @@ from ..._core import MAX_AXIS_POINTS, InputError
 from ...data import Calibration, Data, HeterodyneData, calibration_of
 from ..contents import Array, Contents, Variable
 from ._options import Options
-from ._outcomes import Outcomes, Request
+from ._outcomes import Outcomes, Setup
 from ._parts import arrays_named
 from ._table import Table, read_whole
 from .samples import tables_in
@@ -72,6 +72,8 @@ def _histograms(files: Sequence[Contents], options: Options) -> dict[str, tuple[
 class Histogram(Outcomes):
     """`counts[im, re]` with its bin centres: the sum of the histograms in the files."""
 
+    heterodyne = True
+
     counts: Array
     re: Array
     im: Array
@@ -89,10 +91,6 @@ class Histogram(Outcomes):
                 raise InputError(f"{source} and {first} have different bins, so they cannot be added.")
             total = total + counts
         return cls(total, re, im, options.samples)
-
-    @property
-    def heterodyne(self) -> bool:
-        return True
 
     def describe(self) -> str:
         re, im = (f"{len(axis)} bins from {axis[0]:.6g} to {axis[-1]:.6g}" for axis in (self.re, self.im))
@@ -141,10 +139,10 @@ class Histogram(Outcomes):
     def marks(self) -> set[bytes]:
         return {self.counts.tobytes()}
 
-    def build(self, request: Request) -> tuple[Data, Data]:
-        re = request.units.samples(self.re + 0j).real
-        im = request.units.samples(1j * self.im).imag
+    def build(self, setup: Setup, options: Options) -> tuple[Data, Data]:
+        re = setup.samples(self.re + 0j).real
+        im = setup.samples(1j * self.im).imag
         data = HeterodyneData.from_histogram(
-            self.counts, re, im, request.efficiency, request.reference, samples=self.samples
+            self.counts, re, im, setup.efficiency, setup.reference, samples=self.samples
         )
         return data, data

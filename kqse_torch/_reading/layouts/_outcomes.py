@@ -1,64 +1,60 @@
 """What the ways of storing one mode's homodyne or heterodyne outcomes have in common."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
 
 from ..._core import InputError
-from ...data import Calibration, Data
-from ..contents import Array, Contents
+from ...data import Calibration, Data, unit_scale
+from ..contents import Array
 from ._names import RADIANS
-from ._options import Options, Progress
+from ._options import Options
 
 
 @dataclass(frozen=True)
-class Units:
-    """The conversion from a file's units: (value - offset) * scale, with the phase reversed or not."""
+class Setup:
+    """What is known of one mode's detector, and with it the conversion from a file's units."""
 
-    offset: complex = 0.0
-    scale: float = 1.0
-    reverse: bool = False
+    # In the file's units. Its errors are 0 where the variance of vacuum was stated.
+    calibration: Calibration
+    # Whether a record of vacuum or of dark noise went into it.
+    measured: bool
+    # Whether the phase is reversed.
+    reverse: bool
+    efficiency: float = 1.0
+    reference: Data | None = None
 
     def samples(self, values: Array) -> Array:
+        """Return (values - offset) * scale, at vacuum variance 1/2. A reversed phase conjugates outcomes."""
         heterodyne = values.dtype.kind == "c"
-        if self.offset != 0 or self.scale != 1:
-            values = (values - (self.offset if heterodyne else self.offset.real)) * self.scale
+        offset, scale = self.calibration.offset, unit_scale(self.calibration.variance)
+        if offset != 0 or scale != 1:
+            values = (values - (offset if heterodyne else offset.real)) * scale
         return values.conj() if heterodyne and self.reverse else values
 
     def phases(self, values: Array, unit: str | None) -> Array:
         factor = RADIANS[unit or "rad"] * (-1 if self.reverse else 1)
         return values if factor == 1 else values * factor
 
+    def converted(self, samples: Array, phases: Array, unit: str | None) -> tuple[Array, ...]:
+        """Return a batch in the package's units: (alpha,) if it is heterodyne, or else (x, theta)."""
+        if samples.dtype.kind == "c":
+            return (self.samples(samples),)
+        return self.samples(samples), self.phases(phases, unit)
 
-@dataclass(frozen=True)
-class Request:
-    """How to build the data."""
-
-    units: Units
-    efficiency: float = 1.0
-    reference: Data | None = None
-    # In radians, and what --phases says where none were recorded.
-    phase_noise: float = 0.0
-    unknown_phases: str | None = None
-    stream: bool | None = None
-    progress: Progress | None = None
+    def applied(self, data: Data) -> Data:
+        """Return data, which is in the package's units, with what the calibration records say of it."""
+        return data._calibrated(self.calibration) if self.measured else data
 
 
 class Outcomes(ABC):
     """A signal or a calibration record, in the units of its files."""
-
-    @classmethod
-    @abstractmethod
-    def find(cls, files: Sequence[Contents], options: Options) -> Self | None:
-        """Return the layout of these files, or None if theirs is another."""
 
     @abstractmethod
     def describe(self) -> str:
         """Say what was inferred."""
 
     @abstractmethod
-    def build(self, request: Request) -> tuple[Data, Data]:
+    def build(self, setup: Setup, options: Options) -> tuple[Data, Data]:
         """Return the data, and the same data in the form that is quickest to bin."""
 
     @property

@@ -10,7 +10,7 @@ from ..._core import InputError
 from ...data import Data, SymplecticData
 from ..contents import Array, Contents, Variable
 from ._options import Options
-from ._outcomes import Outcomes, Request
+from ._outcomes import Outcomes, Setup
 from ._parts import arrays_named
 from ._table import read_whole
 
@@ -50,7 +50,7 @@ class Symplectic(Outcomes):
     def describe(self) -> str:
         return f"symplectic data at {len(self.mu)} settings"
 
-    def build(self, request: Request) -> tuple[Data, Data]:
-        x, nu = request.units.samples(self.x), request.units.phases(self.nu, None)
-        data = SymplecticData(x, self.mu, nu, request.efficiency)
+    def build(self, setup: Setup, options: Options) -> tuple[Data, Data]:
+        x, nu = setup.samples(self.x), setup.phases(self.nu, None)
+        data = SymplecticData(x, self.mu, nu, setup.efficiency)
         return data, data

@@ -1,27 +1,19 @@
 """The layout of two modes, each with its own efficiency and calibration records."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self, cast
 
 from ...._core import InputError
-from ....data import (
-    Data,
-    HeterodyneAccumulator,
-    HeterodyneData,
-    HomodyneAccumulator,
-    HomodyneData,
-    JointAccumulator,
-    JointData,
-)
-from ...contents import Contents
-from .._calibration import Scale, measured_scale, outcomes_in, stated_scale
+from ....data import JointAccumulator, JointData
+from ...contents import Array, Contents
+from .._calibration import Placed, outcomes_in, setup_of
 from .._companions import find_in, named
 from .._evidence import is_constant
 from .._layout import Layout, Loaded
-from .._options import Companion, Options
-from .._outcomes import Outcomes, Request
-from ..samples import Column, Samples, give_units, match_voltages
+from .._options import Companion, Options, Progress
+from .._outcomes import Setup
+from ..samples import Samples, give_units, match_voltages
 from ._batches import batches
 from ._roles import REMEDY, asks_for_two
 from ._tables import Pair, pairs_in
@@ -75,7 +67,7 @@ class Joint(Layout):
 
     def _beside(
         self, companions: Sequence[Companion], options: Options, modes: Sequence[int]
-    ) -> dict[int, tuple[str, Outcomes]]:
+    ) -> dict[int, Placed]:
         """Return the record of each of these modes: from a flag for each, or from one file with both."""
         if not companions:
             return {}
@@ -83,7 +75,7 @@ class Joint(Layout):
         if len(companions) == len(modes):
             own = replace(options, columns={})
             return {
-                mode: outcomes_in(companion, own, signal.heterodyne, signal)
+                mode: outcomes_in(companion, own, signal)
                 for companion, (mode, signal) in zip(companions, signals.items(), strict=True)
             }
         flag = f"--{companions[0].flag}"
@@ -94,114 +86,69 @@ class Joint(Layout):
             )
         pairs = find_in(companions[0], _companion_pairs, options, "x1")
         source = named(companions[0].files)
-        records: dict[int, tuple[str, Outcomes]] = {}
+        records: dict[int, Placed] = {}
         for mode, signal in signals.items():
-            record = Samples(
-                [
-                    replace(pair[mode], phase_column=None, ignored_phase=pair[mode].phase_column)
-                    for pair in pairs
-                ]
-            )
-            if record.heterodyne != signal.heterodyne or record.marks() & signal.marks():
+            record = Samples([pair[mode] for pair in pairs])
+            for plan in record.plans:
+                plan.ignore_phases()
+            alike = record.heterodyne == signal.heterodyne
+            if not alike or record.marks() & signal.marks():
                 raise InputError(
                     f"{flag} must hold a record of its own for the {_NAMES[mode]}, but {source} has "
-                    + (
-                        "the signal itself."
-                        if record.heterodyne == signal.heterodyne
-                        else "another kind of outcomes."
-                    )
+                    + ("the signal itself." if alike else "another kind of outcomes.")
                 )
             match_voltages(signal.plans + record.plans)
             records[mode] = f"{source}, {pairs[0][0].table.describe(record.plans[0].columns[0])}", record
         return records
 
-    def _scales(self, options: Options) -> list[Scale]:
-        vacuum, dark = (self._beside(given, options, (0, 1)) for given in (options.vacuum, options.dark))
-        scales = []
-        for mode in (0, 1):
-            if vacuum:
-                scale = measured_scale(*vacuum[mode], options.reverse_phase)
-            else:
-                scale = stated_scale((options.vacuum_variance or (0.5,))[-mode], options.reverse_phase)
-            scales.append(scale.with_dark(*dark[mode]) if dark else scale)
-        return scales
-
-    def _requests(self, options: Options, scales: list[Scale]) -> tuple[list[Request], list[str]]:
+    def _setups(self, options: Options) -> tuple[list[Setup], list[str]]:
         """Return how to build each mode's data, and a phrase for each."""
+        vacuum, dark = (self._beside(given, options, (0, 1)) for given in (options.vacuum, options.dark))
         heterodyne = [mode for mode in (0, 1) if self.pairs[0][mode].heterodyne]
         if options.reference and (options.dark or not heterodyne):
             raise InputError("--reference is for a heterodyne mode, and goes without --dark. Leave one out.")
         if options.phase_noise and len(heterodyne) == 2:
             raise InputError("--phase-noise is for homodyne samples, which the data is not. Leave it out.")
         references = self._beside(options.reference, options, heterodyne)
-        requests = []
-        notes = []
-        for mode, scale in enumerate(scales):
-            request = Request(scale.units, stream=options.stream)
-            notes.append(f"{_NAMES[mode]}: {self._signal(mode).describe()}; {scale.note}")
-            if mode in references:
-                source, amplifier = references[mode]
-                request = replace(request, reference=amplifier.build(request)[1])
-                notes[-1] += f"; reference {source}"
-            requests.append(
-                replace(request, efficiency=options.efficiency[-mode], phase_noise=options.phase_noise)
-            )
-        return requests, notes
-
-    def read(self, options: Options) -> Loaded:
-        heterodyne = [plan.heterodyne for plan in self.pairs[0]]
+        # The progress that is shown is the signal's.
+        quiet = replace(options, progress=None)
+        setups, notes = [], []
         for mode in (0, 1):
-            match_voltages(self._signal(mode).plans)
-            if not heterodyne[mode]:
-                give_units(self._signal(mode).plans, options)
-        scales = self._scales(options)
-        requests, notes = self._requests(options, scales)
-        first, second = (
-            scale.applied(
-                HeterodyneAccumulator(request.efficiency, request.reference)
-                if plane
-                else HomodyneAccumulator(request.efficiency, phase_noise=request.phase_noise)
-            )
-            for plane, scale, request in zip(heterodyne, scales, requests, strict=True)
-        )
-        binned = JointAccumulator(cast(Any, first), cast(Any, second))
-        kept = self._pass(binned, requests, options)
-        if kept is None:
-            return Loaded(binned, notes, counted="pairs of samples")
-        modes: list[Data] = []
-        for columns, scale, request in zip(kept, scales, requests, strict=True):
-            if len(columns) == 1:
-                data: Data = HeterodyneData(columns[0].values, request.efficiency, request.reference)
-            else:
-                data = HomodyneData(
-                    columns[0].values, columns[1].values, request.efficiency, phase_noise=request.phase_noise
-                )
-            modes.append(scale.applied(data))
-        return Loaded(JointData(*modes), notes, binned, "pairs of samples")
+            scale = vacuum.get(mode) or (options.vacuum_variance or (0.5,))[-mode]
+            efficiency = options.efficiency[-mode]
+            setup, note = setup_of(quiet, efficiency, scale, dark.get(mode), references.get(mode))
+            setups.append(setup)
+            notes.append(f"{_NAMES[mode]}: {self._signal(mode).describe()}; {note}")
+        return setups, notes
 
-    def _pass(
-        self, binned: JointAccumulator, requests: list[Request], options: Options
-    ) -> list[list[Column]] | None:
-        """Count every pair. Return each mode's (x, theta) or (alpha,) too, unless they are streamed."""
-        total = sum(plan.size for plan, _ in self.pairs)
-        # Two modes take the memory of twice the samples.
-        stream = Samples([plan for pair in self.pairs for plan in pair])._streams(requests[0])
-        kinds = [(complex,) if plan.heterodyne else (float, float) for plan in self.pairs[0]]
-        kept = [[Column(0 if stream else total, kind) for kind in own] for own in kinds]
-        done = 0
+    def _batches(self, setups: list[Setup], progress: Progress | None) -> Iterator[list[tuple[Array, ...]]]:
+        """Yield both modes' (x, theta) or (alpha,), in the package's units."""
+        total, done = sum(plan.size for plan, _ in self.pairs), 0
         for pair in self.pairs:
             for *modes, share in batches(pair):
-                converted = [
-                    (request.units.samples(samples), request.units.phases(phases, plan.unit))[: len(columns)]
-                    for (samples, phases), plan, request, columns in zip(
-                        modes, pair, requests, kept, strict=True
-                    )
-                ]
-                binned.add(*converted)
-                if not stream:
-                    for column, values in zip(kept[0] + kept[1], converted[0] + converted[1], strict=True):
-                        column.extend(values)
-                elif options.progress:
-                    options.progress((done + share * pair[0].size) / total)
+                yield [setups[mode].converted(*modes[mode], pair[mode].unit) for mode in (0, 1)]
+                if progress:
+                    progress((done + share * pair[0].size) / total)
             done += pair[0].size
-        return None if stream else kept
+
+    def read(self, options: Options) -> Loaded:
+        signals = [self._signal(mode) for mode in (0, 1)]
+        for signal in signals:
+            match_voltages(signal.plans)
+            if not signal.heterodyne:
+                give_units(signal.plans, options)
+        setups, notes = self._setups(options)
+        first, second = (setups[m].applied(signals[m].accumulator(setups[m], options)) for m in (0, 1))
+        binned = JointAccumulator(cast(Any, first), cast(Any, second))
+        # Two modes take the memory of twice the samples.
+        if Samples(signals[0].plans + signals[1].plans).streams(options):
+            for batch in self._batches(setups, options.progress):
+                binned.add(*batch)
+            return Loaded(binned, notes, counted="pairs of samples")
+        kept = [signal.room(options) for signal in signals]
+        for batch in self._batches(setups, None):
+            binned.add(*batch)
+            for column, values in zip(kept[0] + kept[1], batch[0] + batch[1], strict=True):
+                column.extend(values)
+        first, second = (setups[m].applied(signals[m].data(kept[m], setups[m], options)) for m in (0, 1))
+        return Loaded(JointData(first, second), notes, binned, "pairs of samples")

@@ -2,6 +2,6 @@
 
 from ._phases import give_units
 from ._plan import Plan, match_voltages
-from ._samples import Column, Samples
+from ._samples import Samples
 from ._tally import Tally
 from ._variables import tables_in

@@ -100,9 +100,7 @@ def _drop_phases(plan: Plan, options: Options) -> None:
             f"{len(plan.columns)}. Choose one with --columns x={plan.table.selector(plan.columns[0])}, "
             "or give --traces if each row is one shot's trace."
         )
-    plan.ignored_phase = plan.phase_column
-    plan.phase_column = None
-    plan.phases = None
+    plan.ignore_phases()
 
 
 def make_plans(tables: list[Table], options: Options) -> list[Plan]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...._core import InputError
 from ...contents import Array, Block
-from .._names import VOLTS, voltage_unit
+from .._names import RADIANS, VOLTS, unit_of, voltage_unit
 from .._table import Phases, Table
 from ._tally import Tally
 
@@ -97,6 +97,21 @@ class Plan:
         samples, phases = np.broadcast_arrays(*self._split(self.table.survey[self._read, self.headed :]))
         usable = np.isfinite(samples) & (np.abs(phases) < self.fence)
         return samples[usable], phases[usable]
+
+    def ignore_phases(self) -> None:
+        """Read the samples alone, as for a vacuum record."""
+        self.ignored_phase = self.phase_column
+        self.phase_column = self.phases = None
+
+    def ignored_phases(self) -> Array | None:
+        """Return the survey's ignored phases in radians, if it has any. A wrong unit only weakens a test."""
+        if self.ignored_phase is None or self.is_matrix:
+            return None
+        table = self.table
+        phases = np.nan_to_num(table.survey[self.ignored_phase].real, posinf=0, neginf=0)
+        phases = phases[np.isfinite(table.survey[self.columns[0]])]
+        unit = unit_of(table.name(self.ignored_phase)) or ("deg" if np.ptp(phases) > 2 * math.tau else "rad")
+        return phases * RADIANS[unit]
 
     def _refuse_phases_as_samples(self, last: Array) -> None:
         """A matrix may end with its phases, in either unit, which would pass for one more sample of each."""

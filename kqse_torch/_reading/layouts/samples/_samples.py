@@ -1,6 +1,6 @@
 """Samples, read batch by batch into `Data`."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Self
@@ -16,14 +16,14 @@ from ....data import (
     HeterodyneData,
     HomodyneAccumulator,
     HomodyneData,
+    calibration_of,
 )
 from ...contents import Array, Contents, quoted
 from .._evidence import is_constant
 from .._options import Options, Progress
-from .._outcomes import Outcomes, Request, Units
+from .._outcomes import Outcomes, Setup
 from ._phases import describe_plans, make_plans
 from ._plan import Plan
-from ._vacuum import calibration_from
 from ._variables import tables_in
 
 # Samples held in memory without being asked: 320 MB with their phases.
@@ -37,11 +37,11 @@ _MARK_ROWS = 64
 _ROLE_SETS = ({"phase"}, {"x"}, {"phase", "x"}, {"i", "q"}, {"alpha"})
 
 
-def _batches(plans: list[Plan], units: Units, progress: Progress | None) -> Iterator[tuple[Array, Array]]:
+def _batches(plans: list[Plan], setup: Setup, progress: Progress | None) -> Iterator[tuple[Array, ...]]:
     total, done = sum(plan.size for plan in plans), 0
     for plan in plans:
         for samples, phases, share in plan.batches():
-            yield units.samples(samples), units.phases(phases, plan.unit)
+            yield setup.converted(samples, phases, plan.unit)
             if progress:
                 progress((done + share * plan.size) / total)
         done += plan.size
@@ -87,18 +87,22 @@ class Samples(Outcomes):
         return (f"in {quoted(label)}, " if label else "") + describe_plans(self.plans)
 
     def calibration(self, source: str, what: str) -> Calibration:
-        return calibration_from(source, self.plans, what)
+        survey = np.concatenate([plan.surveyed()[0] for plan in self.plans])
+        known = [phases for plan in self.plans if (phases := plan.ignored_phases()) is not None]
+        complete = sum(map(len, known)) == len(survey) > 0
+        batches = (samples for plan in self.plans for samples, _, _ in plan.batches())
+        return calibration_of(source, survey, batches, np.concatenate(known) if complete else None, what)
 
     def marks(self) -> set[bytes]:
         starts = (plan.table.survey[column, :_MARK_ROWS] for plan in self.plans for column in plan.columns)
         return {start.tobytes() for start in starts if not is_constant(start)}
 
-    def _streams(self, request: Request) -> bool:
+    def streams(self, options: Options) -> bool:
         """Whether to keep only the histogram. A scan is fitted to all its samples, in their order."""
-        scan = request.unknown_phases == "fit"
-        if scan and request.stream:
+        scan = options.unknown_phases == "fit"
+        if scan and options.stream:
             raise InputError("--phases fit needs the samples in their order. Leave out --stream.")
-        stream = self._size > STREAM_ABOVE and not scan if request.stream is None else request.stream
+        stream = self._size > STREAM_ABOVE and not scan if options.stream is None else options.stream
         if not stream and self._size > MAX_SAMPLES:
             raise InputError(
                 f"There are about {self._size:.3g} samples, beyond the limit of {MAX_SAMPLES:.0e} in memory. "
@@ -110,42 +114,43 @@ class Samples(Outcomes):
     def _size(self) -> int:
         return sum(plan.size for plan in self.plans)
 
-    def _read(self, request: Request, add: Callable[[Array, Array], object]) -> tuple[Array, Array] | None:
-        """Hand each batch to `add`. Return the samples and their phases, unless they are streamed."""
-        stream, large = self._streams(request), self._size > _LARGE
-        kept = 0 if stream else self._size
-        samples = Column(kept, complex if self.heterodyne else float)
-        phases = Column(kept, float)
+    def accumulator(self, setup: Setup, options: Options) -> HomodyneAccumulator | HeterodyneAccumulator:
+        """Return an empty accumulator for these samples."""
+        if self.heterodyne:
+            return HeterodyneAccumulator(setup.efficiency, setup.reference)
+        if options.unknown_phases == "averaged":
+            return HomodyneAccumulator._phase_averaged(setup.efficiency)
+        return HomodyneAccumulator(setup.efficiency, phase_noise=options.phase_noise)
+
+    def room(self, options: Options) -> list[Column]:
+        """Return empty columns in which to keep the samples: (alpha,), (x, theta), or (x,) without phases."""
+        if self.heterodyne:
+            return [Column(self._size, complex)]
+        return [Column(self._size, float) for _ in range(1 if options.unknown_phases else 2)]
+
+    def data(self, kept: list[Column], setup: Setup, options: Options) -> Data:
+        """Return the data that these columns, once filled, make."""
+        samples = kept[0].values
+        if self.heterodyne:
+            return HeterodyneData(samples, setup.efficiency, setup.reference)
+        if options.unknown_phases == "averaged":
+            return HomodyneData.phase_averaged(samples, setup.efficiency)
+        if options.unknown_phases == "fit":
+            scan = HomodyneData._scanned(samples, setup.efficiency, setup.reverse)
+            return scan._with(phase_noise=options.phase_noise)
+        return HomodyneData(samples, kept[1].values, setup.efficiency, phase_noise=options.phase_noise)
+
+    def build(self, setup: Setup, options: Options) -> tuple[Data, Data]:
+        # Samples that are kept are binned too, while the next ones are being parsed.
+        binned, scan = self.accumulator(setup, options), options.unknown_phases == "fit"
+        stream, large = self.streams(options), self._size > _LARGE
+        kept = [] if stream else self.room(options)
         # Between its steps, torch's other threads would spin on the cores that the parser needs.
         with threadpool_limits(1, "openmp") if large else nullcontext():
-            for some, their_phases in _batches(
-                self.plans, request.units, request.progress if stream or large else None
-            ):
-                add(some, their_phases)
-                if not stream:
-                    samples.extend(some)
-                if not (stream or self.heterodyne or request.unknown_phases):
-                    phases.extend(their_phases)
-        return None if stream else (samples.values, phases.values)
-
-    def build(self, request: Request) -> tuple[Data, Data]:
-        # Samples that are kept are binned too, while the next ones are being parsed.
-        efficiency, noise = request.efficiency, request.phase_noise
-        if self.heterodyne:
-            plane = HeterodyneAccumulator(efficiency, request.reference)
-            kept = self._read(request, lambda some, _: plane.add(some))
-            return plane if kept is None else HeterodyneData(kept[0], efficiency, request.reference), plane
-        if request.unknown_phases == "averaged":
-            line = HomodyneAccumulator._phase_averaged(efficiency)
-            kept = self._read(request, line.add)
-            return line if kept is None else HomodyneData.phase_averaged(kept[0], efficiency), line
-        lines = HomodyneAccumulator(efficiency, phase_noise=noise)
-        if request.unknown_phases == "fit":
-            kept = self._read(request, lambda *_: None)
-            assert kept is not None
-            scan = HomodyneData._scanned(kept[0], efficiency, request.units.reverse)._with(
-                phase_noise=lines.phase_noise
-            )
-            return scan, scan
-        kept = self._read(request, lines.add)
-        return lines if kept is None else HomodyneData(*kept, efficiency, phase_noise=noise), lines
+            for batch in _batches(self.plans, setup, options.progress if stream or large else None):
+                if not scan:
+                    binned.add(*batch)
+                for column, values in zip(kept, batch, strict=False):
+                    column.extend(values)
+        data = binned if stream else self.data(kept, setup, options)
+        return data, data if scan else binned

@@ -114,7 +114,7 @@ class Traces(Layout):
 
     def read(self, options: Options) -> Loaded:
         self._require_sense(options)
-        efficiency = single("efficiency", options.efficiency, 1.0)
+        efficiency = single("efficiency", options.efficiency)
         sheets = with_phases(self.sheets, options)
         notes = list(dict.fromkeys(sheet.describe() for sheet in sheets))[:_DESCRIBED]
         radians = None
