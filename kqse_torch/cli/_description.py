@@ -4,10 +4,15 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from ..data import Finding, Panel
+from ..metrics import ise
+from ..states import AnyState
+
+# Levels that hold less of the state than this do not stand for it.
+WHOLE = 0.99
 
 
 class Request(NamedTuple):
-    """The command's flags, with the findings on its data. `target` has as many modes as the data."""
+    """The command's flags. `target` has as many modes as the data."""
 
     method: str
     target: Any = None
@@ -15,7 +20,6 @@ class Request(NamedTuple):
     seed: int = 0
     align: bool = False
     efficiency_error: float = 0.0
-    findings: Sequence[Finding] = ()
 
 
 class Line(NamedTuple):
@@ -49,3 +53,13 @@ class Description(NamedTuple):
     caption: list[str]
     tables: Callable[[], dict[str, bytes]]
     findings: Sequence[Finding] = ()
+
+
+def quality(state: AnyState, target: AnyState | None) -> dict[str, Any]:
+    """Return the summary's keys on how near the state is to the target, and to a physical state."""
+    return {
+        "fidelity": None if target is None else state.fidelity(target).item(),
+        "overlap": None if target is None else state.overlap(target).item(),
+        "wigner_ise": None if target is None else float(ise(state, target)),
+        "physicality": state.physicality()._asdict(),
+    }

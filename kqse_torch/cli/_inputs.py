@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
@@ -18,71 +18,67 @@ from ._terminal import tell
 
 if TYPE_CHECKING:
     from .._reading import Loaded
-    from ..data import Data
 
 _PANEL = "Reading the files"
 _PART = "FILE[:NAME]"
 
-# Keyword of `kq.load`: its type, default, placeholder and help. The flag is the keyword with dashes.
-_FLAGS: dict[str, tuple[Any, object, str | None, str]] = {
-    "efficiency": (
-        str,
-        1.0,
+
+class _Flag(NamedTuple):
+    placeholder: str | None
+    help: str
+    kind: Any = str | None
+    default: object = None
+
+
+# By keyword of `kq.load`. The flag is the keyword with dashes.
+_FLAGS = {
+    "efficiency": _Flag(
         "ETA",
         "The detector's efficiency, or one for each mode; the state before this loss is estimated.",
+        str,
+        1.0,
     ),
-    "vacuum": (list[str] | None, None, _PART, "A record of vacuum, which gives the scale and the offset."),
-    "vacuum_variance": (str | None, None, "V", "The variance of vacuum in the file's units, if not 1/2."),
-    "reference": (
-        list[str] | None,
-        None,
-        _PART,
-        "Heterodyne data with vacuum in, to take amplifier noise out.",
+    "vacuum": _Flag(_PART, "A record of vacuum, which gives the scale and the offset.", list[str] | None),
+    "vacuum_variance": _Flag("V", "The variance of vacuum in the file's units, if not 1/2."),
+    "reference": _Flag(
+        _PART, "Heterodyne data with vacuum in, to take amplifier noise out.", list[str] | None
     ),
-    "phases": (
-        str | None,
-        None,
+    "phases": _Flag(
         "LIST",
         "One phase for each file, row or column: 0,30,60 or START:STEP or FILE[:NAME]. "
         "Without recorded phases: averaged, or fit for a scan.",
     ),
-    "phase_unit": (str | None, None, "deg|rad", "The unit of phases that do not state theirs."),
-    "reverse_phase": (bool, False, None, "The phase runs the other way: change its sign, or that of Q."),
-    "columns": (
-        str | None,
-        None,
+    "phase_unit": _Flag("deg|rad", "The unit of phases that do not state theirs."),
+    "reverse_phase": _Flag(None, "The phase runs the other way: change its sign, or that of Q.", bool, False),
+    "columns": _Flag(
         "ROLES",
         "Columns or variables, by name or by number from 1: phase=2,x=CH1 or i=1,q=2 or x=3. "
         "For two modes: phase1=1,x1=2,phase2=3,x2=4.",
     ),
-    "dataset": (str | None, None, "NAME", "The sheet, variable or group to read, where a file has several."),
-    "layout": (str | None, None, "rows|columns", "Whether a matrix has a row or a column for each phase."),
-    "decimal": (str | None, None, "point|comma", "The decimal mark, where a text file does not show it."),
-    "axes": (
-        str | None,
-        None,
+    "dataset": _Flag("NAME", "The sheet, variable or group to read, where a file has several."),
+    "layout": _Flag("rows|columns", "Whether a matrix has a row or a column for each phase."),
+    "decimal": _Flag("point|comma", "The decimal mark, where a text file does not show it."),
+    "axes": _Flag(
         "START:STEP",
         "The axes of a heterodyne histogram, or of a matrix of --kind; give two, Re then Im, if they differ.",
     ),
-    "samples": (int | None, None, "N", "The number of samples in a scaled or normalised histogram."),
-    "stream": (bool | None, None, None, "Bin the samples while reading; the default for very large files."),
-    "subtract_offset": (bool, False, None, "Remove a constant offset from the quadratures."),
-    "phase_noise": (str, 0.0, "ANGLE", "The rms error of the phases, such as 8deg, to be undone."),
-    "dark": (list[str] | None, None, _PART, "A record of the electronic noise, to be undone."),
-    "traces": (bool, False, None, "Each row is one shot's detector trace; needs --vacuum traces."),
-    "mode": (str | None, None, _PART, "The temporal mode of the traces, if it is known."),
-    "kind": (
-        str | None,
-        None,
+    "samples": _Flag("N", "The number of samples in a scaled or normalised histogram.", int | None),
+    "stream": _Flag(None, "Bin the samples while reading; the default for very large files.", bool | None),
+    "subtract_offset": _Flag(None, "Remove a constant offset from the quadratures.", bool, False),
+    "phase_noise": _Flag("ANGLE", "The rms error of the phases, such as 8deg, to be undone.", str, 0.0),
+    "dark": _Flag(_PART, "A record of the electronic noise, to be undone.", list[str] | None),
+    "traces": _Flag(None, "Each row is one shot's detector trace; needs --vacuum traces.", bool, False),
+    "mode": _Flag(_PART, "The temporal mode of the traces, if it is known."),
+    "kind": _Flag(
         "KIND",
         "What was measured at points of phase space: parity, wigner, characteristic, husimi or photon-count.",
     ),
-    "coordinates": (str | None, None, "alpha|qp|munu", "The axes of those points; qp is sqrt(2) alpha."),
-    "values": (str | None, None, "SCALE", "Each value is a mean (of +1 and -1), a probability or a density."),
-    "photons": (int | None, None, "R", "The photon number that was counted at the points."),
-    "shots": (str | None, None, "N", "The repetitions behind each value at a point."),
-    "contrast": (float | None, None, "C", "The factor by which the readout scales the values at points."),
-    "offset": (float | None, None, "B", "What the readout adds to the values at points."),
+    "coordinates": _Flag("alpha|qp|munu", "The axes of those points; qp is sqrt(2) alpha."),
+    "values": _Flag("SCALE", "Each value is a mean (of +1 and -1), a probability or a density."),
+    "photons": _Flag("R", "The photon number that was counted at the points.", int | None),
+    "shots": _Flag("N", "The repetitions behind each value at a point."),
+    "contrast": _Flag("C", "The factor by which the readout scales the values at points.", float | None),
+    "offset": _Flag("B", "What the readout adds to the values at points.", float | None),
 }
 
 
@@ -100,10 +96,6 @@ class Source:
         ]
         texts = [str(value) for value in values if isinstance(value, str | Path)]
         return [*self.paths, *map(Path, texts), *(Path(text.rpartition(":")[0]) for text in texts)]
-
-    def load(self) -> "Data":
-        """Return the data, which carries its record."""
-        return self.read().data
 
     def read(self) -> "Loaded":
         """Read the files, saying on standard error what was inferred and how far a long read has come."""
@@ -155,7 +147,7 @@ def _progress_bar() -> Iterator[Callable[[float], None]]:
 
 
 def _parameter(name: str) -> inspect.Parameter:
-    kind, default, placeholder, text = _FLAGS[name]
+    placeholder, text, kind, default = _FLAGS[name]
     flag = "--stream/--no-stream" if name == "stream" else f"--{name.replace('_', '-')}"
     option = typer.Option(flag, metavar=placeholder, help=text, rich_help_panel=_PANEL, show_default=False)
     return inspect.Parameter(

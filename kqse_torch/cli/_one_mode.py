@@ -1,6 +1,7 @@
 """What a report says of the state of one mode."""
 
 import math
+from collections.abc import Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -9,10 +10,9 @@ import torch
 from .._core import MAX_DIMENSION, warn
 from .._intervals import Claims, Confidence, claims, confidence
 from .._summaries import populated_levels, wigner_minimum, wigner_window
-from ..data import Data, NoIntervalError, Panel
-from ..metrics import ise
+from ..data import Data, Finding, NoIntervalError, Panel
 from ..states import State, best_rotation
-from ._description import Description, Line, Request
+from ._description import WHOLE, Description, Line, Request, quality
 from ._squeezing import angle_line, moment_lines, squeezing, squeezing_intervals, squeezing_lines
 from ._tables import column_file, grid_file, matrix_files
 
@@ -21,15 +21,13 @@ if TYPE_CHECKING:
 
 # Populations in the terminal; the files have all.
 _LISTED = 5
-# Levels that hold less of the state than this do not stand for it.
-_WHOLE = 0.99
 _ANY_SHARE, _ANY_WIGNER = (0.0, 1.0), (-1 / math.pi, 1 / math.pi)
 
 
 def describe(state: State, data: Data, request: Request) -> Description:
     levels = populated_levels(state)
     populations = state.photon_distribution(levels)
-    whole = levels < MAX_DIMENSION or bool(populations.sum() >= _WHOLE)
+    whole = levels < MAX_DIMENSION or bool(populations.sum() >= WHOLE)
     if not whole:
         warn(
             f"The photon distribution stops at {levels} levels, which hold {populations.sum():.0%} of the "
@@ -37,8 +35,7 @@ def describe(state: State, data: Data, request: Request) -> Description:
         )
     rotation = best_rotation(state, request.target) if request.align else None
     target = request.target if rotation is None else request.target.rotated(rotation)
-    summary = _estimates(state, target)
-    summary |= {
+    summary: dict[str, Any] = _estimates(state, target) | {
         "photon_distribution": populations.tolist(),
         "target_rotation": rotation,
     }
@@ -49,7 +46,7 @@ def describe(state: State, data: Data, request: Request) -> Description:
         summary |= {"intervals": None, "no_intervals_because": str(error), "negativity_certified": None}
         intervals, panels = {}, _panels(state, levels)
         verdict, remarks = "Negativity is not tested, as there are no intervals.", [str(error)]
-        findings = request.findings
+        findings: Sequence[Finding] = ()
     else:
         intervals = _intervals(found, request.level, summary["squeezing_angle"])
         certified, verdict = _verdict(found, request.level)
@@ -84,10 +81,7 @@ def _estimates(state: State, target: State | None) -> dict[str, Any]:
         "mean": state.mean().tolist(),
         "covariance": covariance.tolist(),
         **squeezing(covariance),
-        "fidelity": None if target is None else state.fidelity(target).item(),
-        "overlap": None if target is None else state.overlap(target).item(),
-        "wigner_ise": None if target is None else float(ise(state, target)),
-        "physicality": state.physicality()._asdict(),
+        **quality(state, target),
     }
 
 
@@ -139,10 +133,7 @@ def _caption(summary: dict[str, Any]) -> list[str]:
     bounds = (summary["intervals"] or {}).get("squeezed_variance_db")
     if bounds and bounds[1] < 0 and summary["squeezed_variance_db"] is not None:
         parts.append(f"squeezing {summary['squeezed_variance_db']:.2f} dB")
-    if summary["fidelity"] is not None:
-        aligned = "" if summary["target_rotation"] is None else " after alignment"
-        parts.append(f"fidelity {summary['fidelity']:.4f}{aligned}")
-    return [part.replace(" -", " \N{MINUS SIGN}") for part in parts]
+    return parts
 
 
 def _panels(

@@ -71,16 +71,20 @@ def _figure(report: Report, title: str) -> dict[str, bytes]:
     from ..plots import data_panels
     from ._figure import report_files
 
-    description, data = report.description, report.data
+    description, data, summary = report.description, report.data, report.summary
     efficiencies = np.atleast_1d(data.efficiency)
     listed = " and ".join(f"{eta:.3g}" for eta in efficiencies)
     corrected = [f"corrected for efficiency {listed}"] if efficiencies.min() < 1 else []
-    parts = [_size(report), report.summary["method"], *corrected, *description.caption]
+    caption = list(description.caption)
+    if summary["fidelity"] is not None:
+        aligned = "" if summary["target_rotation"] is None else " after alignment"
+        caption.append(f"fidelity {summary['fidelity']:.4f}{aligned}")
+    signed = [part.replace(" -", " \N{MINUS SIGN}") for part in caption]
+    parts = [_size(report), summary["method"], *corrected, *signed]
     # A long line then breaks between its parts only.
     figures = "  ·  ".join(part.replace(" ", "\N{NO-BREAK SPACE}") for part in parts)
-    caption = [figures, description.verdict, *_findings(report)]
     groups = [description.panels, data_panels(record_of(data), report.state), data._origin.panels]
-    return report_files(groups, title, caption)
+    return report_files(groups, title, [figures, description.verdict, *_findings(report)])
 
 
 def _number(value: float | None, style: str) -> str:

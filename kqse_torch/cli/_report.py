@@ -1,18 +1,16 @@
 """What `reconstruct` and `demo` say about a fit, whatever the kind of data."""
 
 from dataclasses import asdict
-from importlib import import_module
 from typing import Any, NamedTuple
 
 from .. import __version__
 from .._core import warn
 from ..data import Data, record_of
 from ..diagnostics import diagnose
+from . import _one_mode, _two_modes
 from ._description import Description, Request
 
 SUMMARY_VERSION = 1
-# The module whose `describe(state, data, request)` speaks of a state of this many modes.
-_DESCRIBERS = {1: "._one_mode", 2: "._two_modes"}
 
 
 class Report(NamedTuple):
@@ -25,8 +23,8 @@ class Report(NamedTuple):
 def analyse(state: Any, data: Data, request: Request) -> Report:
     """Gather the figures, the findings and the intervals. Findings are also issued as warnings."""
     record, findings = record_of(data), diagnose(data)
-    describe = import_module(_DESCRIBERS[record.modes], __package__).describe
-    description = describe(state, data, request._replace(findings=findings))
+    describe = _one_mode.describe if record.modes == 1 else _two_modes.describe
+    description = describe(state, data, request)
     findings += [finding for finding in description.findings if finding not in findings]
     for finding in findings:
         warn(str(finding))

@@ -109,7 +109,7 @@ def simulate(
     from .._numerics import checks
     from .._reading import parse_phase_noise
     from ..states import require_state
-    from ._simulated import DRAW, Plan, with_dark_noise
+    from ._simulated import Plan, draw, with_dark_noise
 
     suffix = out.suffix.lower()
     if suffix not in _endings(kind):
@@ -139,7 +139,7 @@ def simulate(
         seed,
     )
     with collected_warnings():
-        arrays = DRAW[kind](plan)
+        arrays = draw(kind, plan)
     records = {"": arrays} if dark_noise is None else with_dark_noise(arrays, dark_noise, seed)
     paths = {ending: out.with_stem(out.stem + ending) for ending in records}
     _save({paths[ending]: record for ending, record in records.items()}, suffix)

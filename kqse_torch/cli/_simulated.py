@@ -39,51 +39,6 @@ class Plan(NamedTuple):
         return -(-self.samples // settings)
 
 
-def _homodyne(plan: Plan) -> Arrays:
-    n = plan.each(plan.phases)
-    data = simulate.homodyne(
-        plan.state, plan.phases, n, plan.efficiency, plan.seed, phase_noise=plan.phase_noise
-    )
-    return {"theta": data.theta, "x": data.x}
-
-
-def _scanned(plan: Plan) -> Arrays:
-    theta = np.linspace(0, math.tau, plan.samples, endpoint=False)
-    data = simulate.homodyne(plan.state, theta, 1, plan.efficiency, plan.seed, phase_noise=plan.phase_noise)
-    return {"theta": data.theta, "x": data.x}
-
-
-def _averaged(plan: Plan) -> Arrays:
-    return {"x": simulate.phase_averaged(plan.state, plan.samples, plan.efficiency, plan.seed).x}
-
-
-def _unrecorded_scan(plan: Plan) -> Arrays:
-    return {"x": simulate.scan(plan.state, plan.samples, efficiency=plan.efficiency, seed=plan.seed).x}
-
-
-def _traces(plan: Plan) -> Arrays:
-    n = plan.each(plan.phases)
-    drawn = simulate.traces(plan.state, plan.phases, n, efficiency=plan.efficiency, seed=plan.seed)
-    return {"traces": drawn.traces, "theta": drawn.theta, "vacuum": drawn.vacuum}
-
-
-def _heterodyne(plan: Plan) -> Arrays:
-    return {"alpha": simulate.heterodyne(plan.state, plan.samples, plan.efficiency, plan.seed).alpha}
-
-
-def _symplectic(plan: Plan) -> Arrays:
-    mu, nu = PaperKQSE().settings()
-    x = simulate.symplectic(plan.state, mu, nu, plan.each(len(mu)), plan.efficiency, plan.seed).x
-    return {"x": x, "mu": mu, "nu": nu}
-
-
-def _joint(plan: Plan) -> Arrays:
-    n = plan.each(plan.phases**2)
-    data = simulate.joint(plan.state, plan.phases, n, efficiency=plan.efficiency, seed=plan.seed)
-    first, second = cast(HomodyneData, data.first), cast(HomodyneData, data.second)
-    return {"theta1": first.theta, "x1": first.x, "theta2": second.theta, "x2": second.x}
-
-
 def _alpha_radius(state: State) -> float:
     return max(float(axis.abs().max()) for axis in wigner_window(state)) / math.sqrt(2)
 
@@ -101,44 +56,52 @@ def _square(plan: Plan, default_radius: Callable[[State], float]) -> Tensor:
     return (axis + 1j * axis[:, None]).flatten()
 
 
-def _with_shots(plan: Plan, arrays: Arrays) -> Arrays:
-    return arrays | {"shots": torch.full((plan.points**2,), plan.shots)}
-
-
-def _parity(plan: Plan) -> Arrays:
-    alpha = _square(plan, _alpha_radius)
-    values = simulate.parity(plan.state, alpha, plan.shots, seed=plan.seed).values
-    return _with_shots(plan, {"alpha": alpha, "parity": values})
-
-
-def _characteristic(plan: Plan) -> Arrays:
-    beta = _square(plan, _beta_radius)
-    values = simulate.characteristic(plan.state, beta, plan.shots, seed=plan.seed).values
-    return _with_shots(plan, {"beta": beta, "chi": values})
-
-
-def _photon_counts(plan: Plan) -> Arrays:
+def _at_points(kind: str, plan: Plan) -> Arrays:
+    """Return the grid's points, and the value at each."""
+    state, shots, seed = plan.state, plan.shots, plan.seed
+    if kind == "parity":
+        alpha = _square(plan, _alpha_radius)
+        return {"alpha": alpha, "parity": simulate.parity(state, alpha, shots, seed=seed).values}
+    if kind == "characteristic":
+        beta = _square(plan, _beta_radius)
+        return {"beta": beta, "chi": simulate.characteristic(state, beta, shots, seed=seed).values}
     # The r-th level reaches this much further out than the vacuum does.
     alpha = _square(plan, lambda state: _alpha_radius(state) + math.sqrt(plan.photons))
-    values = simulate.photon_counts(plan.state, alpha, plan.photons, plan.shots, seed=plan.seed).values
-    return _with_shots(
-        plan, {"alpha": alpha, "r": torch.full(alpha.shape, plan.photons), "probability": values}
-    )
+    values = simulate.photon_counts(state, alpha, plan.photons, shots, seed=seed).values
+    return {"alpha": alpha, "r": torch.full(alpha.shape, plan.photons), "probability": values}
 
 
-DRAW: dict[str, Callable[[Plan], Arrays]] = {
-    "homodyne": _homodyne,
-    "scanned": _scanned,
-    "averaged": _averaged,
-    "unrecorded-scan": _unrecorded_scan,
-    "traces": _traces,
-    "heterodyne": _heterodyne,
-    "symplectic": _symplectic,
-    "joint": _joint,
-    "parity": _parity,
-    "characteristic": _characteristic,
-    "photon-count": _photon_counts,
-}
+def draw(kind: str, plan: Plan) -> Arrays:
+    """Simulate the measurement that --kind names."""
+    state, phases, efficiency, seed = plan.state, plan.phases, plan.efficiency, plan.seed
+    match kind:
+        case "homodyne":
+            n = plan.each(phases)
+            data = simulate.homodyne(state, phases, n, efficiency, seed, phase_noise=plan.phase_noise)
+            return {"theta": data.theta, "x": data.x}
+        case "scanned":
+            theta = np.linspace(0, math.tau, plan.samples, endpoint=False)
+            data = simulate.homodyne(state, theta, 1, efficiency, seed, phase_noise=plan.phase_noise)
+            return {"theta": data.theta, "x": data.x}
+        case "averaged":
+            return {"x": simulate.phase_averaged(state, plan.samples, efficiency, seed).x}
+        case "unrecorded-scan":
+            return {"x": simulate.scan(state, plan.samples, efficiency=efficiency, seed=seed).x}
+        case "traces":
+            drawn = simulate.traces(state, phases, plan.each(phases), efficiency=efficiency, seed=seed)
+            return {"traces": drawn.traces, "theta": drawn.theta, "vacuum": drawn.vacuum}
+        case "heterodyne":
+            return {"alpha": simulate.heterodyne(state, plan.samples, efficiency, seed).alpha}
+        case "symplectic":
+            mu, nu = PaperKQSE().settings()
+            x = simulate.symplectic(state, mu, nu, plan.each(len(mu)), efficiency, seed).x
+            return {"x": x, "mu": mu, "nu": nu}
+        case "joint":
+            pair = simulate.joint(state, phases, plan.each(phases**2), efficiency=efficiency, seed=seed)
+            first, second = cast(HomodyneData, pair.first), cast(HomodyneData, pair.second)
+            return {"theta1": first.theta, "x1": first.x, "theta2": second.theta, "x2": second.x}
+        case _:
+            return _at_points(kind, plan) | {"shots": torch.full((plan.points**2,), plan.shots)}
 
 
 def with_dark_noise(arrays: Arrays, clearance: float, seed: int | None) -> dict[str, Arrays]:

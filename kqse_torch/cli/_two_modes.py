@@ -11,9 +11,8 @@ from .._core import MAX_PAIR_FIT, warn
 from .._intervals import PairConfidence, verdict
 from .._summaries import populated_levels, wigner_window
 from ..data import MODE_NAMES, Data, NoIntervalError, Panel
-from ..metrics import ise
 from ..states import TwoModeState, best_rotations
-from ._description import Description, Line, Request
+from ._description import WHOLE, Description, Line, Request, quality
 from ._squeezing import angle_line
 from ._tables import grid_file, matrix_file, matrix_files
 
@@ -24,8 +23,6 @@ if TYPE_CHECKING:
 _LISTED, _MOST_LEVELS = 4, 256
 # The levels that are reported hold this share of the state, and are at least this many.
 _SHOWN, _FEWEST_LEVELS = 0.998, 4
-# Levels that hold less of the state than this do not stand for it.
-_WHOLE = 0.99
 
 
 def describe(state: TwoModeState, data: Data, request: Request) -> Description:
@@ -54,7 +51,7 @@ def describe(state: TwoModeState, data: Data, request: Request) -> Description:
         sentence = judged.sentence(
             claim="The two modes are entangled", subject="entanglement", level=request.level
         )
-    whole = len(populations) ** 2 <= MAX_PAIR_FIT and bool(populations.sum() >= _WHOLE)
+    whole = len(populations) ** 2 <= MAX_PAIR_FIT and bool(populations.sum() >= WHOLE)
     if not whole:
         remarks.append(
             f"The density matrix has over {math.isqrt(MAX_PAIR_FIT)} levels a mode, so it gets no CSV file."
@@ -76,7 +73,7 @@ def _populations(state: TwoModeState) -> Tensor:
     most = min(_MOST_LEVELS, 2 + max(populated_levels(state.reduced(mode)) for mode in (0, 1)))
     populations = state.photon_distribution(most)
     held = populations.cumsum(0).cumsum(1).diagonal()
-    if held[-1] < _WHOLE:
+    if held[-1] < WHOLE:
         warn(
             f"The photon distribution stops at {most} levels a mode, which hold {held[-1]:.0%} of the state."
         )
@@ -92,10 +89,7 @@ def _estimates(state: TwoModeState, target: TwoModeState | None) -> dict[str, An
         "mean_photon_numbers": [state.reduced(mode).mean_photon_number().item() for mode in (0, 1)],
         "mean": state.mean().tolist(),
         "covariance": state.covariance().tolist(),
-        "fidelity": None if target is None else state.fidelity(target).item(),
-        "overlap": None if target is None else state.overlap(target).item(),
-        "wigner_ise": None if target is None else float(ise(state, target)),
-        "physicality": state.physicality()._asdict(),
+        **quality(state, target),
     }
 
 
@@ -137,11 +131,7 @@ def _caption(summary: dict[str, Any]) -> list[str]:
     negativity = f"log negativity {summary['log_negativity']:.3f}"
     if summary["entanglement_certified"]:
         negativity += f" (at least {math.floor(1000 * summary['intervals']['log_negativity'][0]) / 1000:.3f})"
-    parts = [f"purity {summary['purity']:.3f}", negativity, f"Duan's sum {summary['duan_sum']:.3f}"]
-    if summary["fidelity"] is not None:
-        aligned = "" if summary["target_rotation"] is None else " after alignment"
-        parts.append(f"fidelity {summary['fidelity']:.4f}{aligned}")
-    return parts
+    return [f"purity {summary['purity']:.3f}", negativity, f"Duan's sum {summary['duan_sum']:.3f}"]
 
 
 def _panels(state: TwoModeState, populations: Tensor) -> list[Panel]:

@@ -46,8 +46,9 @@ def derivative(g: Integrand, radius: float, step: float) -> tuple[float, float]:
     for q, p in itertools.product(g.q.aminmax(), g.p.aminmax()):
         first = first.maximum((by_mu - 1j * q * value).abs() + (by_nu - 1j * p * value).abs())
         second = second.maximum((mixed - 1j * (p * by_mu + q * by_nu) - q * p * value).abs())
-    slope, twist = float(weights @ first @ weights), float(weights @ second @ weights)
-    return step * slope, step / 2 * slope + step**2 / 4 * twist
+    # The integrals over the window of |df/dmu| + |df/dnu| and of |d^2 f / dmu dnu|, for the integrand f.
+    gradient, hessian = float(weights @ first @ weights), float(weights @ second @ weights)
+    return step * gradient, step / 2 * gradient + step**2 / 4 * hessian
 
 
 def aliasing(g: Integrand, step: float) -> float:

@@ -8,7 +8,6 @@ The weight is 1 for the Wigner function, phi of the vacuum for Husimi's, and phi
 import math
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import NamedTuple
 
 import torch
 from scipy.special import roots_legendre
@@ -23,13 +22,6 @@ _MOST_NODES = 4096
 # Gauss-Legendre needs half a node for each radian of the fastest wave. The integrals of |G| have kinks,
 # and this many bring them within 1%.
 _NODES_A_RADIAN = 0.75
-
-
-class Rule(NamedTuple):
-    """Nodes and weights on one axis."""
-
-    nodes: Tensor
-    weights: Tensor
 
 
 def require_size(nodes: float) -> int:
@@ -75,8 +67,8 @@ class Integrand:
         left, right = cis(-self.p[:, None] * nodes), cis(-self.q[:, None] * nodes)
         return (left @ values.to(left) @ right.T).real
 
-    def rule(self, *edges: float) -> Rule:
-        """Return a Gauss-Legendre rule with a panel between each pair of edges, cut off at the band."""
+    def rule(self, *edges: float) -> tuple[Tensor, Tensor]:
+        """Return Gauss-Legendre (nodes, weights), a panel between each pair of edges, cut off at the band."""
         support, furthest = self.state._support, float(torch.cat([self.q, self.p]).abs().max())
         speed = max(map(abs, support.centre)) + max(support.reach) + self.margin + furthest
         ends = [min(max(edge, -self.band), self.band) for edge in edges]
@@ -86,7 +78,7 @@ class Integrand:
             x, w = map(self.q.new_tensor, roots_legendre(16 + int(_NODES_A_RADIAN * speed * (high - low))))
             nodes.append((high + low + (high - low) * x) / 2)
             weights.append((high - low) * w / 2)
-        return Rule(torch.cat(nodes), torch.cat(weights))
+        return torch.cat(nodes), torch.cat(weights)
 
 
 def outside(nodes: Tensor, radius: float) -> Tensor:

@@ -79,14 +79,14 @@ def error_terms(
     radius, points = PaperKQSE(radius, points)._grid()
     axis, step = paper_axis(radius, points).to(g.q), 2 * radius / points
 
-    rule = g.rule(-math.inf, -radius, radius, math.inf)
-    values, beyond = g(rule.nodes, rule.nodes), outside(rule.nodes, radius)
-    masses = values * rule.weights * rule.weights[:, None]
-    cut, tail = g.fourier(masses * beyond, rule.nodes), float(masses.abs()[beyond].sum())
-    envelope = _bounds.exponential_tail(values.abs(), rule.nodes, radius)
+    nodes, weights = g.rule(-math.inf, -radius, radius, math.inf)
+    values, beyond = g(nodes, nodes), outside(nodes, radius)
+    masses = values * weights * weights[:, None]
+    cut, tail = g.fourier(masses * beyond, nodes), float(masses.abs()[beyond].sum())
+    envelope = _bounds.exponential_tail(values.abs(), nodes, radius)
     truncation = _term(cut**2, {"tail": tail**2, "exponential": envelope**2})
 
-    coarse = g.fourier(masses * ~beyond, rule.nodes) - g.fourier(g(axis, axis) * step**2, axis)
+    coarse = g.fourier(masses * ~beyond, nodes) - g.fourier(g(axis, axis) * step**2, axis)
     printed, midpoint = _bounds.derivative(g, radius, step)
     endless = _bounds.aliasing(g, step)
     strip = endless + tail + _bounds.nodes_left_out(g, radius, points)

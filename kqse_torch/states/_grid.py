@@ -69,4 +69,7 @@ class GridState(State):
 
     @classmethod
     def _from_arrays(cls, arrays: Arrays) -> State:
-        return cls(arrays.square("values", 2 * MAX_DIMENSION), arrays.positive("radius"))
+        values, radius = arrays.square("values", 2 * MAX_DIMENSION), arrays.take("radius", float).item()
+        if radius <= 0:
+            raise ValueError("radius is not positive")
+        return cls(values, radius)

@@ -11,7 +11,7 @@ import math
 import torch
 from torch import Tensor
 
-from .._numerics import cis, fock_reach, hermite, iterate_hermite, powers_of_i, real_matmul
+from .._numerics import cis, fock_reach, hermite, hermitian, iterate_hermite, pack, powers_of_i, real_matmul
 from ._geometry import Frame, Nodes
 from ._transforms import even_axis
 
@@ -35,7 +35,8 @@ class FockSeries:
         table = hermite(torch.cat([straight, diagonal * (self._step / SQRT2)]), self.terms)
         self._straight, self._diagonal = table[:, : len(straight)], table[:, len(straight) :]
         order = torch.arange(self.terms, device=device)
-        self._phases = powers_of_i(-order) * (order[:, None] + order < self.terms)
+        # Re - Im of (-i)^k at [j, k], and 0 where j + k is beyond what `dim` levels reach.
+        self._signs = pack(powers_of_i(order)) * (order[:, None] + order < self.terms)
 
     def _turn(self, series: Tensor, terms: int) -> Tensor:
         """Expand f((a + b)/sqrt2, (a - b)/sqrt2) in a and b, for a real f. This map is its own inverse."""
@@ -55,13 +56,12 @@ class FockSeries:
     def coefficients(self, rho: Tensor) -> Tensor:
         """Return C for Hermitian matrices."""
         # The real part of rho gives the even k and the imaginary part the odd, so one real map serves both.
-        turned = self._turn(rho.real + rho.imag, self.terms)
-        return turned * (self._phases.real - self._phases.imag) / math.sqrt(math.pi)
+        turned = self._turn(pack(rho), self.terms)
+        return turned * self._signs / math.sqrt(math.pi)
 
     def matrix(self, coefficients: Tensor) -> Tensor:
         """Return the part of the Fock matrix within `dim` levels."""
-        mixed = self._turn(coefficients * (self._phases.real - self._phases.imag), self.dim)
-        return torch.complex(mixed + mixed.mT, mixed - mixed.mT) * (math.sqrt(math.pi) / 2)
+        return hermitian(self._turn(coefficients * self._signs, self.dim)) * math.sqrt(math.pi)
 
 
 def on_grid(coefficients: Tensor, rows: Tensor, columns: Tensor, shifts: Tensor | None = None) -> Tensor:

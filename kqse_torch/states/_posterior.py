@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from .._core import MAX_DIMENSION, InputError
-from .._numerics import ArrayLike, checks
+from .._numerics import ArrayLike, checks, pack
 from ._basis import FockBasis
 from ._matrix import MatrixState, after_rotation
 from ._state import State
@@ -19,7 +19,7 @@ FEWEST_DRAWS = 4
 
 
 class Draws:
-    """What a posterior has beyond its mean: `draws[chain, draw, dim, dim]`, and credible intervals from them."""
+    """What a posterior has beyond its mean: `draws[chain, draw, dim, dim]`, and their credible intervals."""
 
     _draws: Tensor
     _levels: FockBasis
@@ -37,7 +37,7 @@ class Draws:
     def r_hat(self) -> float:
         """The largest split R-hat over the matrix elements and the purity; near 1 where the chains agree."""
         purity = self._draws.abs().square().sum((2, 3))
-        elements = (self._draws.real + self._draws.imag).flatten(2)
+        elements = pack(self._draws).flatten(2)
         return float(split_r_hat(torch.cat([elements, purity[..., None]], 2)).max())
 
     def credible_interval(

@@ -51,12 +51,6 @@ class Arrays:
             raise ValueError(f"{name} has shape {list(matrix.shape)}")
         return matrix
 
-    def positive(self, name: str) -> float:
-        value = self.take(name, np.float64).item()
-        if value <= 0:
-            raise ValueError(f"{name} is not positive")
-        return value
-
     def state(self, kind: str) -> Any:
         """Return the state that the arrays define, read as this kind."""
         return _FORMS[kind]._from_arrays(self)

@@ -56,20 +56,16 @@ class Columns(ABC):
     def blocks(self, columns: Sequence[int]) -> Iterator[Block]:
         """Yield these columns, from the first row to the last."""
 
-    @abstractmethod
-    def _survey(self) -> Array: ...
+    @cached_property
+    def survey(self) -> Array:
+        """`[column, row]` for rows from all through the file, in order and starting with the first.
 
-    def _survey_in_passing(self) -> Array:
-        """Take the survey in one pass over all rows, where they cannot be reached singly."""
+        It is taken in one pass over all rows, unless a subclass can reach them singly.
+        """
         window = max(1, SURVEY_VALUES // self.width // SURVEY_WINDOWS)
         period = max(window, self.rows // SURVEY_WINDOWS)
         blocks = self.blocks(range(self.width))
         return np.concatenate([b.values[:, (b.lines - 1) % period < window] for b in blocks], axis=1)
-
-    @cached_property
-    def survey(self) -> Array:
-        """`[column, row]` for rows from all through the file, in order and starting with the first."""
-        return self._survey()
 
 
 class ArrayColumns(Columns):
@@ -121,7 +117,8 @@ class ArrayColumns(Columns):
             done += values.shape[1]
             yield Block(values, lines, done / self.rows)
 
-    def _survey(self) -> Array:
+    @cached_property
+    def survey(self) -> Array:
         # Wide matrices still get enough rows to tell a ramp from noise.
         steps = max(SURVEY_VALUES // self._values_per_step, 1 if self.rows > self._length else SURVEY_WINDOWS)
         if self._length <= steps:

@@ -12,7 +12,6 @@ from pyarrow import parquet
 from ..._core import InputError
 from ..contents import (
     BLOCK_VALUES,
-    Array,
     Block,
     Columns,
     Contents,
@@ -116,9 +115,6 @@ class _ParquetColumns(Columns):
                     row[:] = floats(cells[name])
             yield Block(values, np.arange(done + 1, done + rows + 1), min(1.0, (done + rows) / self.rows))
             done += rows
-
-    def _survey(self) -> Array:
-        return self._survey_in_passing()
 
 
 def read_parquet(source: str, path: Path) -> Contents:

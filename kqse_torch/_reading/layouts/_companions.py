@@ -13,7 +13,7 @@ from ..contents import Array, Contents, listed, quoted
 from ._names import is_calibration, named_roles, position_of, unit_of
 from ._options import Companion, Options
 from ._parsing import parse_columns
-from ._parts import chosen_arrays, chosen_tables, inside, role_of_array, shapes
+from ._parts import array_meant, chosen_arrays, chosen_tables, inside, role_of_array, shapes
 from ._table import Phases, Table, read_whole
 
 Found = TypeVar("Found")
@@ -110,8 +110,7 @@ def vector_in(companion: Companion, role: str) -> tuple[Array, str]:
     else:
         arrays = [variable for variable in chosen_arrays(file, options) if variable.size > 1]
         if len(arrays) > 1 and part is not None and options.dataset is None:
-            names = [variable.name for variable in arrays]
-            arrays = [arrays[position_of(file.source, names, len(names), part, f"--{companion.flag}")]]
+            arrays = [array_meant(file.source, arrays, part, f"--{companion.flag}")]
         arrays = [variable for variable in arrays if role_of_array(variable) == role] or arrays
         if len(arrays) != 1:
             raise InputError(

@@ -24,42 +24,42 @@ CELL_UNITS = {
 }
 
 
-def _set(words: str) -> frozenset[str]:
+def word_set(words: str) -> frozenset[str]:
     return frozenset(words.split())
 
 
 # In order of precedence, so that "pi rad" is in units of pi.
 _UNITS = {
-    "turn": _set("turn turns cycle cycles"),
-    "pi": _set("pi"),
-    "mrad": _set("mrad"),
-    "deg": _set("deg degs degree degrees degre degres grados gradi"),
-    "rad": _set("rad rads radian radians"),
+    "turn": word_set("turn turns cycle cycles"),
+    "pi": word_set("pi"),
+    "mrad": word_set("mrad"),
+    "deg": word_set("deg degs degree degrees degre degres grados gradi"),
+    "rad": word_set("rad rads radian radians"),
 }
-_OTHER_UNITS = _set("v mv uv μv volt volts s ms us μs ns ps fs sec hz khz mhz ghz ma mw nm μm")
-_FILLERS = _set("in of unit units arb au a u snu norm normalised normalized counts adc")
-_PHASE = _set("phase phases theta thetas angle angles phi phis ph th θ φ fase winkel фаза 位相 相位")
-_QUADRATURE = _set("x xs quadrature quadratures quad quads quadratur xtheta xθ xvec")
+_OTHER_UNITS = word_set("v mv uv μv volt volts s ms us μs ns ps fs sec hz khz mhz ghz ma mw nm μm")
+_FILLERS = word_set("in of unit units arb au a u snu norm normalised normalized counts adc")
+_PHASE = word_set("phase phases theta thetas angle angles phi phis ph th θ φ fase winkel фаза 位相 相位")
+_QUADRATURE = word_set("x xs quadrature quadratures quad quads quadratur xtheta xθ xvec")
 _ROLES = {
     "phase": _PHASE,
     "x": _QUADRATURE,
-    "i": _set("i re real inphase"),
-    "q": _set("q im imag imaginary"),
-    "alpha": _set("alpha alphas α iq"),  # noqa: RUF001
+    "i": word_set("i re real inphase"),
+    "q": word_set("q im imag imaginary"),
+    "alpha": word_set("alpha alphas α iq"),  # noqa: RUF001
 }
 # Names for the quadrature that count only where no column has a better one.
-_SIGNAL = _set("signal value values voltage homodyne samples data amplitude")
-_MAGNITUDE = _set("amplitude ampl amp magnitude mag abs modulus r radius")
-_STATISTIC = _set("variance var std power")
-_VACUUM = _set("vacuum vac shotnoise snl")
-_DARK = _set("dark electronic blocked")
+_SIGNAL = word_set("signal value values voltage homodyne samples data amplitude")
+_MAGNITUDE = word_set("amplitude ampl amp magnitude mag abs modulus r radius")
+_STATISTIC = word_set("variance var std power")
+_VACUUM = word_set("vacuum vac shotnoise snl")
+_DARK = word_set("dark electronic blocked")
 _CALIBRATION = _VACUUM | _DARK
-_CLOCK = _set("time times t timestamp date index idx id unnamed zeit")
+_CLOCK = word_set("time times t timestamp date index idx id unnamed zeit")
 # With one of these, a name is about a role's column and is not that column: "phase error".
-_ABOUT = _set(
+_ABOUT = word_set(
     "err error errors std sigma var variance mean noise lock locked step bin num number n offset flag"
 )
-_DRIVE = _set("piezo pzt ramp ch channel temperature temp power voltage")
+_DRIVE = word_set("piezo pzt ramp ch channel temperature temp power voltage")
 
 
 def plain(text: str) -> str:

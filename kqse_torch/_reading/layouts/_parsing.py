@@ -15,7 +15,7 @@ from ..contents import Array, quoted
 from ._names import RADIANS, plain, unit_of
 from ._table import Phases
 
-_ROLE_WORDS = {"theta": "phase", "quadrature": "x", "re": "i", "im": "q"}
+ROLE_WORDS = {"theta": "phase", "quadrature": "x", "re": "i", "im": "q"}
 _ANGLE = re.compile(r"([-+]?)((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)?\*?([a-z]+)?(?:/([1-9]\d*))?")
 _ORIGIN = "--phases"
 # A radian of noise leaves little of the phase, so a bare number beyond it was probably meant as degrees.
@@ -45,7 +45,7 @@ def parse_columns(value: object) -> dict[str, str]:
     pairs = items or [part.partition("=")[::2] for part in re.split(r",(?=\s*\w+\s*=)", str(value))]
     roles = [str(role).strip().lower() for role, _ in pairs]
     columns = {
-        _ROLE_WORDS.get(role, role): str(pair[1]).strip() for role, pair in zip(roles, pairs, strict=True)
+        ROLE_WORDS.get(role, role): str(pair[1]).strip() for role, pair in zip(roles, pairs, strict=True)
     }
     if len(columns) != len(pairs) or not all(columns.values()):
         raise InputError(

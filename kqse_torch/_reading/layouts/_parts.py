@@ -8,9 +8,9 @@ from typing import TypeVar
 from ..._core import InputError, warn
 from ..contents import Columns, Contents, Variable, listed, natural, quoted
 from ._labels import phases_in
-from ._names import is_calibration, plain, role_of
+from ._names import is_calibration, names_phase, plain, position_of, role_of, unit_of
 from ._options import Options
-from ._table import Table
+from ._table import Phases, Table, read_whole
 
 Part = TypeVar("Part")
 
@@ -38,6 +38,24 @@ def shapes(variables: Sequence[Variable]) -> str:
 def role_of_array(variable: Variable) -> str | None:
     claim = role_of(variable.title)
     return claim[0] if claim else None
+
+
+def array_meant(source: str, variables: Sequence[Variable], wanted: str, flag: str = "--columns") -> Variable:
+    """Return the array that the user means by a name, or by a number from 1."""
+    return variables[position_of(source, [v.name for v in variables], len(variables), wanted, flag)]
+
+
+def as_phases(source: str, variable: Variable) -> Phases:
+    values = read_whole(source, variable).real.reshape(-1)
+    return Phases(values, unit_of(variable.title), quoted(variable.name))
+
+
+def attached_phases(variable: Variable) -> Phases | None:
+    """Return the phase, or phases, in an attribute of the array or of its group."""
+    for key, values in variable.attributes.items():
+        if names_phase(key):
+            return Phases(values, unit_of(key), f"the attribute {quoted(key)}")
+    return None
 
 
 def _without_aliases(variables: list[Variable], options: Options) -> list[Variable]:

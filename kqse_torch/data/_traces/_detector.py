@@ -84,7 +84,7 @@ def _is_one_pole(spectrum: np.ndarray) -> bool:
     return bool(np.sqrt(np.mean(fit.fun**2)) < _ONE_POLE)
 
 
-class Response:
+class ImpulseResponse:
     """The detector's smearing, taken from the smooth part of the vacuum's spectrum.
 
     A spectrum does not show a filter's delay. A single pole has only one, which Cholesky's factor gives. Any

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._detector import Response, best_memory, floor_of, whitener
+from ._detector import ImpulseResponse, best_memory, floor_of, whitener
 from ._modes import Contrast, denoised, unit
 from ._shots import FOLDS
 from ._sums import Sums, TraceMoments
@@ -62,7 +62,7 @@ class ModeSearch:
     def __post_init__(self) -> None:
         noise = self.vacuum.moments(ALL)
         self.floor = floor_of(noise)
-        self.response = Response(noise.covariance + self.floor)
+        self.impulse_response = ImpulseResponse(noise.covariance + self.floor)
         self.memory = best_memory(noise.covariance + self.floor, noise.shots)
 
     def modes(self, folds: np.ndarray) -> Modes:
@@ -75,7 +75,8 @@ class ModeSearch:
             strongest = loudest.strongest()
             first, mismatch = denoised(strongest, loudest.noise(strongest))
         else:
-            strongest = max(map(unit, self.response.pulses(self.known) @ white.T), key=contrast.strength)
+            pulses = self.impulse_response.pulses(self.known)
+            strongest = max(map(unit, pulses @ white.T), key=contrast.strength)
             first, mismatch = strongest, 0.0
         # Beside the denoised mode a little of its own signal is left, which is no second mode.
         rest = contrast.without(strongest)

@@ -123,7 +123,7 @@ def project(signal: Shots, vacuum: Shots, mode: ArrayLike | None, dark: Shots | 
         require_mode(verdict, signal.source, phases_known=search.signal.waves.shape[1] > 1)
 
     whole = search.modes(ALL)
-    first, second = (signal.unpooled(search.response.mode(pulse)) for pulse in whole.pulses)
+    first, second = (signal.unpooled(search.impulse_response.mode(pulse)) for pulse in whole.pulses)
     in_use = _upright(first) if known is None else known
     weights *= np.sign(weights @ whole.pulses[0] * (first @ in_use))[:, None]
 

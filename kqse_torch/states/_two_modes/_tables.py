@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from ..._core import MAX_DIMENSION, InputError
-from ..._numerics import cis, diagonal_table
+from ..._numerics import cis, displacement_table, hermitian
 from ...functional import thinning
 from .._geometry import Frame
 
@@ -14,27 +14,22 @@ from .._geometry import Frame
 MISSING = 1e-11
 
 
-def _displacement(beta: Tensor, dim: int) -> Tensor:
-    """Return <b|D(beta)|a> as [points, a, b]."""
-    levels = torch.arange(dim, device=beta.device)
-    lag = levels - levels[:, None]
-    radial = diagonal_table(math.sqrt(2) * beta.abs(), levels, dim)[0]
-    signs = torch.where(lag < 0, 1 - 2 * (lag % 2), 1)
-    sizes = radial[lag.abs(), torch.minimum(levels, levels[:, None])].permute(2, 0, 1) * signs
-    return sizes * cis(beta.angle()[:, None, None] * lag)
+def _displaced_parity(z: Tensor, dim: int) -> Tensor:
+    """Return <b|D(z / sqrt 2) (-1)^n|a> as [points, a, b]. Unlike D alone, this operator is Hermitian."""
+    return hermitian(displacement_table(z, z.real.new_ones(dim, 1), alternate=True)).mT
 
 
 def characteristic_table(frame: Frame, dim: int, mu: Tensor, nu: Tensor) -> Tensor:
-    """Return the table of exp(i (mu q + nu p)) at 1-D points."""
+    """Return the table of exp(i (mu q + nu p)), which is D((i mu - nu) / sqrt 2), at 1-D points."""
     own_mu, own_nu = frame.own(mu, nu)
-    table = _displacement(torch.complex(-own_nu, own_mu) / math.sqrt(2), dim)
+    parity = 1 - 2 * (torch.arange(dim, device=mu.device) % 2)
+    table = _displaced_parity(torch.complex(-own_nu, own_mu), dim) * parity[:, None]
     return table * cis(frame.offset(mu, nu))[:, None, None]
 
 
 def wigner_table(frame: Frame, dim: int, q: Tensor, p: Tensor) -> Tensor:
     """Return the table of the displaced parity over pi, which is D(2 alpha) (-1)^n / pi."""
-    parity = 1 - 2 * (torch.arange(dim, device=q.device) % 2)
-    return _displacement(math.sqrt(2) * frame.point(q, p), dim) * parity[:, None] / math.pi
+    return _displaced_parity(2 * frame.point(q, p), dim) / math.pi
 
 
 def change_of_frame(source: Frame, dim: int, frame: Frame, levels: int, device: torch.device) -> Tensor:

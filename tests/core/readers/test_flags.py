@@ -25,7 +25,7 @@ def run():
     @app.command()
     @reads_files
     def read(source: Source, dim: int = 3):
-        loaded.append(source.load())
+        loaded.append(source.read().data)
         print(dim, len(source.paths))
 
     def run(*arguments, env=None):
@@ -37,7 +37,7 @@ def run():
 def test_the_flags_are_the_keywords_of_load():
     keywords = inspect.signature(kq.load).parameters
     assert set(_FLAGS) == set(keywords) - {"paths", "progress"}
-    assert all(flag[1] == keywords[name].default for name, flag in _FLAGS.items())
+    assert all(flag.default == keywords[name].default for name, flag in _FLAGS.items())
 
 
 def test_flags_reach_the_reader_and_one_line_says_what_was_inferred(lab, write, run):

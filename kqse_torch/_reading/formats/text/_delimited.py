@@ -63,14 +63,11 @@ class TextColumns(Columns):
         super().__init__(text.source, shape.width, rows, shape.names)
         self._text, self._dialect, self._shape = text, dialect, shape
         self._known = known
-        self._surveyed = np.full((self.width, 0), np.nan)
+        self.survey = np.full((self.width, 0), np.nan)
         if body := b"".join(sample.split(b"\n", shape.start)[shape.start :]):
             values = self._parse(shape.numeric, body, 0.0)[0].values
-            self._surveyed = np.full((self.width, values.shape[1]), np.nan, values.dtype)
-            self._surveyed[shape.numeric] = values
-
-    def _survey(self) -> Array:
-        return self._surveyed
+            self.survey = np.full((self.width, values.shape[1]), np.nan, values.dtype)
+            self.survey[shape.numeric] = values
 
     def _body(self) -> Iterator[tuple[bytes, float]]:
         above = self._shape.start

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from ...._core import InputError
 from ...contents import quoted
 from .._names import is_calibration, named_roles, plain, position_of, words
+from .._parsing import ROLE_WORDS
 
 # For each mode, the position of each of its roles.
 Roles = tuple[dict[str, int], dict[str, int]]
@@ -16,7 +17,6 @@ REMEDY = "--columns phase1=1,x1=2,phase2=3,x2=4 (or i1, q1 or alpha1 for a heter
 _MARKS = (("1", "2"), ("0", "1"), ("a", "b"), ("alice", "bob"), ("signal", "idler"))
 # With one of these, a number counts repetitions and not modes.
 _REPEATS = frozenset({"run", "set", "scan", "trace", "sweep", "shot", "rep", "day", "dataset", "measurement"})
-_SYNONYMS = {"theta": "phase", "quadrature": "x", "re": "i", "im": "q"}
 _COMPLETE = ({"phase", "x"}, {"i", "q"}, {"alpha"})
 
 
@@ -38,7 +38,7 @@ def asked_roles(
     """Return the positions that --columns gives. A record that is `phaseless` needs no phases."""
     modes: Roles = {}, {}
     for key, wanted in columns.items():
-        role = _SYNONYMS.get(key[:-1].rstrip("_"), key[:-1].rstrip("_"))
+        role = ROLE_WORDS.get(key[:-1].rstrip("_"), key[:-1].rstrip("_"))
         if key.endswith(("1", "2")) and not (phaseless and role == "phase"):
             modes[int(key[-1]) - 1][role] = position_of(source, names, count, wanted)
     whole = all(_complete(own, phaseless) == own for own in modes)

@@ -5,38 +5,33 @@ from math import prod
 
 from ...._core import InputError
 from ...contents import listed, quoted
-from .._names import is_calibration, is_clock, position_of, words
+from .._names import is_calibration, is_clock, position_of, word_set, words
 from .._options import Options
 from ._fields import Field
 
-
-def _set(text: str) -> frozenset[str]:
-    return frozenset(text.split())
-
-
-_AMPLITUDE = _set("alpha alphas α beta betas β displacement displacements disp")  # noqa: RUF001
-_REAL, _IMAGINARY = _set("re real"), _set("im imag imaginary")
-_AXIS_FILLERS = _set("axis vec values vals grid list points mesh part")
+_AMPLITUDE = word_set("alpha alphas α beta betas β displacement displacements disp")  # noqa: RUF001
+_REAL, _IMAGINARY = word_set("re real"), word_set("im imag imaginary")
+_AXIS_FILLERS = word_set("axis vec values vals grid list points mesh part")
 # Pairs of names for the two axes, with the coordinates that they state. The first pair that is found is used.
 _AXES = (
-    (_set("mu μ"), _set("nu ν"), "munu"),  # noqa: RUF001
-    (_set("q qs qvec position"), _set("p ps pvec momentum"), "qp"),
-    (_set("x xs xvec"), _set("y ys yvec"), None),
-    (_set("x xs xvec"), _set("p ps pvec"), "qp"),
-    (_set("i"), _set("q"), None),
+    (word_set("mu μ"), word_set("nu ν"), "munu"),  # noqa: RUF001
+    (word_set("q qs qvec position"), word_set("p ps pvec momentum"), "qp"),
+    (word_set("x xs xvec"), word_set("y ys yvec"), None),
+    (word_set("x xs xvec"), word_set("p ps pvec"), "qp"),
+    (word_set("i"), word_set("q"), None),
 )
 # The --kind that a name of the values states.
 KIND_WORDS = {
-    "parity": _set("parity parities"),
-    "wigner": _set("wigner w wig"),
-    "characteristic": _set("characteristic chi χ cf charfunc"),
-    "husimi": _set("husimi qfunc qfunction"),
+    "parity": word_set("parity parities"),
+    "wigner": word_set("wigner w wig"),
+    "characteristic": word_set("characteristic chi χ cf charfunc"),
+    "husimi": word_set("husimi qfunc qfunction"),
 }
-PROBABILITY = _set("probability probabilities prob pe pg population")
-_VALUE = PROBABILITY.union(*KIND_WORDS.values(), _set("value values signal data z"))
-_SHOTS = _set("shots nshots repetitions reps averages navg")
-_PHOTONS = _set("r n photons photon")
-_ABOUT = _set("err error errors std sigma var variance fit theory ideal")
+PROBABILITY = word_set("probability probabilities prob pe pg population")
+_VALUE = PROBABILITY.union(*KIND_WORDS.values(), word_set("value values signal data z"))
+_SHOTS = word_set("shots nshots repetitions reps averages navg")
+_PHOTONS = word_set("r n photons photon")
+_ABOUT = word_set("err error errors std sigma var variance fit theory ideal")
 # What --columns calls each role here. It has turned re into i, and im into q, already.
 _ASKED = {"i": "re", "x": "re", "q": "im", "y": "im", "p": "im", "beta": "alpha", "values": "value"}
 _ROLES = ("re", "im", "alpha", "value", "imag", "shots", "r")
@@ -120,7 +115,7 @@ class Roles:
 
     def _take_named_points(self, left: Sequence[Field]) -> bool:
         amplitudes = [f for f in left if set(f.words) & _AMPLITUDE]
-        paired = self._take_pair(amplitudes, _REAL | _set("x i"), _IMAGINARY | _set("y q"))
+        paired = self._take_pair(amplitudes, _REAL | word_set("x i"), _IMAGINARY | word_set("y q"))
         if paired or self._take("alpha", amplitudes):
             self.coordinates = "alpha"
             return True

@@ -111,27 +111,26 @@ def units_of(scan: Scan, options: Options) -> Units:
         "qp": (1 / math.sqrt(2), f"(q, p) = sqrt(2) {symbol}"),
         "munu": (1j / math.sqrt(2), "(mu, nu), with beta = (i mu - nu) / sqrt(2)"),
     }[coordinates]
-    notes = [f"axes taken as {meaning}{reason}"]
     # The Husimi function at alpha is the chance of no photon after a displacement by -alpha.
     point = -factor if options.kind == "husimi" else factor
+    gain, shift = 1.0, 0.0
     if scale == "density":
         gain = (math.pi if options.kind == "husimi" else math.pi / 2) * (2 if coordinates == "qp" else 1)
-        return Units(
-            point, gain, 0.0, [*notes, "values taken as a density that integrates to 1 over the axes"]
-        )
-    if options.kind in ("husimi", "photon-count"):
-        return Units(point, 1.0, 0.0, [*notes, "values taken as probabilities"])
-    if scale == "probability":
+        taken = "a density that integrates to 1 over the axes"
+    elif options.kind in ("husimi", "photon-count"):
+        taken = "probabilities"
+    elif scale == "probability":
         sign = -1 if "odd" in scan.words else 1
-        return Units(
-            point, 2.0 * sign, -1.0 * sign, [*notes, f"values taken as the probability of {sign:+d}"]
-        )
-    if not characteristic and not (options.coordinates or scan.coordinates or options.vacuum):
-        total = lattice_sum(scan.points, scan.values - (options.offset or 0.0))
-        if total is not None and (weight := total * 2 / math.pi / (options.contrast or 1.0)) > _EXCESS:
-            raise InputError(
-                f"Over axes of alpha, the parities in {scan.source} add up to a weight of {weight:.2f}, "
-                "where a state has 1. If the axes are (q, p), give --coordinates qp; otherwise "
-                "--coordinates alpha."
-            )
-    return Units(point, 1.0, 0.0, [*notes, "values taken as means of +1 and -1"])
+        gain, shift = 2.0 * sign, -1.0 * sign
+        taken = f"the probability of {sign:+d}"
+    else:
+        taken = "means of +1 and -1"
+        if not characteristic and not (options.coordinates or scan.coordinates or options.vacuum):
+            total = lattice_sum(scan.points, scan.values - (options.offset or 0.0))
+            if total is not None and (weight := total * 2 / math.pi / (options.contrast or 1.0)) > _EXCESS:
+                raise InputError(
+                    f"Over axes of alpha, the parities in {scan.source} add up to a weight of {weight:.2f}, "
+                    "where a state has 1. If the axes are (q, p), give --coordinates qp; otherwise "
+                    "--coordinates alpha."
+                )
+    return Units(point, gain, shift, [f"axes taken as {meaning}{reason}", f"values taken as {taken}"])

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...._core import InputError
-from ...contents import Array, Block, Columns, Variable, natural
+from ...contents import Block, Columns, Variable, natural
 from .._labels import phases_in
 from .._names import names_phase, role_of, unit_of, without_roles
 from .._options import Options
@@ -33,9 +33,6 @@ class _Stepped(Columns):
             done += len(rows)
             values = np.stack([block.values[0], self._start + self._step * rows])
             yield replace(block, values=values[list(columns)])
-
-    def _survey(self) -> Array:
-        return self._survey_in_passing()
 
 
 def join_phases(plan: Plan, options: Options) -> None:

@@ -5,26 +5,12 @@ import re
 import numpy as np
 
 from ...._core import InputError
-from ...contents import Variable, quoted
+from ...contents import Variable
 from .._labels import phases_in
-from .._names import is_clock, names_phase, plain, unit_of
+from .._names import is_clock, plain
 from .._options import Options
-from .._parts import role_of_array
-from .._table import Phases, Table, read_whole
-
-
-def as_phases(source: str, variable: Variable) -> Phases:
-    return Phases(
-        read_whole(source, variable).real.reshape(-1), unit_of(variable.title), quoted(variable.name)
-    )
-
-
-def _attached_phases(variable: Variable) -> Phases | None:
-    """Return the phase, or phases, in an attribute of the array or of its group."""
-    for key, values in variable.attributes.items():
-        if names_phase(key):
-            return Phases(values, unit_of(key), f"the attribute {quoted(key)}")
-    return None
+from .._parts import as_phases, attached_phases, role_of_array
+from .._table import Phases, Table
 
 
 def table_of(source: str, variable: Variable, along: int | None = None) -> Table:
@@ -35,7 +21,7 @@ def table_of(source: str, variable: Variable, along: int | None = None) -> Table
             "points of phase space, give --kind."
         )
     table = Table.of_array(source, variable, along)
-    table.phases = _attached_phases(variable)
+    table.phases = attached_phases(variable)
     return table
 
 

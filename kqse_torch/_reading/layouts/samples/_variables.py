@@ -9,9 +9,17 @@ from .._evidence import is_ramp
 from .._labels import is_phase_grid
 from .._names import is_clock, is_vacuum, may_be_phase, named_roles, plain, position_of
 from .._options import Options
-from .._parts import chosen_arrays, chosen_tables, require_readable, role_of_array, shapes
+from .._parts import (
+    array_meant,
+    as_phases,
+    chosen_arrays,
+    chosen_tables,
+    require_readable,
+    role_of_array,
+    shapes,
+)
 from .._table import Table
-from ._series import as_phases, series, table_of
+from ._series import series, table_of
 
 # Settings that a file may record, and that take effect only as flags.
 _SETTINGS = {"efficiency", "eta", "vacuum_variance"}
@@ -105,8 +113,7 @@ def _by_role(source: str, variables: list[Variable], options: Options) -> Table:
         and all(name.isdecimal() or plain(name) in ticks for name in asked.values())
     ):
         return table_of(source, arrays[0])
-    names = [variable.name for variable in variables]
-    chosen = {role: variables[position_of(source, names, len(names), name)] for role, name in asked.items()}
+    chosen = {role: array_meant(source, variables, name) for role, name in asked.items()}
     if len(arrays) > 2:
         axes = [variable for variable in arrays if _is_plot_axis(variable)]
         variables, arrays = ([v for v in among if v not in axes] for among in (variables, arrays))

@@ -9,10 +9,18 @@ from ...._core import InputError
 from ...contents import Contents, Variable, listed, quoted
 from .._evidence import is_monotonic, is_ramp
 from .._labels import phases_in
-from .._names import is_calibration, names_phase, position_of, unit_of, voltage_unit
+from .._names import is_calibration, names_phase, position_of, voltage_unit
 from .._options import Options
-from .._parts import chosen_arrays, chosen_tables, role_of_array, shapes
-from .._table import Phases, Table, read_whole
+from .._parts import (
+    array_meant,
+    as_phases,
+    attached_phases,
+    chosen_arrays,
+    chosen_tables,
+    role_of_array,
+    shapes,
+)
+from .._table import Phases, Table
 
 
 @dataclass(frozen=True)
@@ -95,8 +103,7 @@ def _matrices(file: Contents, options: Options) -> list[Variable]:
         v for v in chosen_arrays(file, options) if len(v.shape) in (2, 3) and role_of_array(v) != "phase"
     ]
     if "x" in options.columns:
-        names = [array.name for array in arrays]
-        return [arrays[position_of(file.source, names, len(names), options.columns["x"])]]
+        return [array_meant(file.source, arrays, options.columns["x"])]
     if not arrays:
         raise InputError(
             f"{file.source} has {shapes(file.arrays)}, but --traces needs a matrix with a row for each shot."
@@ -117,22 +124,12 @@ def _stored_phases(file: Contents, array: Variable, options: Options) -> Phases 
     named = [v for v in file.arrays if v.group == array.group and role_of_array(v) == "phase"]
     wanted = options.columns.get("phase", "")
     if wanted and not wanted.isdecimal():
-        named = [
-            file.arrays[position_of(file.source, [v.name for v in file.arrays], len(file.arrays), wanted)]
-        ]
+        return as_phases(file.source, array_meant(file.source, file.arrays, wanted))
     if len(named) > 1:
         raise InputError(
             f"{file.source} has several phases: {shapes(named)}. Choose with --columns phase=NAME."
         )
-    if named:
-        values = read_whole(file.source, named[0]).real.reshape(-1)
-        return Phases(values, unit_of(named[0].title), quoted(named[0].name))
-    attached = (
-        Phases(v, unit_of(k), f"the attribute {quoted(k)}")
-        for k, v in array.attributes.items()
-        if names_phase(k)
-    )
-    return next(attached, None)
+    return as_phases(file.source, named[0]) if named else attached_phases(array)
 
 
 def shared_out(sheets: list[Sheet], phases: Phases) -> list[Sheet]:

@@ -1,8 +1,9 @@
 """The layout of --traces, which hands the signal and its companions on as streams of shots."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
+from itertools import count
 from typing import Self
 
 from ...._core import InputError, warn
@@ -12,7 +13,7 @@ from .._companions import find_in, named, pooled, vector_in
 from .._layout import Layout, Loaded
 from .._names import RADIANS, UNIT_WORDS, VOLTS
 from .._one_mode import single
-from .._options import Companion, Options
+from .._options import Companion, Options, Progress
 from ._phases import units_of, with_phases
 from ._rows import usable_rows
 from ._sheets import Sheet, sheets_in
@@ -23,25 +24,12 @@ _LARGE = 2 * 10**7
 _DESCRIBED = 3
 
 
-class _Passes:
-    """The progress of the two passes over the signal's sheets."""
-
-    def __init__(self, sheets: list[Sheet], progress: Callable[[float], None]) -> None:
-        self._progress = progress
-        self._steps = 2 * len(sheets)
-        self._done = -1
-
-    def next_sheet(self) -> Callable[[float], None]:
-        self._done += 1
-        return lambda share: self._progress(min((self._done + share) / self._steps, 1))
-
-
 def _shots(
     source: str,
     sheets: list[Sheet],
     voltage: str | None,
     radians: list[float] | None = None,
-    passes: _Passes | None = None,
+    progress: Progress | None = None,
 ) -> Shots:
     """Return the sheets as one stream, in the unit `voltage`. `radians` holds each sheet's unit of phase."""
     for sheet in sheets:
@@ -51,12 +39,18 @@ def _shots(
                 f"{sheet.table.source} have {len(sheet.columns)}. All must have one length."
             )
     warn_once = cache(warn)
+    sheets_read = count()
+
+    def advance(done: int, share: float) -> None:
+        """Show the progress of the two passes over the sheets."""
+        if progress:
+            progress(min((done + share) / (2 * len(sheets)), 1))
 
     def read() -> Iterator[tuple[Array, Array | None]]:
         for index, sheet in enumerate(sheets):
             gain = VOLTS[sheet.voltage] / VOLTS[voltage] if sheet.voltage and voltage else 1
-            advance = passes.next_sheet() if passes else None
-            for traces, phases in usable_rows(sheet, radians is not None, advance, warn_once):
+            rows = usable_rows(sheet, radians is not None, partial(advance, next(sheets_read)), warn_once)
+            for traces, phases in rows:
                 yield traces if gain == 1 else traces * gain, phases * radians[index] if radians else None
 
     return Shots(source, len(sheets[0].columns), read)
@@ -124,10 +118,9 @@ class Traces(Layout):
             notes += dict.fromkeys(f"phases from {sheet.phases.origin}" for sheet in sheets if sheet.phases)
             notes += dict.fromkeys(f"phases in {UNIT_WORDS[unit]}" for unit in units)
         large = sum(sheet.shots * len(sheet.columns) for sheet in sheets) > _LARGE
-        passes = _Passes(sheets, options.progress) if options.progress and large else None
         vacuum = self._beside(options.vacuum, options)
         projection = project(
-            _shots(self.source, sheets, sheets[0].voltage, radians, passes),
+            _shots(self.source, sheets, sheets[0].voltage, radians, options.progress if large else None),
             vacuum,
             vector_in(options.mode[0], "mode")[0] if options.mode else None,
             self._beside(options.dark, options) if options.dark else None,
