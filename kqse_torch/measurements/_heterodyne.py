@@ -84,7 +84,8 @@ class PlaneCells(Measurement):
 
     def _of_state(self, state: Any) -> Tensor:
         nodes = self.nodes(state._support)
-        return nodes.probabilities(state.characteristic(nodes.mu, nodes.nu[:, None]) * nodes.blur)
+        phi = state._characteristic_grid(nodes.mu.to(state._device), nodes.nu.to(state._device))
+        return nodes.probabilities(phi.to(nodes.blur) * nodes.blur)
 
     def _tabulate(self, basis: FockBasis) -> Table:
         return _PlaneTable(self.nodes(basis.frame.support(basis.dim)), basis)
