@@ -3,5 +3,5 @@
 from .._core import NoIntervalError
 from ._claims import Claims, claims
 from ._confidence import Confidence, confidence
-from ._two_modes import PairConfidence
+from ._pair import PairConfidence
 from ._verdict import Verdict, verdict

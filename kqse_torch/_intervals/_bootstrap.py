@@ -1,7 +1,5 @@
 """The linear estimate of the harmonics, whose error is drawn by a multiplier bootstrap on the record."""
 
-from typing import NamedTuple
-
 import numpy as np
 import torch
 from torch import Tensor
@@ -9,20 +7,21 @@ from torch import Tensor
 from .._core import NoIntervalError
 from .._numerics import cis
 from ..data import HeterodyneRecord, HomodyneRecord, Plane, Rays, Record
-from ..estimators import OPAQUE, Design, KnownPart, PlanePolar, Polar, RayPolar, Window, harmonics_on_circle
+from ..estimators import (
+    OPAQUE,
+    Design,
+    KnownPart,
+    PlanePolar,
+    Polar,
+    RayPolar,
+    Window,
+    harmonics_on_circle,
+)
 from ..measurements import quadrature_blur
 from ..states import Frame
 
 # Numbers in one temporary array.
 DRAW_BLOCK = 2**21
-
-
-class LinearEstimate(NamedTuple):
-    """`harmonics[m, r]` of phi minus the pilot's, and `draws[draw, m, r]` from the law of their error."""
-
-    polar: Polar
-    harmonics: Tensor
-    draws: Tensor
 
 
 def fluctuations(counts: Tensor, draws: int, rng: torch.Generator) -> Tensor:
@@ -57,27 +56,6 @@ def _ray_draws(rays: Rays, window: Window, draws: int, rng: torch.Generator) -> 
     block = max(1, DRAW_BLOCK // polar.counts.numel())
     sizes = [min(block, draws - start) for start in range(0, draws, block)]
     return torch.cat([_fit(design, polar.characteristic(fluctuations(polar.counts, n, rng))) for n in sizes])
-
-
-def _ray_estimate(
-    histogram: HomodyneRecord,
-    frame: Frame,
-    window: Window,
-    known: KnownPart,
-    draws: int,
-    rng: torch.Generator,
-) -> LinearEstimate:
-    rays = Rays.of(histogram, frame)
-    polar = RayPolar(rays, window, histogram.beyond)
-    phi = polar.characteristic()
-    design = polar.design()
-    harmonics = _fit(design, (phi - known(polar.r, polar.angles))[None])[0]
-    errors = _ray_draws(rays, window._replace(orders=polar.orders), draws, rng)
-    if histogram.notes.calibration is not None:
-        offset = rays.box[:, None] * (histogram.notes.calibration.offset_error / histogram.width)
-        sizes = torch.randn(draws, 1, 1, generator=rng, dtype=torch.float64, device=phi.device)
-        errors += sizes * _fit(design, (1j * polar.r * offset * phi)[None])
-    return LinearEstimate(polar, harmonics / polar.coherence, errors / polar.coherence)
 
 
 def _plane_draws(polar: PlanePolar, draws: int, rng: torch.Generator) -> Tensor:
@@ -120,10 +98,20 @@ def linear_estimate(
     known: KnownPart,
     draws: int,
     rng: torch.Generator,
-) -> LinearEstimate:
-    """Return the harmonics of phi minus `known` inside `window`, with draws of their error."""
-    if isinstance(record, HomodyneRecord):
-        return _ray_estimate(record, frame, window, known, draws, rng)
-    polar = PlanePolar(record, frame, window)
-    residual = polar.characteristic() - known(polar.r, polar.angles)
-    return LinearEstimate(polar, harmonics_on_circle(polar, residual), _plane_draws(polar, draws, rng))
+) -> tuple[Polar, Tensor, Tensor]:
+    """Return the grid, the harmonics [m, r] of phi minus `known`, and draws [draw, m, r] of their error."""
+    if isinstance(record, HeterodyneRecord):
+        plane = PlanePolar(record, frame, window)
+        residual = plane.characteristic() - known(plane.r, plane.angles)
+        return plane, harmonics_on_circle(plane, residual), _plane_draws(plane, draws, rng)
+    rays = Rays.of(record, frame)
+    polar = RayPolar(rays, window, record.beyond)
+    phi = polar.characteristic()
+    design = polar.design()
+    harmonics = _fit(design, (phi - known(polar.r, polar.angles))[None])[0]
+    errors = _ray_draws(rays, window._replace(orders=polar.orders), draws, rng)
+    if record.notes.calibration is not None:
+        offset = rays.box[:, None] * (record.notes.calibration.offset_error / record.width)
+        sizes = torch.randn(draws, 1, 1, generator=rng, dtype=torch.float64, device=phi.device)
+        errors += sizes * _fit(design, (1j * polar.r * offset * phi)[None])
+    return polar, harmonics / polar.coherence, errors / polar.coherence

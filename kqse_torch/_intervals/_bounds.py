@@ -1,11 +1,14 @@
 """What the intervals of one mode and of two have in common: the level, and the data's right to have any."""
 
+import numpy as np
+import torch
+
 from .._core import InputError, NoIntervalError, warn
 from .._numerics import checks
 from .._witnesses import perturbation_ranges
 from ..data import Data, Finding, beyond_any_state, prepared, screened
 from ..diagnostics import findings_of
-from ._witnessed import quantile
+from ._witnessed import Interval, quantile
 
 
 class Bounds:
@@ -38,6 +41,10 @@ class Bounds:
 
     def _findings(self) -> list[Finding]:
         return self._data_findings
+
+    def _tensors(self, low: object, high: object) -> Interval:
+        ends = torch.tensor(np.array([low, high]), dtype=torch.float64, device=self._record.device)
+        return ends[0], ends[1]
 
     @property
     def _withheld(self) -> bool:

@@ -56,9 +56,7 @@ def _past_limit(bounds: Confidence) -> str | None:
         return (
             f"{reason} The linear estimate needs over {_MOST_LINEAR_LEVELS}, which is too slow for a report."
         )
-    if not bounds._linear_holds:
-        return bounds._neither()
-    return None
+    return None if bounds._linear_holds else bounds._neither()
 
 
 @untracked

@@ -13,8 +13,8 @@ from ..diagnostics import MISFIT_REMEDY
 from ..states import State, require_state
 from ._bounds import Bounds
 from ._linear import FEW_DRAWS, Linear, band_draws
+from ._pair import PairConfidence
 from ._quadratures import Quadratures
-from ._two_modes import PairConfidence
 from ._witnessed import Interval, Witnessed
 
 # A grid gets a witness at each point up to this size; where the linear estimate fails, up to the second.
@@ -68,10 +68,7 @@ class Confidence(Bounds):
 
         Where a finding puts the scale or the samples' independence in doubt, that end is never under 0.
         """
-        if self._witnessed:
-            low, high = self._checked(self._witnessed.wigner_min())
-        else:
-            low, high = self._linear_for("the minimum of W").wigner_min()
+        low, high = self._checked((self._witnessed or self._linear_for("the minimum of W")).wigner_min())
         if self._withheld:
             high = high.clamp(min=0)
         return low, high
@@ -90,9 +87,7 @@ class Confidence(Bounds):
     def overlap(self, target: State) -> Interval:
         """Return bounds on Tr(rho target), which is the fidelity if the target is pure."""
         target = require_state("target", target)
-        if self._witnessed:
-            return self._checked(self._witnessed.overlap(target, align=False))
-        return self._linear_for("the overlap").overlap(target)
+        return self._checked((self._witnessed or self._linear_for("the overlap")).overlap(target))
 
     @untracked
     def purity(self) -> Interval:
@@ -114,10 +109,7 @@ class Confidence(Bounds):
             return self._checked(self._witnessed.mean_photon_number())
         if self._quadratures is None:
             raise NoIntervalError(f"The mean photon number has no interval. {self._no_witnesses}")
-        low, high = torch.tensor(
-            self._quadratures.mean_photon_number(), dtype=torch.float64, device=self._record.device
-        )
-        return low, high
+        return self._tensors(*self._quadratures.mean_photon_number())
 
     def _findings(self) -> list[Finding]:
         """Return those of the data, and a misfit if any bounds so far have crossed."""

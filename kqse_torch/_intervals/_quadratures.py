@@ -55,9 +55,8 @@ class Quadratures:
 
     def mean(self) -> list[Pair]:
         below, above = self._margins(np.eye(2, 5))
-        return list(
-            zip((self._moments.mean - below).tolist(), (self._moments.mean + above).tolist(), strict=True)
-        )
+        mean = self._moments.mean
+        return list(zip((mean - below).tolist(), (mean + above).tolist(), strict=True))
 
     def covariance(self) -> list[list[Pair]]:
         qq, pp = (self._positive(*self._variance(_along(angle))) for angle in (0.0, math.pi / 2))

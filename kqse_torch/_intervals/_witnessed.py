@@ -141,7 +141,7 @@ class Witnessed:
         lower.error[own[large]] = errors[len(own) + 1 :]
         return self._joined("p{}", lower, upper, PROBABILITY, z)
 
-    def overlap(self, target: State, align: bool) -> Interval:
+    def overlap(self, target: State, align: bool = False) -> Interval:
         """With `align`, each fold's own angle gives the lower end, and that of both pilots the upper one."""
         frame, dim = self._basis.frame, self._basis.dim
         targets = [target]

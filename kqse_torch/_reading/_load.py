@@ -9,7 +9,7 @@ import numpy as np
 
 from .._core import PathLike
 from .._numerics import ArrayLike
-from ..data import Data, checked, prepared, record_of
+from ..data import Data, prepared, record_of, screened
 from ._keywords import open_files, parse_keywords
 from .layouts import Loaded, Progress, named, recognise, without_companions
 
@@ -110,5 +110,5 @@ def read(paths: object, **keywords: Any) -> Loaded:
         data = prepared(data)
         notes.append(f"constant offset {offset:.4g} removed")
     _LOG.info("Read %s %s from %s: %s.", f"{len(data):,}", loaded.counted, named(files), "; ".join(notes))
-    checked(data)
+    screened(data, signal=False)
     return replace(loaded, data=data, binned=None, notes=notes, offset=offset)

@@ -1,15 +1,16 @@
 """The frame and the Fock levels in which a record's witnesses are found and checked."""
 
+import math
+from itertools import islice
 from typing import NamedTuple
 
 from torch import Tensor
 
 from .._core import NoIntervalError
 from ..data import Record
-from ..estimators import has_polar, laboratory_levels, likelihood_fit, polar_of, with_polar
+from ..estimators import ascent, has_polar, laboratory_levels, likelihood_fit, polar_of, with_polar
 from ..measurements import MeasurementModel
 from ..states import LABORATORY, FockBasis, Frame, MatrixState, State
-from ._fit import fitted
 
 # The most levels: time grows as about their fourth power, and is near ten seconds here.
 MOST_LEVELS = 64
@@ -22,6 +23,8 @@ _CHEAP_LEVELS = 24
 _STRAY_SAMPLES = 5
 # Another frame is tried past this many levels in use, and must save this factor, since it blurs the cells.
 _FEW_LEVELS, _SAVING = 10, 1.25
+# A pilot is done once a round of steps gains under one unit of log-likelihood, or after so many rounds.
+_ROUND, _MOST_ROUNDS = 8, 8
 
 
 class _Levels(NamedTuple):
@@ -40,6 +43,16 @@ class Fitted(NamedTuple):
     used: tuple[int, ...]
 
 
+def fitted(cells: MeasurementModel) -> Tensor:
+    """Return a density matrix that fits the cells well."""
+    before = -math.inf
+    for step in islice(ascent(cells), _ROUND, _ROUND * _MOST_ROUNDS + 1, _ROUND):
+        if step.value < before + 1:
+            break
+        before = step.value
+    return step.rho
+
+
 def _in_frame(state: State, frame: Frame, samples: float) -> _Levels:
     left = 1 - state._matrix(frame, MOST_LEVELS).diagonal().real.cumsum(0)
     used = int((left > _UNUSED).sum()) + 1
@@ -49,18 +62,14 @@ def _in_frame(state: State, frame: Frame, samples: float) -> _Levels:
     return _Levels(frame, max(generous, used + max(_SPARE, used // 3), reached + _SPARE // 2), used)
 
 
-def _moment_frames(state: State) -> list[Frame]:
-    """Return the frame that centres the state, and the one that also makes it round."""
-    mean = state.mean().cpu().numpy()
-    return [Frame(*mean.tolist()), Frame.of_moments(mean, state.covariance().cpu().numpy())]
-
-
 def _guessed(record: Record) -> _Levels:
     """Return the basis that the default estimate needs, in the frame where that is smallest."""
     state = likelihood_fit(record)
     basis = _in_frame(state, LABORATORY, record.total)
     if record.any_frame and basis.used > _FEW_LEVELS:
-        for frame in _moment_frames(state):
+        mean = state.mean().cpu().numpy()
+        # The frame that centres the state, and the one that also makes it round.
+        for frame in (Frame(*mean.tolist()), Frame.of_moments(mean, state.covariance().cpu().numpy())):
             other = _in_frame(state, frame, record.total)
             if other.dim <= MOST_LEVELS and (other.used * _SAVING < basis.used or basis.dim > MOST_LEVELS):
                 basis = other

@@ -13,10 +13,10 @@ from torch import Tensor
 
 from ..data import Record
 from ..measurements import MeasurementModel, Product
+from ._basis import fitted
 from ._calibration import calibration_shifts
 from ._dense import DenseSearch
 from ._errors import cell_variances, sampling_error
-from ._fit import fitted
 from ._iterative import IterativeSearch
 from ._search import Search, Whitener
 

@@ -45,6 +45,3 @@ class IterativeSearch(Search):
             size = residual.square().sum(1, True)
             direction = residual + size / before * direction
         return Nearest(change.float(), pull, seen)
-
-    def _residuals(self, nearest: Nearest) -> Tensor:
-        return nearest.seen

@@ -35,8 +35,6 @@ class Whitener:
         self._shrinkage = 1 - (1 + sizes**2).rsqrt()
 
     def _shrunk(self, values: Tensor) -> Tensor:
-        if not len(self._axes):
-            return values
         axes = self._axes.to(values)
         return values - (values @ axes.T * self._shrinkage.to(values)) @ axes
 
@@ -151,6 +149,6 @@ class Search(ABC):
     def _nearest(self, wanted: Tensor, radius: float, last: Nearest | None) -> Nearest:
         """Project changes of X onto the ellipsoid, starting from the last step's result."""
 
-    @abstractmethod
     def _residuals(self, nearest: Nearest) -> Tensor:
         """Return the whitened change of the cells, [K, cells]."""
+        return nearest.seen

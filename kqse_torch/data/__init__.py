@@ -4,7 +4,7 @@
 """
 
 from .._core import NoIntervalError
-from ._calibration import Calibration, calibration_of
+from ._calibration import Calibration, Perturbation, calibration_of
 from ._counts import Histogram
 from ._finding import CHANCE, SIGNIFICANT, Finding, found
 from ._heterodyne import HeterodyneAccumulator, HeterodyneData, HeterodyneRecord, Plane, pool_plane
@@ -20,7 +20,6 @@ from ._homodyne import (
 from ._interface import (
     Data,
     Record,
-    checked,
     measurement_model,
     prepared,
     record_as,
@@ -37,12 +36,11 @@ from ._joint import (
     JointData,
     JointRecord,
     PairMoments,
-    of_mode,
+    of_modes,
 )
 from ._moments import Moments, beyond_any_state, covariance_of
 from ._observed import data_from, values_in
 from ._origin import Panel
-from ._perturbations import Perturbation
 from ._points import (
     CharacteristicData,
     Image,

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -53,21 +53,38 @@ class Calibration:
                 f"in the vacuum's {self.variance:.4g}. Take it with the local oscillator blocked, at the "
                 "signal's gain, and give the vacuum in the same units, by --vacuum or --vacuum-variance."
             )
+        evidence = (
+            f"The dark record {source} is not Gaussian noise of one size, so it is undone only on average."
+        )
+        hum = [
+            Finding("dark", evidence, "Look for hum or pickup in the detector.", f.values)
+            for f in dark.findings
+        ]
         return replace(
             self,
-            findings=self.findings + tuple(_about_dark(finding, source) for finding in dark.findings[:1]),
+            findings=(*self.findings, *hum[:1]),
             electronic_efficiency=1 - share,
             efficiency_error=error / (1 - share),
         )
 
 
-def _about_dark(finding: Finding, source: str) -> Finding:
-    return Finding(
-        "dark",
-        f"The dark record {source} is not Gaussian noise of one size, so it is undone only on average.",
-        "Look for hum or pickup in the detector.",
-        finding.values,
-    )
+class Perturbation(NamedTuple):
+    """A small Gaussian change of the state: (q, p) -> (1 + gain) (q, p) + shift + noise of this covariance.
+
+    The covariance need not be positive, since an error can have either sign.
+    """
+
+    gain: float = 0.0
+    shift: np.ndarray = np.zeros(2)
+    covariance: np.ndarray = np.zeros((2, 2))
+
+    def times(self, factor: float) -> "Perturbation":
+        return Perturbation(factor * self.gain, factor * self.shift, factor * self.covariance)
+
+
+def rescaling(error: float, noise: np.ndarray) -> Perturbation:
+    """Return the effect of a relative error in the outcomes' scale, which scales the detector's noise too."""
+    return Perturbation(gain=error, covariance=2 * error * noise)
 
 
 def calibration_of(
@@ -93,7 +110,15 @@ def calibration_of(
     channels = 2 if np.iscomplexobj(survey) else 1
     centre = np.median(survey.real) + (1j * np.median(survey.imag) if channels == 2 else 0)
     reach = _GLITCH * np.quantile(np.abs(survey - centre), 0.95)
-    count, glitches, total, squares = _sums([survey] if batches is None else batches, centre, reach)
+    # The samples within `reach` of the centre, the others, and the former's sum and sum of squares.
+    count, glitches, total, squares = 0, 0, 0j, 0.0
+    for samples in [survey] if batches is None else batches:
+        shifted = samples - centre
+        near = shifted[np.abs(shifted) <= reach]
+        count += len(near)
+        glitches += len(samples) - len(near)
+        total += near.sum(dtype=np.complex128)
+        squares += float(np.square(np.abs(near), dtype=np.float64).sum())
     if glitches and reach:
         warn(f"{source}: left out {glitches} of {count + glitches} {what} samples, far outside the noise.")
     count = max(count, 2)
@@ -111,16 +136,3 @@ def calibration_of(
         offset_error=math.sqrt(channels / (2 * count)),
         findings=tuple(found(false_vacuum(source, survey[kept], None if phases is None else phases[kept]))),
     )
-
-
-def _sums(batches: Iterable[np.ndarray], centre: complex, reach: float) -> tuple[int, int, complex, float]:
-    """Return the samples within `reach` of `centre`, the others, and the former's sum and sum of squares."""
-    count, glitches, total, squares = 0, 0, 0j, 0.0
-    for samples in batches:
-        shifted = samples - centre
-        kept = shifted[np.abs(shifted) <= reach]
-        count += len(kept)
-        glitches += len(samples) - len(kept)
-        total += kept.sum(dtype=np.complex128)
-        squares += float(np.square(np.abs(kept), dtype=np.float64).sum())
-    return count, glitches, total, squares

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from .._core import InputError
-from ..measurements import Completed, MeasurementModel, Multinomial
+from ..measurements import Multinomial
 from ._finding import Finding, found
 from ._interface import Data, Record
 from ._moments import Moments, uncertainty
@@ -92,11 +92,6 @@ class Histogram(Record):
             change = 2 * self.notes.calibration.scale_error * self.outcome_moments.shape
             moments = moments._replace(shape_error=moments.shape_error + change[:, None] * change)
         return found(outliers(self), uncertainty(moments))
-
-
-def completed(model: MeasurementModel, counts: Tensor) -> MeasurementModel:
-    """Add to a model of these counts the open-ended cell of all other outcomes, in which no sample fell."""
-    return model.replaced(Completed(model.table, counts.device), with_rest(counts))
 
 
 def with_rest(counts: Tensor) -> Multinomial:

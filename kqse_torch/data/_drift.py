@@ -8,7 +8,7 @@ from scipy.special import chdtrc
 from torch import Tensor
 
 from ._finding import CHANCE, Finding, found
-from ._independence import SerialCorrelation, repeats
+from ._independence import repeats, serial_correlation, serial_sums
 
 # The record is compared in this many equal parts: few see a slow drift best, and many a brief one.
 _PARTS = (2, 8, 64)
@@ -25,13 +25,13 @@ def order_findings(samples: Tensor, names: tuple[str, ...], residuals: Iterator[
     finest = max(_PARTS)
     start = 0
     sums = torch.zeros(2, len(names), finest, dtype=torch.float64, device=samples.device)
-    correlation = SerialCorrelation()
+    serial = np.zeros(5)
     for features in residuals:
         part = torch.arange(start, start + features.shape[1], device=sums.device) * finest // len(samples)
         sums.index_add_(2, part, torch.stack([features, features**2]))
-        correlation.add(features[0])
+        serial += serial_sums(features[0])
         start += features.shape[1]
-    return found(repeats(samples) or correlation.finding(), _drift(names, sums, len(samples)))
+    return found(repeats(samples) or serial_correlation(serial), _drift(names, sums, len(samples)))
 
 
 def _drift(names: tuple[str, ...], sums: Tensor, samples: int) -> Finding | None:

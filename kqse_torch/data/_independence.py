@@ -7,7 +7,6 @@ import math
 from collections.abc import Iterable
 
 import numpy as np
-import torch
 from torch import Tensor
 
 from ._finding import SIGNIFICANT, Finding
@@ -87,38 +86,31 @@ def repeats(samples: Tensor) -> Finding | None:
     )
 
 
-class SerialCorrelation:
-    """The correlation of each residual with the next, gathered block by block."""
+def serial_sums(residuals: Tensor) -> np.ndarray:
+    """Return sums over a block of `residuals[sample]`, which have mean 0. Those of all blocks add up.
 
-    def __init__(self) -> None:
-        self._rises = 0
-        self._falls = 0
-        # The sums of r^2, of d = r (next r - a later r), and of d^2.
-        self._sums = np.zeros(3)
+    They are of r^2, of d = r (next r - a later r), of d^2, of the rises and of the falls.
+    """
+    now = residuals[:-_SLOW_LAG]
+    following = residuals[1 : len(now) + 1]
+    excess = now * (following - residuals[_SLOW_LAG:])
+    sums = now @ now, excess.sum(), excess @ excess, (following > now).sum(), (following < now).sum()
+    return np.array([float(each) for each in sums])
 
-    def add(self, residuals: Tensor) -> None:
-        """Add `residuals[sample]`, which have mean 0."""
-        if len(residuals) <= _SLOW_LAG:
-            return
-        now = residuals[:-_SLOW_LAG]
-        following = residuals[1 : 1 - _SLOW_LAG]
-        excess = now * (following - residuals[_SLOW_LAG:])
-        self._sums += torch.stack([now @ now, excess.sum(), excess @ excess]).cpu().numpy()
-        self._rises += int((following > now).sum())
-        self._falls += int((following < now).sum())
 
-    def finding(self) -> Finding | None:
-        power, excess, scatter = self._sums.tolist()
-        # Samples that were sorted by value have lost their order in time.
-        is_sorted = min(self._rises, self._falls) < 0.05 * max(self._rises, self._falls)
-        if is_sorted or excess <= max(SIGNIFICANT * math.sqrt(scatter), _HARMLESS_CORRELATION * power):
-            return None
-        return Finding(
-            "correlated",
-            f"Each sample is correlated with the next, by {excess / power:.2f}, so there are fewer "
-            "independent ones than it seems.",
-            "The detector is probably slower than the sampling. Keep only every few samples, "
-            "or give whole traces with --traces.",
-            {"correlation": excess / power},
-            withholds=True,
-        )
+def serial_correlation(sums: np.ndarray) -> Finding | None:
+    """Test the correlation of each residual with the next, given `serial_sums`."""
+    power, excess, scatter, rises, falls = sums.tolist()
+    # Samples that were sorted by value have lost their order in time.
+    is_sorted = min(rises, falls) < 0.05 * max(rises, falls)
+    if is_sorted or excess <= max(SIGNIFICANT * math.sqrt(scatter), _HARMLESS_CORRELATION * power):
+        return None
+    return Finding(
+        "correlated",
+        f"Each sample is correlated with the next, by {excess / power:.2f}, so there are fewer "
+        "independent ones than it seems.",
+        "The detector is probably slower than the sampling. Keep only every few samples, "
+        "or give whole traces with --traces.",
+        {"correlation": excess / power},
+        withholds=True,
+    )

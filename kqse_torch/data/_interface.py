@@ -19,12 +19,11 @@ from .._core import InputError, warn
 from .._numerics import checks, untracked
 from ..measurements import Measurement, MeasurementModel, Noise
 from ..states import FockBasis
-from ._calibration import Calibration
+from ._calibration import Calibration, Perturbation
 from ._finding import Finding
 from ._moments import beyond_any_state
 from ._notes import NO_NOTES, Notes
 from ._origin import Origin
-from ._perturbations import Perturbation
 
 _Result = TypeVar("_Result")
 
@@ -283,20 +282,14 @@ def prepared(data: Data) -> Data:
     return data if data is record or data._kept is not None else data._with(_kept=record)
 
 
-def checked(data: Data) -> Record:
-    """Return the record of data that has just been read: as `screened`, but its units may yet be changed."""
-    record = record_of(data)
-    record.require_usable(signal=False)
-    for finding in record.doubts:
-        warn(str(finding))
-    return record
-
-
 @untracked
-def screened(data: Data, screen: Callable[[Record], list[Finding]] | None = None) -> Record:
-    """Return the record that a method fits: refuse an unusable one, and warn of a doubtful one."""
+def screened(data: Data, screen: Callable[..., list[Finding]] | None = None, signal: bool = True) -> Record:
+    """Return the record that a method fits: refuse an unusable one, and warn of a doubtful one.
+
+    Data that has just been read need not show a `signal`, since its units may yet be changed.
+    """
     record = record_of(data)
-    record.require_usable(signal=True)
+    record.require_usable(signal)
     for finding in record.doubts if screen is None else [*record._notes.findings, *screen(record)]:
         warn(str(finding))
     return record

@@ -59,3 +59,46 @@ def beyond_any_state(finding: Finding) -> bool:
         return False
     variance, error, least = (finding.values[name] for name in ("variance", "error", "least"))
     return variance + 2 * error < _OTHER_UNITS * least
+
+
+def grid_moments(
+    q: np.ndarray, p: np.ndarray, mass: np.ndarray, variance: np.ndarray, total: float
+) -> Moments:
+    """Return the moments of the weight `mass[p, q] / total`, where each mass has its own `variance`."""
+    q, p = np.meshgrid(q, p)
+
+    def averages(*features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        rows = np.stack(features).reshape(len(features), -1)
+        means = rows @ mass.ravel() / total
+        rows = (rows - means[:, None]) / total
+        return means, (rows * variance.ravel()) @ rows.T
+
+    mean, mean_error = averages(q, p)
+    q = q - mean[0]
+    p = p - mean[1]
+    return Moments(mean, mean_error, *averages((q**2 + p**2) / 2, (q**2 - p**2) / 2, q * p))
+
+
+def before_detector(
+    seen: Moments, efficiency: float, phase_noise: float = 0.0, offset_error: float = 0.0
+) -> Moments:
+    """Undo the loss and the phase noise, carrying the errors along.
+
+    Phase noise s damps the mean by exp(-s^2 / 2), and the part of <x^2> that turns with the phase by
+    exp(-2 s^2). The errors of the mean and of the variances are taken as independent.
+    """
+    mean_gain = math.exp(phase_noise**2 / 2)
+    gains = np.array([1, mean_gain**4, mean_gain**4])
+    q, p = seen.mean
+    # The mean's part of <x^2> at each phase, in the form of `shape`, and its slope in (q, p).
+    square = np.array([q**2 + p**2, q**2 - p**2, 2 * q * p]) / 2
+    slope = (gains - mean_gain**2)[:, None] * np.array([[q, p], [q, -p], [p, q]])
+    shape = gains * (seen.shape + square) - mean_gain**2 * square - [(1 - efficiency) / 2, 0, 0]
+    mean_error = seen.mean_error + offset_error**2 * np.eye(2)
+    shape_error = gains[:, None] * seen.shape_error * gains + slope @ mean_error @ slope.T
+    return Moments(
+        seen.mean * mean_gain / math.sqrt(efficiency),
+        mean_error * mean_gain**2 / efficiency,
+        shape / efficiency,
+        shape_error / efficiency**2,
+    )

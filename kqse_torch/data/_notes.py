@@ -1,7 +1,6 @@
 """What is known about data beside its values: how it was calibrated, and what was assumed."""
 
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import dataclass
 
 from ._calibration import Calibration
 from ._finding import Finding
@@ -23,10 +22,9 @@ class Notes:
     findings: tuple[Finding, ...] = ()
     unbounded: str | None = None
 
-    def joined(self, other: "Notes") -> Self:
+    def joined(self, other: "Notes") -> "Notes":
         """Return these notes with the other's added."""
-        return replace(
-            self,
+        return Notes(
             calibration=other.calibration or self.calibration,
             assumptions=tuple(dict.fromkeys(self.assumptions + other.assumptions)),
             findings=tuple(dict.fromkeys(self.findings + other.findings)),

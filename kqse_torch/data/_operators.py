@@ -37,11 +37,8 @@ class OperatorRecord(ValueRecord):
             each.operators.detach().flatten(0, -3).to(self.device, torch.complex128)
             for each in (self.measurement, m)
         )
-        return (
-            self.values.reshape(m.shape).clone()
-            if own.shape == other.shape and torch.allclose(own, other)
-            else None
-        )
+        same = own.shape == other.shape and torch.allclose(own, other)
+        return self.values.reshape(m.shape).clone() if same else None
 
 
 def _scatter(m: Operators, values: Tensor) -> Tensor | None:

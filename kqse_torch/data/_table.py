@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
 from .._core import MAX_QUADRATURE, InputError
 
@@ -29,6 +30,8 @@ class CountTable:
     """Counts on a lattice that is symmetric about 0 and grows with the samples."""
 
     width: float
+    # The trailing axes of `counts` that list outcomes.
+    axes: int
 
     def __init__(self) -> None:
         self.counts = torch.zeros(0, 0, dtype=torch.float64)
@@ -37,7 +40,16 @@ class CountTable:
         self.samples = 0
 
     def _widen(self, half: int) -> None:
-        raise NotImplementedError
+        if half > self.half:
+            self.counts = pad(self.counts, (half - self.half,) * (2 * self.axes))
+            self.half = half
+
+    def _admit_all(self, other: "CountTable") -> Tensor:
+        """Make room for another table's samples, and return its counts on this one's lattice."""
+        self._widen(other.half)
+        self.samples += other.samples
+        self.beyond_limit += other.beyond_limit
+        return pad(other.counts, (self.half - other.half,) * (2 * self.axes))
 
     def _admit(self, cells: Tensor) -> Tensor | None:
         """Make room for `cells[axis, sample]`; return which samples are within the limit, if not all."""

@@ -1,7 +1,7 @@
-"""All checks in one call."""
+"""All checks in one call, and the remedy for a constant offset."""
 
 from .._numerics import untracked
-from ..data import Data, Finding, JointRecord, found, of_mode, record_of
+from ..data import Data, Finding, JointRecord, found, of_modes, prepared, record_of
 from ..estimators import coverage_finding, mode_coverage
 from ._misfit import misfit
 
@@ -25,8 +25,14 @@ def findings_of(data: Data, efficiency_error: float = 0.0) -> list[Finding]:
     """Return the findings, where the fit may be off by as much as an uncertain efficiency explains."""
     record = record_of(data)
     if isinstance(record, JointRecord):
-        fits = [found(misfit(own, efficiency_error)) for own in record.own_records]
-        last = [*mode_coverage(record), *of_mode(0, fits[0]), *of_mode(1, fits[1])]
+        last = mode_coverage(record) + of_modes(
+            found(misfit(own, efficiency_error)) for own in record.own_records
+        )
     else:
         last = found(coverage_finding(record), misfit(record, efficiency_error))
     return [*record.doubts, *record.faults, *record.once(data._sample_findings), *last]
+
+
+def subtract_offset(data: Data) -> tuple[Data, float]:
+    """Return homodyne data without its constant offset, and that offset at vacuum variance 1/2."""
+    return prepared(data)._without_offset()

@@ -4,10 +4,8 @@ import math
 
 import torch
 from torch import Tensor
-from torch.nn.functional import pad
 
 from .._table import CountTable, chunks
-from ._histogram import PlaneHistogram
 from ._record import HeterodyneRecord
 
 # Heterodyne outcomes have no feature narrower than a standard deviation of 1/sqrt(2).
@@ -18,11 +16,7 @@ class PlaneTable(CountTable):
     """Counts by (p, q)."""
 
     width = PLANE_WIDTH
-
-    def _widen(self, half: int) -> None:
-        if half > self.half:
-            self.counts = pad(self.counts, (half - self.half,) * 4)
-            self.half = half
+    axes = 2
 
     def add(self, alpha: Tensor) -> None:
         """Count the outcomes."""
@@ -35,12 +29,10 @@ class PlaneTable(CountTable):
             self.counts.view(-1).scatter_add_(0, p * (2 * self.half) + q, cells.new_ones(1).expand(len(q)))
 
     def merge(self, other: "PlaneTable") -> None:
-        self._widen(other.half)
-        self.counts = self.counts.to(other.counts) + pad(other.counts, (self.half - other.half,) * 4)
-        self.samples += other.samples
-        self.beyond_limit += other.beyond_limit
+        counts = self._admit_all(other)
+        self.counts = self.counts.to(counts) + counts
 
-    def record(self, efficiency: float, reference: PlaneHistogram | None) -> HeterodyneRecord:
+    def record(self, efficiency: float, reference: HeterodyneRecord | None) -> HeterodyneRecord:
         centres = torch.arange(-self.half, self.half).to(self.counts) + 0.5
         size = centres.abs().long()
         by_size = torch.maximum(size, size[:, None]).reshape(-1).bincount(self.counts.reshape(-1))

@@ -10,8 +10,9 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from .._counts import Histogram
-from .._moments import Moments, covariance_of
-from .._source import before_detector
+from .._moments import Moments, before_detector, covariance_of, grid_moments
+
+_Histogram = TypeVar("_Histogram", bound="PlaneHistogram")
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -39,7 +40,12 @@ class PlaneHistogram(Histogram):
 
     @cached_property
     def outcome_moments(self) -> Moments:
-        return _plane_moments(self)
+        """The moments of the outcomes themselves, corrected for the bins' width only."""
+        counts, q, p = (part.cpu().numpy() for part in (self.counts, self.q, self.p))
+        mean, _, shape, shape_error = grid_moments(q, p, counts, counts, self.total)
+        width_q, width_p = self.widths
+        shape -= np.array([width_q**2 + width_p**2, width_q**2 - width_p**2, 0]) / 24
+        return Moments(mean, covariance_of(shape) / self.total, shape, shape_error)
 
     @cached_property
     def moments(self) -> Moments:
@@ -63,25 +69,6 @@ class PlaneHistogram(Histogram):
         seen = self.outcome_moments
         own = self.moments._replace(mean_error=seen.mean_error, shape_error=seen.shape_error)
         return before_detector(own, self.efficiency)
-
-
-_Histogram = TypeVar("_Histogram", bound=PlaneHistogram)
-
-
-def _plane_moments(histogram: PlaneHistogram) -> Moments:
-    """Return the moments of the outcomes themselves, corrected for the bins' width only."""
-    total = histogram.total
-    mass, q, p = (part.cpu().numpy() for part in (histogram.counts / total, histogram.q, histogram.p))
-    mean = np.array([mass.sum(0) @ q, mass.sum(1) @ p])
-    # central[i, j] is the mean of q^i p^j.
-    central = np.vander(q - mean[0], 5, True).T @ mass.T @ np.vander(p - mean[1], 5, True)
-    second = np.array([central[2 - j, j] for j in range(3)])
-    fourth = np.array([[central[4 - j - k, j + k] for k in range(3)] for j in range(3)])
-    to_shape = np.array([[0.5, 0, 0.5], [0.5, 0, -0.5], [0, 1, 0]])
-    width_q, width_p = histogram.widths
-    shape = to_shape @ (second - np.array([width_q**2, 0, width_p**2]) / 12)
-    shape_error = to_shape @ (fourth - np.outer(second, second)) @ to_shape.T / total
-    return Moments(mean, covariance_of(shape) / total, shape, shape_error)
 
 
 def pool_plane(histogram: _Histogram, width: float) -> _Histogram:

@@ -1,22 +1,30 @@
-"""The record of heterodyne samples, which joins this folder's parts to the interface."""
+"""The record of heterodyne samples: its checks, its cells and the errors of its calibration."""
 
 import math
 from functools import cached_property
 
-from ...measurements import Measurement, MeasurementModel, Multinomial, Noise
+import numpy as np
+from torch.nn.functional import max_pool2d
+
+from ..._core import NoIntervalError
+from ...measurements import Measurement, MeasurementModel, Multinomial, Noise, Selected
 from ...states import FockBasis
-from .._counts import clipping, require_variation
+from .._calibration import Perturbation, rescaling
+from .._counts import clipping, outliers, require_variation, with_rest
 from .._finding import Finding, found
 from .._interface import digest_of
-from .._moments import Moments
-from .._perturbations import Perturbation
-from ._cells import plane_perturbations, witness_model
-from ._checks import reference_findings
+from .._moments import Moments, covariance_of, uncertainty
 from ._histogram import PlaneHistogram, pool_plane
 from ._plane import Plane
 
 # A fit's bins of this width add 1% to the smallest variance that the outcomes can have.
 _FIT_WIDTH = 0.38
+# A witness's cell is at most this share of the vacuum's deviation wide, which adds 3% to that variance.
+_WIDTH_SHARE = 0.55
+# Cells further than this many from every sample join the open-ended one, whose chance stays under a sample's.
+_MARGIN = 2
+# Entries in the table of displacements: 250 MB, and a few seconds.
+_MOST_ENTRIES = 2**25
 
 
 class HeterodyneRecord(PlaneHistogram):
@@ -39,9 +47,11 @@ class HeterodyneRecord(PlaneHistogram):
             require_variation("signal's imaginary part", self.counts.sum(1))
 
     def screen(self, moments: Moments | None = None) -> list[Finding]:
-        return super().screen(moments) + (
-            [] if self.reference is None else reference_findings(self.reference)
-        )
+        findings = super().screen(moments)
+        if self.reference is not None:
+            name = "the vacuum reference"
+            findings += found(outliers(self.reference, name), uncertainty(self.reference.moments, name))
+        return findings
 
     @cached_property
     def faults(self) -> list[Finding]:
@@ -54,7 +64,44 @@ class HeterodyneRecord(PlaneHistogram):
     def cells(
         self, basis: FockBasis, used: tuple[int, ...], like: MeasurementModel | None = None
     ) -> MeasurementModel:
-        return witness_model(self, basis, like)
+        """Return the cells of the laboratory's plane near the samples, and one for the rest."""
+        spread = math.sqrt(Plane(self).vacuum_covariance.diagonal().min() * self.efficiency)
+        plane = Plane(pool_plane(self, _WIDTH_SHARE * spread))
+        if like is not None and isinstance(like.measurement, Selected):
+            return like.replaced(noise=with_rest(plane.counts[like.measurement.kept]))
+        if not plane.gaussian_noise:
+            raise NoIntervalError(
+                "The reference's noise is not Gaussian, so its tails are unknown. Leave the reference out "
+                "for intervals on the state with that noise."
+            )
+        kept = max_pool2d(plane.counts[None], 2 * _MARGIN + 1, 1, _MARGIN)[0] > 0
+        cells = plane.measurement()
+        if (
+            max(cells.nodes(basis.frame.support(basis.dim)).blur.numel(), kept.numel()) * basis.dim**2
+            > _MOST_ENTRIES
+        ):
+            raise NoIntervalError(
+                "The state is too wide for witnesses, which would need over 250 MB of operators."
+            )
+        return MeasurementModel(Selected(cells, kept, rest=True), basis, with_rest(plane.counts[kept]))
 
     def perturbations(self) -> list[Perturbation]:
-        return plane_perturbations(self)
+        """The errors of a reference's mean and covariance, and of a vacuum record's scale and offset."""
+        eta = self.efficiency
+        changes = []
+        if self.reference is not None:
+            moments = self.reference.outcome_moments
+            changes += [Perturbation(shift=error) for error in _principal_errors(moments.mean_error / eta)]
+            for error in _principal_errors(moments.shape_error / eta**2):
+                changes.append(Perturbation(covariance=covariance_of(error)))
+        if self.notes.calibration is not None:
+            changes.append(rescaling(self.notes.calibration.scale_error, (1 / eta - 0.5) * np.eye(2)))
+            offsets = self.notes.calibration.offset_error / math.sqrt(eta) * np.eye(2)
+            changes += [Perturbation(shift=error) for error in offsets]
+        return changes
+
+
+def _principal_errors(covariance: np.ndarray) -> np.ndarray:
+    """Return independent errors, one a row, that add up to this covariance."""
+    variances, axes = np.linalg.eigh(covariance)
+    return (axes * np.sqrt(variances.clip(0))).T

@@ -1,9 +1,10 @@
-"""Heterodyne outcomes held in memory, or given as a histogram.
+"""Heterodyne outcomes held in memory, given as a histogram, or binned as they come for live acquisition.
 
 The arrays are not copied, so that the largest records fit; do not change them while the data is in use.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Self
 
@@ -12,12 +13,15 @@ from torch import Tensor
 
 from ..._core import MAX_QUADRATURE, InputError, warn
 from ..._numerics import ArrayLike, checks, untracked
-from .._counts import require_samples
+from .._counts import require_alike, require_samples
+from .._drift import order_findings
 from .._finding import Finding
 from .._interface import Data, Record, record_as, record_of
+from .._table import chunks
 from ._binning import PlaneTable
-from ._checks import outcome_findings
 from ._record import HeterodyneRecord
+
+_FEATURES = ("mean of q", "mean of p", "variance")
 
 
 def heterodyne_column(name: str, alpha: ArrayLike) -> Tensor:
@@ -87,12 +91,7 @@ class HeterodyneData(Data):
             )
         if counts.min() < 0 or counts.max() == 0:
             raise InputError("counts must not be negative or all zero.")
-        if re[0] > re[-1]:
-            counts = counts.flip(1)
-            re = re.flip(0)
-        if im[0] > im[-1]:
-            counts = counts.flip(0)
-            im = im.flip(0)
+        counts = counts.flip([k for k, axis in enumerate((im, re)) if axis[0] > axis[-1]])
         q, p = _even_axis("re", re.to(counts)), _even_axis("im", im.to(counts))
         data = cls.__new__(cls)
         data.efficiency = checks.efficiency(efficiency)
@@ -129,11 +128,24 @@ class HeterodyneData(Data):
     def _sample_findings(self, record: Record) -> list[Finding]:
         if not isinstance(self._source, Tensor):
             return []
-        return outcome_findings(self._source, record_as(HeterodyneRecord, record))
+        return order_findings(
+            self._source, _FEATURES, _residuals(self._source, record_as(HeterodyneRecord, record))
+        )
+
+
+def _residuals(alpha: Tensor, histogram: HeterodyneRecord) -> Iterator[Tensor]:
+    """Yield [feature, sample], each with mean 0 if one state and one detector hold throughout."""
+    moments = histogram.outcome_moments
+    for (part,) in chunks(alpha):
+        outcomes = math.sqrt(2) * torch.stack([part.real, part.imag]).double()
+        residual = outcomes - torch.tensor(moments.mean).to(outcomes)[:, None]
+        features = torch.cat([residual, residual.square().mean(0, True) - moments.shape[0]])
+        yield torch.where(outcomes.abs().amax(0) < histogram.fence, features, 0)
 
 
 def _even_axis(name: str, centres: Tensor) -> Tensor:
     """Return bin centres of alpha as exactly even centres of a quadrature."""
+    centres = centres.flip(0) if centres[0] > centres[-1] else centres
     step = checks.step(name, centres)
     if math.sqrt(2) * centres.abs().max() > MAX_QUADRATURE:
         raise InputError(
@@ -157,3 +169,36 @@ def _as_counts(values: Tensor, samples: int | None) -> Tensor:
         "Give the true number with samples= (--samples)."
     )
     return values / unit
+
+
+class HeterodyneAccumulator(Data):
+    """Heterodyne outcomes, binned as they come. The arguments are those of `HeterodyneData`."""
+
+    @untracked
+    def __init__(self, efficiency: float = 1.0, reference: "Data | ArrayLike | None" = None) -> None:
+        self.efficiency = checks.efficiency(efficiency)
+        self._reference = reference_histogram(reference)
+        self._table = PlaneTable()
+
+    @untracked
+    def add(self, alpha: ArrayLike) -> Self:
+        """Add a batch of complex outcomes. A refused batch changes nothing."""
+        self._table.add(heterodyne_column("alpha", alpha))
+        return self
+
+    @untracked
+    def merge(self, other: "HeterodyneAccumulator") -> Self:
+        """Add another accumulator's outcomes to this one. It must have this one's reference, or none."""
+        require_alike(self, other)
+        if other._reference is not None and (
+            self._reference is None or self._reference.digest() != other._reference.digest()
+        ):
+            raise InputError("The accumulators have different references. Give both the same one.")
+        self._table.merge(other._table)
+        return self
+
+    def __len__(self) -> int:
+        return self._table.samples
+
+    def _record(self) -> HeterodyneRecord:
+        return self._table.record(self.efficiency, self._reference)

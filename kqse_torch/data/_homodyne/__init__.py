@@ -1,8 +1,7 @@
 """Homodyne and symplectic samples: one quadrature at a time."""
 
-from ._accumulator import HomodyneAccumulator
 from ._phases import PHASE_BINS, phase_gaps
 from ._rays import QUADRATURE_WIDTH, Rays
 from ._record import HomodyneRecord
-from ._samples import HomodyneData, unit_scale
+from ._samples import HomodyneAccumulator, HomodyneData, unit_scale
 from ._symplectic import SymplecticData

@@ -37,17 +37,13 @@ class QuadratureTable(CountTable):
     """Counts by (phase, x), with a row only for each phase bin that has been seen."""
 
     width = QUADRATURE_WIDTH
+    axes = 1
 
     def __init__(self) -> None:
         super().__init__()
         self.rows = torch.full((PHASE_BINS,), -1)
         # Sum of the samples' distances from their phase bin's centre, in bins.
         self.drift = torch.zeros(PHASE_BINS, dtype=torch.float64)
-
-    def _widen(self, half: int) -> None:
-        if half > self.half:
-            self.counts = pad(self.counts, (half - self.half,) * 2)
-            self.half = half
 
     def _open_rows(self, bins: Tensor) -> None:
         """Give each of these phase bins a row, if it has none."""
@@ -112,14 +108,11 @@ class QuadratureTable(CountTable):
 
     def merge(self, other: "QuadratureTable") -> None:
         self._move_to(other.counts.device)
-        self._widen(other.half)
         seen = (other.rows >= 0).nonzero()[:, 0]
-        counts = pad(other.counts[other.rows[seen]], (self.half - other.half,) * 2)
+        counts = self._admit_all(other)[other.rows[seen]]
         self._open_rows(seen)
         self.counts[self.rows[seen]] += counts
         self.drift += other.drift
-        self.samples += other.samples
-        self.beyond_limit += other.beyond_limit
 
     def record(self, efficiency: float) -> HomodyneRecord:
         marginal = self.counts.sum(0)

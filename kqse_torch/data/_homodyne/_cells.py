@@ -5,9 +5,9 @@ import math
 import torch
 from torch import Tensor
 
-from ...measurements import MeasurementModel, Multinomial, QuadratureCells
+from ...measurements import Completed, MeasurementModel, Multinomial, QuadratureCells
 from ...states import LABORATORY, FockBasis
-from .._counts import completed
+from .._counts import with_rest
 from ._histogram import QuadratureHistogram
 from ._rays import QUADRATURE_WIDTH, Rays
 
@@ -59,4 +59,5 @@ def witness_model(histogram: QuadratureHistogram, basis: FockBasis, used: int) -
 
     model = MeasurementModel(QuadratureCells(pooled.rows()), seen, Multinomial(pooled.counts), shifts)
     model.basis = basis
-    return completed(model, pooled.counts)
+    # The open-ended cell of all other outcomes, in which no sample fell.
+    return model.replaced(Completed(model.table, histogram.device), with_rest(pooled.counts))

@@ -11,7 +11,6 @@ from torch import Tensor
 
 from ..._core import InputError
 from .._calibration import Calibration
-from .._drift import order_findings
 from .._finding import CHANCE, SIGNIFICANT, Finding
 from .._notes import Notes
 from .._table import chunks
@@ -21,7 +20,7 @@ from ._moments import MeanFit, fit_mean, harmonic_columns, mean_square, regress
 # Moments are compared in at most this many groups of phases, each with enough samples for a normal error.
 _GROUPS, _GROUP_SAMPLES = 48, 400
 
-_FEATURES = ("mean", "variance", "displacement or phase", "displacement or phase")
+FEATURES = ("mean", "variance", "displacement or phase", "displacement or phase")
 
 
 def constant_offset(histogram: QuadratureHistogram, fit: MeanFit) -> Finding | None:
@@ -83,7 +82,7 @@ def fitted_offset(histogram: QuadratureHistogram) -> tuple[float, Notes]:
     return float(fit.coefficients[0]), Notes(calibration)
 
 
-def _residuals(
+def residuals(
     samples: Tensor, phases: Tensor, scale: float, histogram: QuadratureHistogram
 ) -> Iterator[Tensor]:
     """Yield [feature, sample], each with mean 0 if one state and one detector hold throughout."""
@@ -108,7 +107,3 @@ def _residuals(
         # Residuals are not scaled by the local variance: the fit's error would swamp a squeezed quadrature's.
         features = torch.stack([residual, residual**2 - variance, residual * cos, residual * sin])
         yield torch.where(x.abs() < histogram.fence, features, 0)
-
-
-def sample_findings(x: Tensor, theta: Tensor, scale: float, histogram: QuadratureHistogram) -> list[Finding]:
-    return order_findings(x, _FEATURES, _residuals(x, theta, scale, histogram))

@@ -125,9 +125,5 @@ def _deposit(counts: Tensor, rows: Tensor, positions: Tensor, height: int) -> Te
     rest = positions - cell
     index = rows * (2 * half) + half + cell.long()
     weights = torch.stack([(1 - rest) ** 2 / 2, 0.5 + rest * (1 - rest), rest**2 / 2]) * counts
-    table = (
-        torch.stack([index - 1, index, index + 1])
-        .reshape(-1)
-        .bincount(weights.reshape(-1), height * 2 * half)
-    )
-    return table.reshape(height, -1)
+    cells = torch.stack([index - 1, index, index + 1]).reshape(-1)
+    return cells.bincount(weights.reshape(-1), height * 2 * half).reshape(height, -1)

@@ -10,13 +10,12 @@ from torch.nn.functional import pad
 
 from ...measurements import Measurement, MeasurementModel, Multinomial, Noise, QuadratureCells
 from ...states import FockBasis
+from .._calibration import Perturbation, rescaling
 from .._counts import clipping, require_variation
 from .._finding import Finding, found
 from .._interface import Data, digest_of
-from .._moments import Moments
+from .._moments import Moments, before_detector
 from .._notes import Notes
-from .._perturbations import Perturbation, rescaling
-from .._source import before_detector
 from ._cells import fit_model, witness_model
 from ._checks import constant_offset, fitted_offset, impossible_moments
 from ._histogram import QuadratureHistogram

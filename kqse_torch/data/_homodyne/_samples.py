@@ -1,4 +1,4 @@
-"""Homodyne samples held in memory.
+"""Homodyne samples held in memory, or binned as they come, for live acquisition and the largest records.
 
 The arrays are not copied, so that the largest records fit; do not change them while the data is in use.
 """
@@ -11,15 +11,16 @@ import torch
 from torch import Tensor
 
 from ..._core import InputError
-from ..._numerics import ArrayLike, checks
+from ..._numerics import ArrayLike, checks, untracked
 from ...measurements import checked_phase_noise
-from .._counts import require_samples
+from .._counts import require_alike, require_samples
+from .._drift import order_findings
 from .._finding import Finding
 from .._interface import Data, Record, record_as
 from .._scans import fit_scan
 from .._traces import Projection, Shots, project
 from ._binning import QuadratureTable
-from ._checks import fitted_offset, sample_findings
+from ._checks import FEATURES, fitted_offset, residuals
 from ._phases import require_two_phases
 from ._record import HomodyneRecord
 
@@ -110,8 +111,8 @@ class HomodyneData(Data):
     def _scanned(cls, x: ArrayLike, efficiency: float, falling: bool = False) -> Self:
         """Fit the phases of a row of finite quadratures. With `falling`, the state is mirrored."""
         efficiency = checks.efficiency(efficiency)
-        scan = fit_scan(torch.as_tensor(x), falling)
-        return cls(x, scan.theta, efficiency)._with(_origin=scan.origin)._noted(scan.notes)
+        theta, notes, origin = fit_scan(torch.as_tensor(x), falling)
+        return cls(x, theta, efficiency)._with(_origin=origin)._noted(notes)
 
     @classmethod
     def from_traces(
@@ -198,8 +199,56 @@ class HomodyneData(Data):
         return self._with(_x=self._x[chosen], _theta=self._theta[chosen])
 
     def _sample_findings(self, record: Record) -> list[Finding]:
-        return sample_findings(self._x, self._theta, self._scale, record_as(HomodyneRecord, record))
+        histogram = record_as(HomodyneRecord, record)
+        return order_findings(self._x, FEATURES, residuals(self._x, self._theta, self._scale, histogram))
 
     def _without_offset(self) -> tuple[Data, float]:
         offset, notes = fitted_offset(record_as(HomodyneRecord, self))
         return self._with(_x=self.x - offset, _scale=1.0)._noted(notes), offset
+
+
+class HomodyneAccumulator(Data):
+    """Homodyne samples, binned as they come. Pass it to `fit` at any time.
+
+    The result is that of one pass over all the samples. It can be pickled, to be sent between processes.
+    The arguments are those of `HomodyneData`.
+    """
+
+    @untracked
+    def __init__(
+        self, efficiency: float = 1.0, vacuum_variance: float = 0.5, phase_noise: float = 0.0
+    ) -> None:
+        self.phase_noise = checked_phase_noise(phase_noise)
+        self.efficiency = checks.efficiency(efficiency)
+        self._scale = unit_scale(vacuum_variance)
+        self._table = QuadratureTable()
+
+    @classmethod
+    def _phase_averaged(cls, efficiency: float = 1.0) -> Self:
+        """Return one for samples at unknown, uniform phases. Add them at phase 0."""
+        return cls(efficiency)._with(phase_noise=math.inf)
+
+    @untracked
+    def add(self, x: ArrayLike, theta: ArrayLike) -> Self:
+        """Add a batch, with one phase for each sample or one for all. A refused batch changes nothing."""
+        x = checks.as_tensor("x", x)
+        theta = checks.as_tensor("theta", theta)
+        if theta.ndim == 0:
+            theta = theta.expand(x.shape)
+        self._table.add(*homodyne_columns(x, theta), self._scale)
+        return self
+
+    @untracked
+    def merge(self, other: "HomodyneAccumulator") -> Self:
+        """Add another accumulator's samples to this one."""
+        require_alike(self, other)
+        if other.phase_noise != self.phase_noise:
+            raise InputError("The accumulators have different phase noise. Give both the same.")
+        self._table.merge(other._table)
+        return self
+
+    def __len__(self) -> int:
+        return self._table.samples
+
+    def _record(self) -> HomodyneRecord:
+        return replace(self._table.record(self.efficiency), phase_noise=self.phase_noise)

@@ -1,6 +1,7 @@
 """What can be wrong with a pair of records although each is sound."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -21,9 +22,10 @@ _IMPOSSIBLE = 80.0
 _CALIBRATION = 0.005
 
 
-def of_mode(mode: int, findings: list[Finding]) -> list[Finding]:
-    """Return one mode's findings, saying which it is."""
-    return [replace(finding, evidence=f"{MODE_NAMES[mode]}: {finding.evidence}") for finding in findings]
+def of_modes(findings: Iterable[list[Finding]]) -> list[Finding]:
+    """Return the findings of both modes, each saying whose it is."""
+    both = zip(MODE_NAMES, findings, strict=True)
+    return [replace(each, evidence=f"{name}: {each.evidence}") for name, own in both for each in own]
 
 
 def _harmonics(angles: np.ndarray, sizes: np.ndarray, top: int, parity: int) -> np.ndarray:

@@ -137,10 +137,8 @@ class PairMoments:
             self._inverse = axes[:, seen] @ np.linalg.solve(
                 axes[:, seen].T @ self.information @ axes[:, seen], axes[:, seen].T
             )
-            step = (
-                self._inverse @ np.tensordot(scores, excess.reshape(len(flat), -1), ([0, 2], [0, 1]))
-                - entries
-            )
+            gradient = np.tensordot(scores, excess.reshape(len(flat), -1), ([0, 2], [0, 1]))
+            step = self._inverse @ gradient - entries
             entries = entries + step
             self.covariance = np.tensordot(entries, ENTRIES, 1)
             if step @ self.information @ step < _SETTLED:
@@ -173,9 +171,8 @@ class PairMoments:
         Newton's steps follow a barrier, which also fills in what is not measured as neutrally as it can.
         """
         fitted = self.covariance[_ROWS, _COLUMNS]
-        entries = (_lifted(self.covariance) + np.eye(4) * self.covariance.trace().clip(1) / 100)[
-            _ROWS, _COLUMNS
-        ]
+        start = _lifted(self.covariance) + np.eye(4) * self.covariance.trace().clip(1) / 100
+        entries = start[_ROWS, _COLUMNS]
         barrier = max((entries - fitted) @ self.information @ (entries - fitted), 1.0)
         while True:
             matrix = np.tensordot(entries, ENTRIES, 1) + allowance * np.eye(4) + 0.5j * SYMPLECTIC_FORM
@@ -188,9 +185,8 @@ class PairMoments:
             entries = entries - step / (1 + size)
             if not size >= 0.5:
                 if barrier <= _LAST_BARRIER:
-                    return np.tensordot(entries, ENTRIES, 1), (entries - fitted) @ self.information @ (
-                        entries - fitted
-                    )
+                    change = entries - fitted
+                    return np.tensordot(entries, ENTRIES, 1), change @ self.information @ change
                 barrier = max(barrier / 8, _LAST_BARRIER)
 
     @cached_property

@@ -19,9 +19,8 @@ _WIDTH_SHARE = 0.76
 
 def plane_cells(alpha: Tensor) -> np.ndarray:
     """Return the (p, q) cells [2, n] of the outcomes, on the lattice of the mode's own table."""
-    return (
-        (torch.stack([alpha.imag, alpha.real]).double() * (math.sqrt(2) / PLANE_WIDTH)).floor().cpu().numpy()
-    )
+    outcomes = torch.stack([alpha.imag, alpha.real]).double()
+    return (outcomes * (math.sqrt(2) / PLANE_WIDTH)).floor().cpu().numpy()
 
 
 class PlaneDetector(Detector):
@@ -49,13 +48,8 @@ class PlaneDetector(Detector):
         identity = np.eye(2)
         bins = np.diag(self.widths[::-1, 0] ** 2) / (12 * self.record.efficiency)
         second = np.einsum("ia,jb->ijab", identity, identity)
-        return OutcomeMap(
-            identity[None],
-            second[None],
-            self.plane.vacuum_covariance - identity / 2 + bins,
-            np.zeros(1),
-            np.zeros(1, np.int64),
-        )
+        noise = self.plane.vacuum_covariance - identity / 2 + bins
+        return OutcomeMap(identity[None], second[None], noise, np.zeros(1), np.zeros(1, np.int64))
 
     def outcomes(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         centres = ((cells + 0.5) * self.widths)[::-1] / math.sqrt(self.record.efficiency)

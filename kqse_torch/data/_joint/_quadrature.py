@@ -50,11 +50,8 @@ class QuadratureDetector(Detector):
     def kept(self, cells: np.ndarray) -> np.ndarray:
         half = self.record.counts.shape[1] // 2
         seen = np.bincount(self.row_cells, minlength=_HALF_TURN) > 0
-        return (
-            (cells[1] >= -half >> self._doublings[1])
-            & (cells[1] <= half - 1 >> self._doublings[1])
-            & seen[cells[0]]
-        )
+        doubled = self._doublings[1]
+        return (cells[1] >= -half >> doubled) & (cells[1] <= half - 1 >> doubled) & seen[cells[0]]
 
     def grouping(self, count: int, apart: int) -> tuple[np.ndarray, np.ndarray]:
         """Pool the phases in `count` settings if they are more than `apart`.

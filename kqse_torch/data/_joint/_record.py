@@ -1,6 +1,7 @@
 """The record of paired samples, which joins this folder's parts to the interface."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -16,14 +17,14 @@ from .._counts import Histogram
 from .._finding import Finding, found
 from .._heterodyne import HeterodyneRecord
 from .._homodyne import HomodyneRecord
-from .._interface import Data, Record, digest_of, record_as
+from .._interface import Data, Record, digest_of, record_as, record_of
 from .._notes import NO_NOTES, Notes
-from ._checks import MODE_NAMES, joint_uncertainty, of_mode, pair_coverage
+from ._checks import MODE_NAMES, joint_uncertainty, of_modes, pair_coverage
 from ._detector import Binning, Detector
 from ._moments import PairMoments
 from ._plane import PlaneDetector
 from ._quadrature import MOST_APART, QuadratureDetector
-from ._table import PairCounts
+from ._table import PairTable
 
 # Pairs of cells in a model, which holds several tables of them: 130 MB each.
 _MOST_CELLS = 2**24
@@ -44,22 +45,23 @@ class JointRecord(Record):
     modes = 2
 
     @classmethod
-    def of(cls, first: Record, second: Record, table: PairCounts) -> Self:
+    def of(cls, modes: Iterable[Data], table: PairTable) -> Self:
         """Join each mode's own record with the table of their pairs, leaving out the outliers of either."""
-        left, right = (
-            QuadratureDetector(record, doublings)
-            if isinstance(record, HomodyneRecord)
-            else PlaneDetector(record_as(HeterodyneRecord, record), doublings)
-            for record, doublings in ((first, table.doublings[:2]), (second, table.doublings[2:]))
-        )
-        kept = left.kept(table.cells[:2]) & right.kept(table.cells[2:])
-        outliers = round(table.counts[~kept].sum())
-        return cls(
-            detectors=(left, right),
-            occupied=table.cells[:, kept],
-            counts=table.counts[kept],
-            outliers=outliers,
-        )
+        cells, counts, doublings = table.counts()
+        detectors: list[Detector] = []
+        for name, data, own in zip(MODE_NAMES, modes, (doublings[:2], doublings[2:]), strict=True):
+            try:
+                record = record_of(data)
+            except InputError as error:
+                raise InputError(f"{name}: {error}") from error
+            if isinstance(record, HomodyneRecord):
+                detectors.append(QuadratureDetector(record, own))
+            else:
+                detectors.append(PlaneDetector(record_as(HeterodyneRecord, record), own))
+        left, right = detectors
+        kept = left.kept(cells[:2]) & right.kept(cells[2:])
+        outliers = round(counts[~kept].sum())
+        return cls(detectors=(left, right), occupied=cells[:, kept], counts=counts[kept], outliers=outliers)
 
     @property
     def own_records(self) -> list[Histogram]:
@@ -119,7 +121,7 @@ class JointRecord(Record):
                 raise InputError(f"{name}: {error}") from error
 
     def screen(self) -> list[Finding]:
-        findings = [f for mode, record in enumerate(self.own_records) for f in of_mode(mode, record.doubts)]
+        findings = of_modes(own.doubts for own in self.own_records)
         if not any(finding.kind == "uncertainty" for finding in findings):
             errors = [own.notes.calibration.scale_error for own in self.own_records if own.notes.calibration]
             findings += found(
@@ -129,7 +131,7 @@ class JointRecord(Record):
 
     @cached_property
     def faults(self) -> list[Finding]:
-        return [f for mode, record in enumerate(self.own_records) for f in of_mode(mode, record.faults)]
+        return of_modes(own.faults for own in self.own_records)
 
     # Cells
 

@@ -12,9 +12,9 @@ from ..._core import InputError
 from .._finding import Finding
 from .._heterodyne import HeterodyneAccumulator, HeterodyneData
 from .._homodyne import HomodyneAccumulator, HomodyneData
-from .._interface import Data, Record, record_as, record_of
+from .._interface import Data, Record, record_as
 from .._table import chunks
-from ._checks import MODE_NAMES, of_mode
+from ._checks import of_modes
 from ._plane import plane_cells
 from ._quadrature import quadrature_cells
 from ._record import JointRecord
@@ -39,16 +39,6 @@ def _cells(data: Samples) -> Iterator[np.ndarray]:
     if isinstance(data, HomodyneData):
         return (quadrature_cells(x, theta, data._scale) for x, theta in chunks(data._x, data._theta))
     return (plane_cells(alpha) for (alpha,) in chunks(torch.as_tensor(data._source)))
-
-
-def _joined(first: Data, second: Data, table: PairTable) -> JointRecord:
-    records = []
-    for name, data in zip(MODE_NAMES, (first, second), strict=True):
-        try:
-            records.append(record_of(data))
-        except InputError as error:
-            raise InputError(f"{name}: {error}") from error
-    return JointRecord.of(records[0], records[1], table.counts())
 
 
 class JointData(Data):
@@ -87,7 +77,7 @@ class JointData(Data):
         table = PairTable()
         for both in zip(_cells(self.first), _cells(self.second), strict=True):
             table.add(np.concatenate(both))
-        return _joined(self.first, self.second, table)
+        return JointRecord.of((self.first, self.second), table)
 
     @property
     def _singles(self) -> int:
@@ -97,10 +87,8 @@ class JointData(Data):
         return self._with(first=self.first._part(chosen), second=self.second._part(chosen))
 
     def _sample_findings(self, record: Record) -> list[Finding]:
-        both = enumerate(
-            zip((self.first, self.second), record_as(JointRecord, record).own_records, strict=True)
-        )
-        return [f for mode, (data, own) in both for f in of_mode(mode, data._sample_findings(own))]
+        both = zip((self.first, self.second), record_as(JointRecord, record).own_records, strict=True)
+        return of_modes(data._sample_findings(own) for data, own in both)
 
 
 class JointAccumulator(Data):
@@ -141,4 +129,4 @@ class JointAccumulator(Data):
         return self
 
     def _record(self) -> JointRecord:
-        return _joined(*self._own, self._table)
+        return JointRecord.of(self._own, self._table)

@@ -4,8 +4,6 @@ Each mode gives a sample two whole numbers on its own lattice: (phase, x) or (p,
 of the four are kept. When they are too many, the coordinate with the most values has its bins doubled.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 # The most occupied cells, 32 MB, and the samples that wait to be sorted in among them.
@@ -16,14 +14,6 @@ _ROOM = 0.8
 _BITS = 15
 _MIDDLE = 1 << (_BITS - 1)
 _PLACES = (3 * _BITS, 2 * _BITS, _BITS, 0)
-
-
-class PairCounts(NamedTuple):
-    """`counts[n]` in `cells[4, n]`, where a cell of coordinate i joins 2^`doublings[i]` of its lattice's."""
-
-    cells: np.ndarray
-    counts: np.ndarray
-    doublings: tuple[int, ...]
 
 
 def _keys(cells: np.ndarray) -> np.ndarray:
@@ -78,6 +68,7 @@ class PairTable:
         self._doublings[finest] += 1
         self._merge(_keys(cells), self._counts)
 
-    def counts(self) -> PairCounts:
+    def counts(self) -> tuple[np.ndarray, np.ndarray, tuple[int, ...]]:
+        """Return cells[4, n], counts[n] and doublings: a cell of coordinate i joins 2^doublings[i] bins."""
         self._sort_in()
-        return PairCounts(_cells(self._keys), self._counts, tuple(self._doublings.tolist()))
+        return _cells(self._keys), self._counts, tuple(self._doublings.tolist())

@@ -8,7 +8,6 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
 import torch
 from torch import Tensor
 from torch.nn.functional import avg_pool2d
@@ -16,7 +15,7 @@ from torch.nn.functional import avg_pool2d
 from ..._numerics import cis, fock_characteristic
 from ...measurements import Characteristic, Parity, Points
 from .._finding import SIGNIFICANT
-from .._moments import Moments
+from .._moments import Moments, grid_moments
 from ._lattice import Lattice, filled, lattice_of
 
 # However exact the values, the state ends where its Husimi function falls to this share of the peak.
@@ -84,25 +83,13 @@ class Image:
     @cached_property
     def moments(self) -> Moments:
         """The moments of the weight under `cover`. Noise further out would swamp them."""
-        mass, variance = (
-            part.cpu().numpy() for part in (self.mass * self.cover, self.variance * self.cover**2)
-        )
-        q, p = np.meshgrid(self.q.cpu().numpy(), self.p.cpu().numpy())
+        parts = self.q, self.p, self.mass * self.cover, self.variance * self.cover**2
+        q, p, mass, variance = (part.cpu().numpy() for part in parts)
         # A weight within its own noise would give moments of any size.
         weight = max(mass.sum(), SIGNIFICANT * math.sqrt(variance.sum()))
-
-        def averages(*features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            rows = np.stack(features).reshape(len(features), -1)
-            means = rows @ mass.ravel() / weight
-            rows = (rows - means[:, None]) / weight
-            return means, (rows * variance.ravel()) @ rows.T
-
-        mean, mean_error = averages(q, p)
-        q = q - mean[0]
-        p = p - mean[1]
-        shape, shape_error = averages((q**2 + p**2) / 2, (q**2 - p**2) / 2, q * p)
+        moments = grid_moments(q, p, mass, variance, weight)
         blur = 0.0 if self.photons is None else self.photons + 0.5
-        return Moments(mean, mean_error, shape - [blur, 0, 0], shape_error)
+        return moments._replace(shape=moments.shape - [blur, 0, 0])
 
 
 def _on_nodes(lattice: Lattice, values: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:

@@ -11,24 +11,16 @@ from ...measurements import Points
 from .._finding import Finding, found
 from .._interface import digest_of
 from .._moments import Moments
-from .._notes import NO_NOTES, Notes
-from .._values import LEAST_DEVIATION, ValueRecord
+from .._values import ValueRecord
 from . import _checks
 from ._image import Image, image_of
-from ._mirrors import find_mirrors
 from ._regression import Regression, regression
-from ._scatter import estimated_variance, grid_residuals
+from ._scatter import grid_residuals
 
-# Values whose scatter is within this factor of the least deviation were computed, not measured.
-_EXACT = 3.0
 # The linear fit leaves out levels too faint to show by themselves, which hold about this much weight.
 _FAINT_LEVELS = 0.02
 # This many equal values are no accident of a few shots.
 _STUCK = 20
-_REAL_ONLY = (
-    "Only the real part of the characteristic function was measured, so this is the equal mixture of the "
-    "state and the state turned by pi."
-)
 
 
 class PointRecord(ValueRecord):
@@ -110,31 +102,3 @@ class PointRecord(ValueRecord):
             return matrix
         levels = torch.arange(matrix.shape[-1], device=matrix.device)
         return matrix * ((levels[:, None] + levels) % 2 == 0)
-
-
-def point_record(
-    measurement: Points,
-    values: Tensor,
-    shots: Tensor | None,
-    contrast: float,
-    offset: float,
-    points: int,
-) -> PointRecord:
-    """Look for copies among the values, and estimate their noise if there are no shots to give it."""
-    ideal = (values - offset) / contrast
-    mirrors = find_mirrors(measurement, values)
-    variance = estimated_variance(measurement, ideal) if shots is None or mirrors else None
-    # The exact values of a symmetric state repeat too, but they have no noise to share.
-    if variance is not None and variance.max() < (_EXACT * LEAST_DEVIATION) ** 2:
-        mirrors = None
-    return PointRecord(
-        measurement=measurement,
-        values=values,
-        shots=shots,
-        variance=variance if shots is None else None,
-        contrast=contrast,
-        offset=offset,
-        points=points,
-        mirrors=mirrors,
-        _notes=Notes(assumptions=(_REAL_ONLY,)) if measurement.even_only else NO_NOTES,
-    )

@@ -66,11 +66,8 @@ def calibrated_by(data: Scan, scan: PointData, source: str) -> tuple[Scan, str]:
     values = measured.cpu().numpy() / size
 
     def shape(scale: float, centre: complex = 0j) -> np.ndarray:
-        return (
-            measurement._of_cells(scale * measurement.points, measurement.layers)(coherent(centre))
-            .cpu()
-            .numpy()
-        )
+        scaled = measurement._of_cells(scale * measurement.points, measurement.layers)
+        return scaled(coherent(centre)).cpu().numpy()
 
     def residuals(x: np.ndarray) -> np.ndarray:
         return x[0] * shape(x[2], complex(x[3], x[4])) + x[1] - values

@@ -10,8 +10,18 @@ from ..._core import InputError
 from ..._numerics import ArrayLike, checks
 from ...measurements import Characteristic, Parity, PhotonCount, Points, photon_numbers
 from .._interface import Data
-from .._values import require_outcomes
-from ._record import PointRecord, point_record
+from .._notes import NO_NOTES, Notes
+from .._values import LEAST_DEVIATION, require_outcomes
+from ._mirrors import find_mirrors
+from ._record import PointRecord
+from ._scatter import estimated_variance
+
+# Values whose scatter is within this factor of the least deviation were computed, not measured.
+_EXACT = 3.0
+_REAL_ONLY = (
+    "Only the real part of the characteristic function was measured, so this is the equal mixture of the "
+    "state and the state turned by pi."
+)
 
 
 class PointData(Data):
@@ -84,7 +94,25 @@ class PointData(Data):
         return f"{type(self).__name__}({len(self)} points{shots})"
 
     def _record(self) -> PointRecord:
-        return point_record(*self._cells(), self.contrast, self.offset, len(self))
+        """Look for copies among the values, and estimate their noise if there are no shots to give it."""
+        measurement, values, shots = self._cells()
+        ideal = (values - self.offset) / self.contrast
+        mirrors = find_mirrors(measurement, values)
+        variance = estimated_variance(measurement, ideal) if shots is None or mirrors else None
+        # The exact values of a symmetric state repeat too, but they have no noise to share.
+        if variance is not None and variance.max() < (_EXACT * LEAST_DEVIATION) ** 2:
+            mirrors = None
+        return PointRecord(
+            measurement=measurement,
+            values=values,
+            shots=shots,
+            variance=variance if shots is None else None,
+            contrast=self.contrast,
+            offset=self.offset,
+            points=len(self),
+            mirrors=mirrors,
+            _notes=Notes(assumptions=(_REAL_ONLY,)) if measurement.even_only else NO_NOTES,
+        )
 
 
 def _real(name: str, value: ArrayLike) -> Tensor:

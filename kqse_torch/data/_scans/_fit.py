@@ -2,7 +2,6 @@
 
 import math
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -31,12 +30,6 @@ _UNBOUNDED = (
 )
 
 
-class FittedScan(NamedTuple):
-    theta: Tensor
-    notes: Notes
-    origin: Origin
-
-
 def _misfit(trial: Trial) -> Finding | None:
     if trial.unexplained <= _MISFIT:
         return None
@@ -55,7 +48,7 @@ def _spread(theta: np.ndarray, stride: int, samples: int) -> np.ndarray:
     return (theta[:, None] + steps[:, None] * np.arange(stride) / stride).reshape(-1)[:samples]
 
 
-def fit_scan(quadratures: Tensor, falling: bool) -> FittedScan:
+def fit_scan(quadratures: Tensor, falling: bool) -> tuple[Tensor, Notes, Origin]:
     """Fit the phases of quadratures in time order, at vacuum variance 1/2. They rise at first, or fall."""
     if len(quadratures) < _FEWEST_SAMPLES:
         raise InputError(
@@ -90,4 +83,4 @@ def fit_scan(quadratures: Tensor, falling: bool) -> FittedScan:
         Panel("Samples at their fitted phases", partial(draw_folded, x, phases)),
     ]
     result = torch.from_numpy(theta)
-    return FittedScan(result.to(quadratures.device), notes, Origin(panels, {"phases": {"phase_rad": result}}))
+    return result.to(quadratures.device), notes, Origin(panels, {"phases": {"phase_rad": result}})

@@ -45,7 +45,9 @@ class Sums:
         for traces, theta, folds in shots.dealt():
             waves = np.ones((len(traces), 1)) if theta is None else _waves(theta)
             if sums is None:
-                sums = cls._empty(np.median(traces, 0), waves.shape[1])
+                points, kinds = traces.shape[1], waves.shape[1]
+                shapes = (kinds, kinds), (kinds, points), ((kinds + 1) // 2, points, points)
+                sums = cls(np.median(traces, 0), *(np.zeros((FOLDS, *shape)) for shape in shapes))
             sums._add(traces - sums.centre, waves, folds)
         count = 0 if sums is None else sums.waves[:, 0, 0].sum()
         if sums is None or count < _FEWEST_SHOTS:
@@ -56,12 +58,6 @@ class Sums:
         if not np.isfinite(sums.second).all():
             raise InputError(f"{shots.source} has values so large that their squares overflow. Rescale it.")
         return sums
-
-    @classmethod
-    def _empty(cls, centre: np.ndarray, waves: int) -> Self:
-        points = len(centre)
-        second = np.zeros((FOLDS, (waves + 1) // 2, points, points))
-        return cls(centre, np.zeros((FOLDS, waves, waves)), np.zeros((FOLDS, waves, points)), second)
 
     def _add(self, traces: np.ndarray, waves: np.ndarray, folds: np.ndarray) -> None:
         energies = np.einsum("sp,sp->s", traces, traces)

@@ -6,7 +6,7 @@ import torch
 
 from ..._core import MAX_PAIR_FIT, warn
 from ..._numerics import identity
-from ...data import Finding, JointRecord, Record, found, of_mode
+from ...data import Finding, JointRecord, Record, found, of_modes
 from ...states import FockBasis, GaussianPair, MatrixPair, TwoModeState
 from .._kernel_estimate import coverage_finding
 from ._bases import MOST_LEVELS, mode_basis
@@ -61,7 +61,7 @@ def pair_estimate(record: Record) -> TwoModeState:
 def mode_coverage(record: Record) -> list[Finding]:
     """Say whether either mode's own phases are too few for its reduced state."""
     own = record.own_records if isinstance(record, JointRecord) else []
-    return [f for mode, part in enumerate(own) for f in of_mode(mode, found(coverage_finding(part)))]
+    return of_modes(found(coverage_finding(part)) for part in own)
 
 
 def fit_pair(record: Record) -> TwoModeState:

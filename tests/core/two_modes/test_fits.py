@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 import baselines
 import kqse_torch as kq
 from experiments._two_mode_cases import draw_case
-from kqse_torch._intervals._two_modes._variances import Variances, least_log_negativity
+from kqse_torch._intervals._variances import Variances, least_log_negativity
 from kqse_torch.data import record_of
 from kqse_torch.estimators._two_modes import _estimate
 from kqse_torch.estimators._two_modes._likelihood import Fit, Likelihood

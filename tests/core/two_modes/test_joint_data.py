@@ -108,11 +108,11 @@ def test_the_table_stays_small_and_loses_no_sample(seed, batches):
         table = _table.PairTable()
         for part in np.array_split(cells, batches, 1):
             table.add(part)
-        counted = table.counts()
-    distinct, counts = np.unique(cells >> np.array(counted.doublings)[:, None], axis=1, return_counts=True)
-    assert len(counted.counts) <= 500
-    assert np.array_equal(counted.cells, distinct)
-    assert np.array_equal(counted.counts, counts)
+        occupied, counted, doublings = table.counts()
+    distinct, counts = np.unique(cells >> np.array(doublings)[:, None], axis=1, return_counts=True)
+    assert len(counted) <= 500
+    assert np.array_equal(occupied, distinct)
+    assert np.array_equal(counted, counts)
 
 
 def test_a_coarsened_table_still_gives_the_covariance(monkeypatch):

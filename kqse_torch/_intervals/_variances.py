@@ -15,9 +15,9 @@ import math
 import numpy as np
 from scipy.special import chdtri
 
-from ..._core import MAX_QUADRATURE
-from ...data import ENTRIES, JointRecord, Perturbation
-from ...states import SYMPLECTIC_FORM, least_transposed_direction
+from .._core import MAX_QUADRATURE
+from ..data import ENTRIES, JointRecord, Perturbation
+from ..states import SYMPLECTIC_FORM, least_transposed_direction
 
 # Phases of the second mode at which Duan's sum is bounded.
 _ANGLES = np.radians(np.arange(0, 360, 0.25))
@@ -79,9 +79,8 @@ class Variances:
         v = self.moments.covariance
         angles = np.append(_ANGLES, math.atan2(v[0, 3] + v[1, 2], v[0, 2] - v[1, 3]))
         cos, sin, one = np.cos(angles), np.sin(angles), np.ones_like(angles)
-        return np.array([[one, 0 * one, -cos, -sin], [0 * one, one, -sin, cos]]).transpose(
-            2, 0, 1
-        ) / math.sqrt(2)
+        pairs = np.array([[one, 0 * one, -cos, -sin], [0 * one, one, -sin, cos]]) / math.sqrt(2)
+        return pairs.transpose(2, 0, 1)
 
     def duan_sum(self, level: float) -> tuple[float, float]:
         """The sum at any phase is made of three numbers, so Scheffe's bounds hold at all phases at once."""

@@ -1,0 +1,192 @@
+"""Intervals for two modes, and the certified bound on entanglement. docs/two-modes.md gives the methods."""
+
+import math
+from functools import cached_property
+
+import torch
+from torch import Tensor
+
+from .._core import InputError, NoIntervalError
+from .._numerics import checks, untracked
+from .._witnesses import Bound, Witnesses
+from ..data import Data, JointRecord, Record, record_as
+from ..estimators import pair_estimate
+from ..states import (
+    Dims,
+    FockBasis,
+    GaussianPair,
+    TwoModeState,
+    best_rotations,
+    holding_levels,
+    partial_transpose,
+)
+from ._bounds import Bounds
+from ._variances import Variances, least_log_negativity
+from ._witnessed import Interval
+
+# Fewer pairs in each half do not give the error of a variance.
+_FEWEST_PAIRS = 100
+# The most levels of both modes together. Time grows as their cube, and is about half a minute here.
+_MOST_LEVELS = 300
+# The levels in use hold all but this share of a mode, and witnesses hold for this many more.
+_UNUSED, _SPARE = 1e-3, 3
+
+
+def _witness_levels(record: Record) -> tuple[FockBasis, Dims] | str:
+    """Return the witnesses' basis and the levels that the estimate uses, or why there are none."""
+    if not isinstance(record, JointRecord):
+        assert record.dims is not None
+        return FockBasis.of(*record.dims), record.dims
+    if not all(detector.exact for detector in record.detectors):
+        return "a reference's noise is not Gaussian, so its tails are unknown"
+    if record.locked_scans:
+        return "witnesses need the two phases to be scanned independently"
+    too_large = f"witnesses for this state need over {_MOST_LEVELS} Fock levels in all, their limit"
+    state = pair_estimate(record)
+    try:
+        frames, dims = holding_levels(state, tuple(own.any_frame for own in record.own_records))
+    except InputError:
+        return too_large
+    tails = (1 - state.reduced(k)._matrix(frames[k], dims[k]).diagonal().real.cumsum(0) for k in (0, 1))
+    used = tuple(int((tail > _UNUSED).sum()) + 1 for tail in tails)
+    basis = FockBasis(tuple(levels + _SPARE for levels in used), frames)
+    return too_large if basis.dim > _MOST_LEVELS else (basis, used)
+
+
+class PairConfidence(Bounds):
+    """Intervals for two modes at one `level`. Each method returns `(low, high)`."""
+
+    @untracked
+    def __init__(self, data: Data, level: float, seed: int | None, efficiency_error: float = 0.0) -> None:
+        super().__init__(data, level, efficiency_error)
+        if isinstance(self._record, JointRecord) and self._record.total < 2 * _FEWEST_PAIRS:
+            raise NoIntervalError(
+                f"Intervals for two modes need {2 * _FEWEST_PAIRS} pairs of samples, not {len(data)}."
+            )
+        self._halves = self._record.split(0.5, checks.generator(seed, self._record.device))
+
+    @untracked
+    def covariance(self) -> Interval:
+        """Return bounds [4, 4] on each entry. One that the phases do not measure has infinite ends."""
+        return self._tensors(*self._variances.covariance(self._z))
+
+    @untracked
+    def duan_sum(self) -> Interval:
+        """Return bounds on `TwoModeState.duan_sum`. An upper end under 2 certifies entanglement.
+
+        Where a finding puts the scale or the samples' independence in doubt, that end is never under 2.
+        """
+        low, high = self._variances.duan_sum(self.level)
+        return self._tensors(low, max(high, 2.0) if self._withheld else high)
+
+    @untracked
+    def log_negativity(self) -> Interval:
+        """Return bounds to base 2. A lower end above 0 certifies entanglement; the upper end is infinite.
+
+        No samples bound it from above, since little weight on high levels can hold any amount. Where a
+        finding puts the scale or the samples' independence in doubt, the lower end is 0.
+        """
+        return self._tensors(0.0 if self._withheld else self._least_log_negativity, math.inf)
+
+    @untracked
+    def overlap(self, target: TwoModeState) -> Interval:
+        """Return bounds on Tr(rho target), which is the fidelity if the target is pure.
+
+        Raises:
+            InputError: If the state is past the witnesses' levels, unless the target is pure and Gaussian.
+        """
+        target = TwoModeState._like("target", target)
+        if not isinstance(self._levels, str):
+            block = self._matrix(target).to(self._record.device)
+            mean, error = self._lower(torch.stack([block, -block]).expand(2, -1, -1, -1))
+            below, above = (mean - error).tolist()
+            # The target's weight beyond the levels meets only what weight of the state is unseen there.
+            unseen = 2 * self._z * math.sqrt(max(1 - float(block.trace().real), 0.0) / self._samples)
+            low, high = (min(max(end, 0.0), 1.0) for end in (below - unseen, unseen - above))
+            # Bounds that cross say that no state fits, and then nothing is known.
+            return self._tensors(low, high) if low <= high else self._tensors(0.0, 1.0)
+        if isinstance(target, GaussianPair) and target.purity() > 1 - 1e-9:
+            centre, covariance = (part.numpy(force=True) for part in target._moments())
+            return self._tensors(self._variances.least_overlap(centre, covariance, self._z), 1.0)
+        raise NoIntervalError(f"There are no bounds on the overlap: {self._levels}.")
+
+    @untracked
+    def _aligned_overlap(self, target: TwoModeState) -> Interval:
+        """Bound the overlap at the target's best rotations, which each half picks for the other."""
+        if isinstance(self._levels, str):
+            raise NoIntervalError(f"There are no bounds on the overlap after alignment: {self._levels}.")
+        turned = [target._rotated(best_rotations(state, target)) for state in self._choosers]
+        mean, error = self._lower(torch.stack([self._matrix(each) for each in turned])[:, None])
+        return self._tensors(min(max(float(mean - error), 0.0), 1.0), 1.0)
+
+    @cached_property
+    def _variances(self) -> Variances:
+        if not isinstance(self._record, JointRecord):
+            raise NoIntervalError(
+                "The covariance and Duan's sum have intervals only for samples of quadratures."
+            )
+        return Variances(self._record, self._ranges)
+
+    @property
+    def _remark(self) -> str | None:
+        """A sentence on how the bound on the log negativity falls short, if it does."""
+        if not isinstance(self._levels, str):
+            return None
+        return f"The bound on the log negativity rests on the covariance alone: {self._levels}."
+
+    @cached_property
+    def _levels(self) -> tuple[FockBasis, Dims] | str:
+        return _witness_levels(self._record)
+
+    @cached_property
+    def _witnesses(self) -> Witnesses:
+        """In the product of the two modes' cells."""
+        assert not isinstance(self._levels, str)
+        cells = [half.cells(*self._levels) for half in self._halves]
+        return Witnesses(self._record, cells, self._efficiency_error, self._z)
+
+    @property
+    def _samples(self) -> float:
+        return sum(fold.cells.noise.total for fold in self._witnesses.folds)
+
+    @property
+    def _choosers(self) -> list[TwoModeState]:
+        """A fold scores one half, with whatever is chosen from the other's estimate."""
+        return [pair_estimate(half) for half in self._halves[::-1]]
+
+    def _matrix(self, state: TwoModeState) -> Tensor:
+        dims, frames = self._witnesses.folds[0].cells.basis
+        return state._matrix(frames, dims)
+
+    def _lower(self, operators: Tensor) -> Bound:
+        """Bound `operators[fold, K]` from below. The error includes what unseen levels could add."""
+        mean, error = self._witnesses.lower(operators, self._z)
+        sizes = torch.linalg.eigvalsh(operators).abs().amax((0, 2))
+        return Bound(mean, error + sizes * self._z**2 / (self._samples + self._z**2))
+
+    def _witnessed_negativity(self) -> float:
+        """For any projector P, the negativity is at least -Tr(P^T rho), with T the partial transpose.
+
+        P is on those negative eigenvectors of the estimate's partial transpose that stand out of its noise.
+        For a separable state only noise picks them. Both folds then score the same product of the two
+        halves' noise, and averaging gains nothing, so a certificate must stand sqrt(2) times the error.
+        """
+        dims = self._witnesses.folds[0].cells.basis.dims
+        operators = []
+        for state in self._choosers:
+            values, vectors = torch.linalg.eigh(partial_transpose(self._matrix(state), dims))
+            kept = vectors[:, : max(1, int((values < -math.sqrt(2 / self._samples)).sum()))]
+            operators.append(partial_transpose(kept @ kept.mH, dims))
+        mean, error = map(float, self._lower(-torch.stack(operators)[:, None]))
+        return math.log2(1 + 2 * (mean - error)) if mean > math.sqrt(2) * error else 0.0
+
+    @cached_property
+    def _least_log_negativity(self) -> float:
+        """The better of two bounds, each of which may fail in half of the runs that the level allows."""
+        low = 0.0
+        if isinstance(self._record, JointRecord):
+            first, second = (Variances(record_as(JointRecord, half), self._ranges) for half in self._halves)
+            low = least_log_negativity(first, second, self._z)
+        if not self._remark and pair_estimate(self._record).log_negativity() > low:
+            low = max(low, self._witnessed_negativity())
+        return low
