@@ -2,28 +2,14 @@
 
 import os
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from .._core import InputError
 from .._numerics import checks
-from .contents import Contents, Variable, quoted
+from .contents import Contents, Variable
 from .formats import expand, identities, open_file, split_part
-from .layouts import (
-    COORDINATES,
-    VALUES,
-    VOCABULARY,
-    Companion,
-    Options,
-    choice,
-    parse_axes,
-    parse_columns,
-    parse_per_mode,
-    parse_phase_noise,
-    parse_phases,
-    parse_unit,
-    phases_in_file,
-)
+from .layouts import VOCABULARY, Companion, Options, parse_keywords, parse_phases, phases_in_file
 
 # What --phases may say in place of the phases.
 _UNKNOWN_PHASES = ("averaged", "fit")
@@ -75,61 +61,12 @@ def _names_file(path: str) -> bool:
     return os.path.isfile(os.path.expanduser(path))  # noqa: PTH111, PTH113
 
 
-def _switch(keywords: Mapping[str, Any], name: str) -> Any:
-    if keywords[name] not in (None, True, False):
-        raise InputError(f"{name} must be True, False or None, but it is {keywords[name]!r}.")
-    return keywords[name]
-
-
-def _number(keywords: Mapping[str, Any], name: str) -> float | None:
-    return None if keywords[name] is None else checks.scalar(name, keywords[name]).item()
-
-
-def _shots(value: Any) -> int | str | None:
-    """Return a number of shots, or the name of the column or variable that holds them."""
-    if isinstance(value, str):
-        try:
-            value = float(value)
-        except ValueError:
-            return value
-    return None if value is None else checks.integer("shots (--shots)", value)
-
-
-def parse_keywords(keywords: Mapping[str, Any]) -> Options:
+def options_of(keywords: Mapping[str, Any]) -> Options:
     """Check every keyword of `load`."""
-    if keywords["vacuum"] is not None and keywords["vacuum_variance"] is not None:
-        raise InputError("--vacuum and --vacuum-variance both set the scale. Give only one of them.")
-    if not isinstance(kind := keywords["kind"], str | None):
-        raise InputError(f"kind (--kind) must be a word, but it is {quoted(kind)}.")
-    decimal = choice("decimal", keywords["decimal"], ("point", "comma"))
-    variance = keywords["vacuum_variance"]
-    positive = partial(checks.positive, "vacuum_variance")
-    return Options(
-        efficiency=parse_per_mode("efficiency", keywords["efficiency"], checks.efficiency),
-        vacuum_variance=() if variance is None else parse_per_mode("vacuum_variance", variance, positive),
-        phase_unit=parse_unit(keywords["phase_unit"]),
-        reverse_phase=bool(keywords["reverse_phase"]),
-        columns=parse_columns(keywords["columns"]),
-        dataset=None if keywords["dataset"] is None else str(keywords["dataset"]),
-        layout=choice("layout", keywords["layout"], ("rows", "columns")),
-        decimal=decimal,
-        axes=parse_axes(keywords["axes"]),
-        samples=keywords["samples"],
-        stream=_switch(keywords, "stream"),
-        subtract_offset=bool(_switch(keywords, "subtract_offset")),
-        phase_noise=parse_phase_noise(keywords["phase_noise"]),
-        traces=bool(_switch(keywords, "traces")),
-        kind=kind and kind.lower(),
-        coordinates=choice("coordinates", keywords["coordinates"], COORDINATES),
-        values=choice("values", keywords["values"], VALUES),
-        photons=None if keywords["photons"] is None else checks.integer("photons", keywords["photons"], 0),
-        shots=_shots(keywords["shots"]),
-        contrast=_number(keywords, "contrast"),
-        offset=_number(keywords, "offset"),
-        progress=keywords["progress"],
-        vacuum=_companions("vacuum", keywords["vacuum"], decimal),
-        reference=_companions("reference", keywords["reference"], decimal),
-        dark=_companions("dark", keywords["dark"], decimal),
-        mode=_mode(keywords["mode"], decimal),
-        **_phases(keywords["phases"], decimal),
-    )
+    options = parse_keywords(keywords)
+    decimal = options.decimal
+    files: dict[str, Any] = {
+        flag: _companions(flag, keywords[flag], decimal) for flag in ("vacuum", "reference", "dark")
+    }
+    mode = _mode(keywords["mode"], decimal)
+    return replace(options, **files, mode=mode, **_phases(keywords["phases"], decimal))

@@ -10,7 +10,7 @@ import numpy as np
 from .._core import PathLike
 from .._numerics import ArrayLike
 from ..data import Data, prepared, record_of, screened
-from ._keywords import open_files, parse_keywords
+from ._keywords import open_files, options_of
 from .layouts import Loaded, Progress, named, recognise, without_companions
 
 _LOG = logging.getLogger("kqse_torch")
@@ -99,7 +99,7 @@ def read(paths: object, **keywords: Any) -> Loaded:
     """Read the files, given every keyword of `load`. The data carries its record, which has been screened."""
     # Wild values overflow in the statistics of a survey; they are reported once the samples are binned.
     with np.errstate(all="ignore"):
-        options = parse_keywords(keywords)
+        options = options_of(keywords)
         files = open_files(paths, options.decimal)
         files = without_companions(files, options) if len(files) > 1 else files
         loaded = recognise(files, options).read(options)

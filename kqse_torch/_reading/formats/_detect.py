@@ -10,7 +10,7 @@ from typing import IO
 from ..._core import InputError, printable
 from ..contents import Contents, Vocabulary, quoted, reading
 from ._numpy import read_npy, read_npz
-from .text import Notation, read_text
+from .text import read_text
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 # Other formats that labs meet, by a pattern for their first bytes.
@@ -42,7 +42,7 @@ def _is_hdf5(file: IO[bytes]) -> bool:
         offset = max(512, 2 * offset)
 
 
-def _read_archive(source: str, path: Path, notation: Notation) -> Contents:
+def _read_archive(source: str, path: Path, decimal: str | None, known: Vocabulary) -> Contents:
     with reading(source, "a .npz or .xlsx file"), zipfile.ZipFile(path) as archive:
         members = archive.namelist()
     if "xl/workbook.bin" in members or "content.xml" in members:
@@ -50,7 +50,7 @@ def _read_archive(source: str, path: Path, notation: Notation) -> Contents:
     if any(member.startswith("xl/") for member in members):
         from ._excel import read_workbook
 
-        return Contents(source, tables=read_workbook(source, path, notation))
+        return Contents(source, tables=read_workbook(source, path, decimal, known))
     if members and not any(member.endswith(".npy") for member in members):
         raise InputError(
             f"{source} is an archive, with {quoted(members[0])} in it, but neither .npz nor .xlsx. "
@@ -59,10 +59,10 @@ def _read_archive(source: str, path: Path, notation: Notation) -> Contents:
     return read_npz(source, path)
 
 
-def _read_one(source: str, path: Path, start: bytes, notation: Notation) -> Contents:
+def _read_one(source: str, path: Path, start: bytes, decimal: str | None, known: Vocabulary) -> Contents:
     # Each library is imported only for its own files, since together they take a second.
     if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        return _read_archive(source, path, notation)
+        return _read_archive(source, path, decimal, known)
     with reading(source, "a file"), path.open("rb") as file:
         hdf5 = _is_hdf5(file)
     if hdf5:
@@ -86,7 +86,7 @@ def _read_one(source: str, path: Path, start: bytes, notation: Notation) -> Cont
             raise InputError(f"{source} {reason}")
     if b"\0" in start and path.suffix.lower() in _BINARY_SUFFIXES:
         raise InputError(f"{source} does not start as a {path.suffix} file does. It is damaged, or misnamed.")
-    return Contents(source, tables={"": cache(partial(read_text, source, path, notation))})
+    return Contents(source, tables={"": cache(partial(read_text, source, path, decimal, known))})
 
 
 def open_file(path: Path, decimal: str | None, vocabulary: Vocabulary) -> list[Contents]:
@@ -102,7 +102,7 @@ def open_file(path: Path, decimal: str | None, vocabulary: Vocabulary) -> list[C
     if start.startswith(b"\x93NUMPY"):
         found = read_npy(source, path)
     else:
-        found = [_read_one(source, path, start, Notation(decimal, vocabulary))]
+        found = [_read_one(source, path, start, decimal, vocabulary)]
     stem = re.sub(r"(?i)(\.[a-z][a-z\d]*)?(\.gz)?$", "", path.name, count=1)
     folders = path.absolute().parent.parts[::-1]
     return [replace(contents, stem=stem, folders=folders, identity=path.resolve()) for contents in found]

@@ -3,26 +3,18 @@
 import io
 import warnings
 import zipfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import cache, partial
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from ..contents import Columns, check_whole, quoted, reading
-from .text import Notation, read_text
+from ..contents import Columns, Vocabulary, check_whole, quoted, reading
+from .text import read_text
 
+_KIND = "an .xlsx workbook"
 # Excel's own limit.
 _SHEET_ROWS = 2**20
-
-
-@contextmanager
-def _reading_workbook(source: str) -> Iterator[None]:
-    with reading(source, "an .xlsx workbook"), warnings.catch_warnings():
-        # openpyxl warns about styles and extensions that have no bearing on the values.
-        warnings.simplefilter("ignore")
-        yield
 
 
 def _cell(value: object) -> str:
@@ -42,22 +34,25 @@ def _as_text(source: str, sheet: Any, stored: int) -> bytes:
     return text.getvalue()
 
 
-def read_workbook(source: str, path: Path, notation: Notation) -> dict[str, Callable[[], Columns | None]]:
+def read_workbook(
+    source: str, path: Path, decimal: str | None, known: Vocabulary
+) -> dict[str, Callable[[], Columns | None]]:
     """Return the sheets by title. Each is parsed when it is asked for."""
     import openpyxl
 
     stored = path.stat().st_size
-    with _reading_workbook(source):
+    # openpyxl warns about styles and extensions that have no bearing on the values.
+    with reading(source, _KIND), warnings.catch_warnings(action="ignore"):
         with zipfile.ZipFile(path) as archive:
             check_whole(source, sum(member.file_size for member in archive.infolist()), stored)
         book = openpyxl.load_workbook(io.BytesIO(path.read_bytes()), True, data_only=True)
 
     def parse(sheet: Any) -> Columns | None:
-        with _reading_workbook(source):
+        with reading(source, _KIND), warnings.catch_warnings(action="ignore"):
             text = _as_text(source, sheet, stored)
         if not text.strip():
             return None
-        columns = read_text(f"{source}, sheet {quoted(sheet.title)}", text, notation, "\t")
+        columns = read_text(f"{source}, sheet {quoted(sheet.title)}", text, decimal, known, "\t")
         columns.row_word = "row"
         return columns
 

@@ -12,7 +12,7 @@ from scipy.io import loadmat, matlab
 from ..contents import Array, Contents, Index, Variable, check_count, check_whole, reading
 from ._conventions import text_of
 from ._matlab_classes import NO_MEASUREMENTS, unreadable_class
-from ._matlab_structure import Findings, check_file
+from ._matlab_structure import check_file
 
 
 def _leaves(name: str, value: Any) -> Iterator[tuple[str, Any]]:
@@ -74,8 +74,8 @@ def read_mat(source: str, path: Path) -> Contents:
     with reading(source, "a MATLAB file"), path.open("rb") as file:
         version = matlab.matfile_version(file)[0]
         file.seek(0)
-        findings = check_file(source, file.read()) if version == 1 else Findings()
-        logicals = _logicals(file, findings.with_logicals)
+        with_logicals, classes = check_file(source, file.read()) if version == 1 else ([], {})
+        logicals = _logicals(file, with_logicals)
         arrays = {name: value for name, value in _arrays(file).items() if name not in logicals}
         objects = {name: _class_of(v) for name, v in arrays.items() if isinstance(v, matlab.MatlabOpaque)}
     check_count(source, len(arrays), "arrays")
@@ -85,6 +85,6 @@ def read_mat(source: str, path: Path) -> Contents:
             variables.append(_sparse(source, name, value))
         elif isinstance(value, np.ndarray) and value.dtype.kind in "iufc":
             variables.append(Variable(tuple(name.split("/")), value.shape, value.__getitem__))
-    objects |= findings.objects
+    objects |= classes
     unread = {name: unreadable_class(kind) for name, kind in objects.items() if kind not in NO_MEASUREMENTS}
     return Contents(source, variables, unread=unread)

@@ -4,7 +4,6 @@ import math
 import struct
 import zlib
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -18,16 +17,6 @@ _COMPLEX_FLAG = 0x800
 _LOGICAL_FLAG = 0x200
 _HEADER_BYTES = 128
 _PIECE_BYTES = 2**16
-
-
-@dataclass
-class Findings:
-    """What SciPy's result does not show."""
-
-    # The variables that are, or contain, a logical array.
-    with_logicals: list[str] = field(default_factory=list)
-    # The class of each variable that is an object, such as a table.
-    objects: dict[str, str] = field(default_factory=dict)
 
 
 def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
@@ -75,19 +64,13 @@ def _check_matrix(data: memoryview, order: str) -> bool:
     return bool(logicals or flags & _LOGICAL_FLAG)
 
 
-def _note(findings: Findings, data: memoryview, order: str) -> None:
-    """Check one variable, and note what it is."""
-    logical = _check_matrix(data, order)
-    parts = [content for _, content in _elements(data, order)]
-    if logical:
-        findings.with_logicals.append(bytes(parts[2]).decode("latin-1"))
-    elif parts and struct.unpack_from(f"{order}I", parts[0])[0] & 0xFF == _OPAQUE:
-        findings.objects[bytes(parts[1]).decode("latin-1")] = bytes(parts[3]).decode("latin-1")
+def check_file(source: str, content: bytes) -> tuple[list[str], dict[str, str]]:
+    """Raise where the structure is unsound or unpacks too far, and return what SciPy's result does not show.
 
-
-def check_file(source: str, content: bytes) -> Findings:
-    """Raise where the structure is unsound or unpacks too far."""
-    findings = Findings()
+    That is the variables that are, or contain, a logical array; and the class of each variable that is an
+    object, such as a table.
+    """
+    with_logicals, objects = [], {}
     order = "<" if content[_HEADER_BYTES - 2 : _HEADER_BYTES] == b"IM" else ">"
     unpacked = 0
     for kind, data in _elements(memoryview(content)[_HEADER_BYTES:], order):
@@ -102,5 +85,9 @@ def check_file(source: str, content: bytes) -> Findings:
             kind, data = next(_elements(memoryview(whole), order))
         if kind != _MATRIX:
             raise ValueError("an element is not an array")
-        _note(findings, data, order)
-    return findings
+        parts = [part for _, part in _elements(data, order)]
+        if _check_matrix(data, order):
+            with_logicals.append(bytes(parts[2]).decode("latin-1"))
+        elif parts and struct.unpack_from(f"{order}I", parts[0])[0] & 0xFF == _OPAQUE:
+            objects[bytes(parts[1]).decode("latin-1")] = bytes(parts[3]).decode("latin-1")
+    return with_logicals, objects

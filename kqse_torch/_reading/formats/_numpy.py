@@ -66,9 +66,8 @@ def _header(source: str, file: IO[bytes], size: int) -> _Header:
     text = file.read(min(int.from_bytes(file.read(2 if major == 1 else 4), "little"), _HEADER_BYTES))
     # Version 3 is UTF-8, and NumPy's reader for it is private. With escapes, it is a header of version 2.
     text = text.decode().encode("ascii", "backslashreplace") if major == 3 else text
-    with warnings.catch_warnings():
-        # NumPy remarks on headers that Python 2 wrote.
-        warnings.simplefilter("ignore")
+    # NumPy remarks on headers that Python 2 wrote.
+    with warnings.catch_warnings(action="ignore"):
         stream = io.BytesIO(struct.pack("<I", len(text)) + text)
         header = _Header(*npy.read_array_header_2_0(stream, max_header_size=len(text)), file.tell())
     present = size - header.offset

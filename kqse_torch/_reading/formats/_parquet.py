@@ -46,10 +46,6 @@ def _leaves(fields: Sequence[Any], above: tuple[str, ...] = ()) -> Iterator[tupl
             yield (*above, field.name), field
 
 
-def _unit(field: Any) -> str:
-    return unit_in({text_of(key): value for key, value in (field.metadata or {}).items()})
-
-
 class _File:
     """A Parquet file's columns by name, with those of a struct as name.field."""
 
@@ -66,7 +62,10 @@ class _File:
         check_count(source, len(leaves), "columns")
         self._places = {".".join(place): place for place, _ in leaves}
         self.types = {".".join(place): field.type for place, field in leaves}
-        self.units = {".".join(place): _unit(field) for place, field in leaves}
+        self.units = {
+            ".".join(place): unit_in({text_of(key): value for key, value in (field.metadata or {}).items()})
+            for place, field in leaves
+        }
         if len(self.types) < len(leaves):
             raise InputError(f"{source} has several columns of the same name. Save it with distinct names.")
 

@@ -4,14 +4,5 @@ from ._companions import named, phases_in_file, without_companions
 from ._labels import VOCABULARY
 from ._layout import Loaded
 from ._options import Companion, Options, Progress
-from ._parsing import (
-    choice,
-    parse_axes,
-    parse_columns,
-    parse_per_mode,
-    parse_phase_noise,
-    parse_phases,
-    parse_unit,
-)
+from ._parsing import parse_keywords, parse_phase_noise, parse_phases
 from ._recognise import recognise
-from .points import COORDINATES, VALUES

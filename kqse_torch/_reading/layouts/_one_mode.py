@@ -41,9 +41,7 @@ class OneMode(Layout):
         return cls(find_outcomes(files, options))
 
     def _beside(self, companions: Sequence[Companion], options: Options) -> Placed | None:
-        if not companions:
-            return None
-        return outcomes_in(pooled(companions), options, self.signal)
+        return outcomes_in(pooled(companions), options, self.signal) if companions else None
 
     def _require_suitable(self, options: Options) -> None:
         """Refuse the flags that are for another kind of outcomes, or that contradict each other."""

@@ -11,6 +11,8 @@ from ._names import is_dark, is_vacuum
 from ._table import Phases
 
 Progress = Callable[[float], None]
+COORDINATES = ("alpha", "qp", "munu")
+VALUES = ("mean", "probability", "density")
 
 
 @dataclass(frozen=True)

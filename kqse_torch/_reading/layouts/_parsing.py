@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from ..._core import InputError
 from ..._numerics import checks
 from ..contents import Array, quoted
 from ._names import RADIANS, plain, unit_of
+from ._options import COORDINATES, VALUES, Options
 from ._table import Phases
 
 ROLE_WORDS = {"theta": "phase", "quadrature": "x", "re": "i", "im": "q"}
@@ -43,10 +45,8 @@ def parse_columns(value: object) -> dict[str, str]:
         return {}
     items = value.items() if isinstance(value, Mapping) else None
     pairs = items or [part.partition("=")[::2] for part in re.split(r",(?=\s*\w+\s*=)", str(value))]
-    roles = [str(role).strip().lower() for role, _ in pairs]
-    columns = {
-        ROLE_WORDS.get(role, role): str(pair[1]).strip() for role, pair in zip(roles, pairs, strict=True)
-    }
+    written = {str(role).strip().lower(): str(name).strip() for role, name in pairs}
+    columns = {ROLE_WORDS.get(role, role): name for role, name in written.items()}
     if len(columns) != len(pairs) or not all(columns.values()):
         raise InputError(
             "columns (--columns) must be like phase=1,x=2 or x=NAME or i=1,q=2 or alpha=NAME, "
@@ -127,4 +127,55 @@ def parse_phase_noise(value: Any) -> float:
     raise InputError(
         f"phase_noise (--phase-noise) must be an angle with its unit, such as 8deg or 0.14rad, but it is "
         f"{quoted(value)}."
+    )
+
+
+def _switch(keywords: Mapping[str, Any], name: str) -> Any:
+    if keywords[name] not in (None, True, False):
+        raise InputError(f"{name} must be True, False or None, but it is {keywords[name]!r}.")
+    return keywords[name]
+
+
+def _shots(value: Any) -> int | str | None:
+    """Return a number of shots, or the name of the column or variable that holds them."""
+    if isinstance(value, str):
+        try:
+            value = float(value)
+        except ValueError:
+            return value
+    return None if value is None else checks.integer("shots (--shots)", value)
+
+
+def parse_keywords(keywords: Mapping[str, Any]) -> Options:
+    """Check the keywords of `load` that name no file."""
+    if keywords["vacuum"] is not None and keywords["vacuum_variance"] is not None:
+        raise InputError("--vacuum and --vacuum-variance both set the scale. Give only one of them.")
+    if not isinstance(kind := keywords["kind"], str | None):
+        raise InputError(f"kind (--kind) must be a word, but it is {quoted(kind)}.")
+    decimal = choice("decimal", keywords["decimal"], ("point", "comma"))
+    variance, contrast, offset = keywords["vacuum_variance"], keywords["contrast"], keywords["offset"]
+    positive = partial(checks.positive, "vacuum_variance")
+    return Options(
+        efficiency=parse_per_mode("efficiency", keywords["efficiency"], checks.efficiency),
+        vacuum_variance=() if variance is None else parse_per_mode("vacuum_variance", variance, positive),
+        phase_unit=parse_unit(keywords["phase_unit"]),
+        reverse_phase=bool(keywords["reverse_phase"]),
+        columns=parse_columns(keywords["columns"]),
+        dataset=None if keywords["dataset"] is None else str(keywords["dataset"]),
+        layout=choice("layout", keywords["layout"], ("rows", "columns")),
+        decimal=decimal,
+        axes=parse_axes(keywords["axes"]),
+        samples=keywords["samples"],
+        stream=_switch(keywords, "stream"),
+        subtract_offset=bool(_switch(keywords, "subtract_offset")),
+        phase_noise=parse_phase_noise(keywords["phase_noise"]),
+        traces=bool(_switch(keywords, "traces")),
+        kind=kind and kind.lower(),
+        coordinates=choice("coordinates", keywords["coordinates"], COORDINATES),
+        values=choice("values", keywords["values"], VALUES),
+        photons=None if keywords["photons"] is None else checks.integer("photons", keywords["photons"], 0),
+        shots=_shots(keywords["shots"]),
+        contrast=None if contrast is None else checks.scalar("contrast", contrast).item(),
+        offset=None if offset is None else checks.scalar("offset", offset).item(),
+        progress=keywords["progress"],
     )

@@ -24,6 +24,15 @@ def wanted(parts: Mapping[Part, str], options: Options) -> list[Part]:
     return vacuum or [part for part, name in parts.items() if not is_calibration(name)] or list(parts)
 
 
+def require_no_strays(files: Sequence[Contents | Table], remedy: str) -> None:
+    strays = [file.source for file in files if is_calibration(file.stem)]
+    if 0 < len(strays) < len(files):
+        raise InputError(
+            f"{strays[0]} is named like a vacuum or dark record, and the other files are not. "
+            f"Leave it out of the list, and give {remedy} with --vacuum."
+        )
+
+
 def inside(dataset: str, names: Iterable[str]) -> list[str]:
     """Return the names that --dataset means: itself, or those in its group. Exact letter case comes first."""
     prefix = dataset.strip("/") + "/"

@@ -1,7 +1,6 @@
 """The layouts, in the order in which they are tried."""
 
 from collections.abc import Sequence
-from dataclasses import fields
 
 from ..._core import InputError
 from ..contents import Contents
@@ -18,18 +17,11 @@ _LAYOUTS: tuple[type[Layout], ...] = (Traces, Points, Joint)
 _ALWAYS = {"columns", "dataset", "decimal", "stream", "progress", "stepped", "phases_file"}
 
 
-def _given(options: Options) -> list[str]:
-    """Return the keywords that are not at their defaults."""
-    default = Options()
-    names = [field.name for field in fields(options) if field.name not in _ALWAYS]
-    given = [name for name in names if getattr(options, name) != getattr(default, name)]
-    return ["phases" if name == "unknown_phases" else name for name in given]
-
-
 def _require_use(kind: type[Layout], options: Options) -> None:
-    """Refuse a flag that would have no effect."""
-    for name in _given(options):
-        if name not in kind.takes:
+    """Refuse a flag that would have no effect. Those at their defaults have not been given."""
+    for field, default in vars(Options()).items():
+        name = "phases" if field == "unknown_phases" else field
+        if name not in _ALWAYS | kind.takes and getattr(options, field) != default:
             every: list[type[Layout]] = [*_LAYOUTS, OneMode]
             others = " or ".join(other.title for other in every if name in other.takes)
             raise InputError(

@@ -1,6 +1,6 @@
 """Columns, together with what has been settled about their meaning."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from ..._core import InputError, printable
-from ..contents import Array, ArrayColumns, Block, Columns, Variable, check_whole, quoted
+from ..contents import Array, ArrayColumns, Columns, Variable, check_whole, quoted
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,7 @@ class Table:
         self.flipped = columns.flipped
         self.row_word = columns.row_word
         self.notes = list(columns.notes)
+        self.blocks = columns.blocks
         self._columns = columns
         # Names that may hold the phase: the sheet's or variable's, the file's, and its folders' outwards.
         self.label = label
@@ -74,10 +75,6 @@ class Table:
     def survey(self) -> Array:
         """`[column, row]` for rows from all through the file, in order and starting with the first."""
         return self._columns.survey
-
-    def blocks(self, columns: Sequence[int]) -> Iterator[Block]:
-        """Yield these columns, from the first row to the last."""
-        return self._columns.blocks(columns)
 
     @cached_property
     def numeric(self) -> list[int]:

@@ -18,15 +18,6 @@ def is_bare_dimension(attributes: Attributes) -> bool:
     return text_of(attributes.get("NAME", "")).startswith(_BARE_DIMENSION)
 
 
-def _leaf(item: Any) -> str:
-    return text_of(item.name or "").rpartition("/")[2]
-
-
-def _nexus_axes(parent: Attributes) -> list[str]:
-    axes = np.atleast_1d(parent.get("axes", []))
-    return [name for entry in axes for name in re.split("[:,]", text_of(entry))]
-
-
 def _pandas_axes(name: str, parent: Attributes) -> list[str]:
     """A DataFrame in pandas' fixed format is blocks [row, column], beside its index and their columns."""
     if text_of(parent.get("pandas_type", "")) != "frame":
@@ -36,7 +27,9 @@ def _pandas_axes(name: str, parent: Attributes) -> list[str]:
 
 def axes_of(name: str, dataset: Any, attributes: Attributes, parent: Attributes) -> tuple[str, ...]:
     """Return a name for each axis, from dimension scales or labels, or by the habits of NeXus or pandas."""
-    nexus = _nexus_axes(parent)
+    nexus = [
+        axis for entry in np.atleast_1d(parent.get("axes", [])) for axis in re.split("[:,]", text_of(entry))
+    ]
     if dataset.ndim == 1 and (text_of(attributes.get("CLASS", "")) == "DIMENSION_SCALE" or name in nexus):
         return (name,)
     names = nexus if name == text_of(parent.get("signal", "")) else _pandas_axes(name, parent)
@@ -47,7 +40,7 @@ def axes_of(name: str, dataset: Any, attributes: Attributes, parent: Attributes)
         with suppress(KeyError, IndexError, TypeError, ValueError):
             for axis, scales in enumerate(attributes.get("DIMENSION_LIST", [])):
                 if len(scales):
-                    names[axis] = _leaf(dataset.file[scales[0]])
+                    names[axis] = text_of(dataset.file[scales[0]].name or "").rpartition("/")[2]
     return tuple(names) if len(names) == dataset.ndim else ()
 
 

@@ -1,3 +1,3 @@
 """Delimited text: its encoding, its dialect, its header and its rows."""
 
-from ._text import Notation, read_text
+from ._text import read_text

@@ -11,23 +11,20 @@ from ._dialect import MISSING, Dialect
 _FEWEST = 8
 
 
-def _axis_line(dialect: Dialect, lines: Sequence[str]) -> tuple[int, list[str], list[str]] | None:
-    """Return the first line of many numbers, if they are in order, with its cells and the next line's."""
+def corner_in(dialect: Dialect, lines: Sequence[str]) -> tuple[str, int | None]:
+    """Return the corner's text, and the index of its line if it has no cell at all.
+
+    That line is the first of many numbers, if they are in order.
+    """
     rows = ((index, cells) for index, line in enumerate(lines) if (cells := dialect.cells(line)))
     for (index, cells), (_, below) in pairwise(rows):
         numbers = [number for cell in cells[1:] if (number := dialect.number(cell)) is not None]
-        if len(numbers) >= _FEWEST:
-            steps = np.diff(np.real(numbers))
-            ordered = (steps > 0).all() or (steps < 0).all()
-            return (index, cells, below) if ordered and dialect.number(below[0]) is not None else None
-    return None
-
-
-def corner_in(dialect: Dialect, lines: Sequence[str]) -> tuple[str, int | None]:
-    """Return the corner's text, and the index of its line if it has no cell at all."""
-    if (found := _axis_line(dialect, lines)) is None:
-        return "", None
-    index, cells, below = found
-    if dialect.number(cells[0]) is None:
-        return "" if cells[0].lower() in MISSING else cells[0], None
-    return "", index if len(cells) == len(below) - 1 and below[-1] else None
+        if len(numbers) < _FEWEST:
+            continue
+        steps = np.diff(np.real(numbers))
+        if not ((steps > 0).all() or (steps < 0).all()) or dialect.number(below[0]) is None:
+            break
+        if dialect.number(cells[0]) is None:
+            return "" if cells[0].lower() in MISSING else cells[0], None
+        return "", index if len(cells) == len(below) - 1 and below[-1] else None
+    return "", None

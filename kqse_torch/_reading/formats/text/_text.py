@@ -4,7 +4,7 @@ import codecs
 import math
 import re
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -26,14 +26,6 @@ _TITLE_LINES = 50
 _WIDE = 16
 # A long line shows its dialect within this many characters.
 _SHOWING = 2000
-
-
-@dataclass(frozen=True)
-class Notation:
-    """What the caller knows about a text: its decimal mark, "point" or "comma", and a header's words."""
-
-    decimal: str | None
-    vocabulary: Vocabulary
 
 
 def _row(place: str, dialect: Dialect, cells: list[str]) -> Array:
@@ -84,10 +76,6 @@ def _wide_table(text: TextBytes, dialect: Dialect, size: int) -> Columns:
     return table
 
 
-def _is_wide(dialect: Dialect, cells: list[str], lines: float) -> bool:
-    return len(cells) > max(_WIDE, lines) and dialect.count(cells[: 2 * _WIDE]) > _WIDE // 2
-
-
 def _require_one_variable(text: TextBytes, first: bytes) -> None:
     """Octave's text format puts one variable below another, with only comments between them."""
     if first.startswith(b"# Created by Octave") and sum(b.count(b"# name: ") for b, _ in text.blocks()) > 1:
@@ -95,9 +83,12 @@ def _require_one_variable(text: TextBytes, first: bytes) -> None:
 
 
 def read_text(
-    source: str, content: Path | bytes, notation: Notation, delimiter: str | None = None
+    source: str, content: Path | bytes, decimal: str | None, known: Vocabulary, delimiter: str | None = None
 ) -> Columns:
-    """Work out how the text is written, and return its table."""
+    """Work out how the text is written, and return its table.
+
+    The caller may know its decimal mark, "point" or "comma", and knows a header's words.
+    """
     # Arrow is slow to import, and other formats do without it.
     from ._delimited import TextColumns
 
@@ -121,30 +112,29 @@ def read_text(
             if opening
             else f"{text.source} is empty."
         )
-    units = CellUnits(notation.vocabulary.cell_units, {})
+    units = CellUnits(known.cell_units, {})
     bare = [units.removed(line[:_SHOWING]) for line in lines]
-    dialect = detect(text.source, bare, top[:_TITLE_LINES], notation.decimal, delimiter)
+    dialect = detect(text.source, bare, top[:_TITLE_LINES], decimal, delimiter)
     corner, absent = corner_in(dialect, top[:_TITLE_LINES])
     if absent is not None and size <= COMPRESSION_ALLOWANCE_BYTES:
         every = b"".join(block for block, _ in text.blocks()).split(b"\n", absent)
         every[-1] = b"nan" + dialect.delimiter.encode() + every[-1].removeprefix(codecs.BOM_UTF8)
-        return read_text(source, b"\n".join(every), notation, dialect.delimiter)
+        return read_text(source, b"\n".join(every), decimal, known, dialect.delimiter)
     typical = dialect.cells(lines[len(lines) * 3 // 4])
-    if _is_wide(dialect, typical, len(every) * size / len(sample)):
+    rows = len(every) * size / len(sample)
+    if len(typical) > max(_WIDE, rows) and dialect.count(typical[: 2 * _WIDE]) > _WIDE // 2:
         table = _wide_table(text, dialect, size)
     else:
         check_count(text.source, len(typical), "columns")
         dialect = replace(
             dialect, units=units.found_in(lines[len(lines) // 2 :], dialect.split, dialect.number)
         )
-        shape = find_shape(text.source, dialect, top, lines, notation.vocabulary)
+        shape = find_shape(text.source, dialect, top, lines, known)
         if dialect.units:
             shape = replace(shape, names=dialect.units.named(shape.names, shape.width))
         # A description longer than the survey's first window is cut short there.
         above = b"".join(line + b"\n" for line in first.split(b"\n", shape.start)[: shape.start])
-        table = TextColumns(
-            text, dialect, shape, sample if sample.startswith(above) else first, size, notation.vocabulary
-        )
+        table = TextColumns(text, dialect, shape, sample if sample.startswith(above) else first, size, known)
         if shape.width > len(shape.numeric):
             table.worded_rows = [line for line in lines if len(dialect.cells(line)) == shape.width]
         if shape.start:

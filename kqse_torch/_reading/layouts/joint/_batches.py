@@ -1,19 +1,13 @@
 """Both modes' samples from one pass over a table. A row that fails in either mode is left out of both."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from ...._core import InputError
-from ...contents import Array
-from ..samples import Tally
+from ..samples import Batches, Tally
 from ._tables import Pair
 
-# One mode's samples, and their phases as written.
-Batch = tuple[Array, Array]
 
-
-def batches(pair: Pair) -> Iterator[tuple[Batch, Batch, float]]:
+def batches(pair: Pair) -> Batches:
     """Yield each mode's samples and the share read; then report what was left out."""
     first, second = pair
     table = first.table
@@ -33,10 +27,7 @@ def batches(pair: Pair) -> Iterator[tuple[Batch, Batch, float]]:
                 lengths[mode] = rows + int(present[-1]) + 1
         rows += x1.size
         usable = tally.usable(block, np.abs(x1) + np.abs(x2), np.maximum(np.abs(theta1), np.abs(theta2)))
-        x1, theta1, x2, theta2 = (
-            v.reshape(-1) if usable is None else v[usable] for v in (x1, theta1, x2, theta2)
-        )
-        yield (x1, theta1), (x2, theta2), block.share
+        yield [(x[usable].reshape(-1), theta[usable].reshape(-1)) for x, theta in modes], block.share
     # A last line that was cut short is one bad row, and no column that ends early.
     if abs(lengths[0] - lengths[1]) > 1:
         raise InputError(

@@ -1,19 +1,19 @@
 """The layout of two modes, each with its own efficiency and calibration records."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self, cast
 
 from ...._core import InputError
 from ....data import JointAccumulator, JointData
-from ...contents import Array, Contents
+from ...contents import Contents
 from .._calibration import Placed, outcomes_in, setup_of
 from .._companions import find_in, named
 from .._evidence import is_constant
 from .._layout import Layout, Loaded
-from .._options import Companion, Options, Progress
+from .._options import Companion, Options
 from .._outcomes import Setup
-from ..samples import Samples, give_units, match_voltages
+from ..samples import Samples, converted, give_units, match_voltages
 from ._batches import batches
 from ._roles import REMEDY, asks_for_two
 from ._tables import Pair, pairs_in
@@ -41,7 +41,8 @@ class Joint(Layout):
         | {"phase_unit", "reverse_phase", "phase_noise"}
     )
 
-    pairs: list[Pair]
+    # One for each mode.
+    signals: list[Samples]
 
     @classmethod
     def find(cls, files: Sequence[Contents], options: Options) -> Self | None:
@@ -60,10 +61,9 @@ class Joint(Layout):
             raise InputError("The files do not agree on which mode is heterodyned. Read them apart.")
         fixed = (p.phase_column is not None and is_constant(p.table.survey[p.phase_column]) for p in pairs[0])
         # One pair of fixed phases fixes no state of two modes; it is two phases of one.
-        return None if not asked and len(pairs) == 1 and all(fixed) else cls(pairs)
-
-    def _signal(self, mode: int) -> Samples:
-        return Samples([pair[mode] for pair in self.pairs])
+        if not asked and len(pairs) == 1 and all(fixed):
+            return None
+        return cls([Samples(list(plans)) for plans in zip(*pairs, strict=True)])
 
     def _beside(
         self, companions: Sequence[Companion], options: Options, modes: Sequence[int]
@@ -71,7 +71,7 @@ class Joint(Layout):
         """Return the record of each of these modes: from a flag for each, or from one file with both."""
         if not companions:
             return {}
-        signals = {mode: self._signal(mode) for mode in modes}
+        signals = {mode: self.signals[mode] for mode in modes}
         if len(companions) == len(modes):
             own = replace(options, columns={})
             return {
@@ -104,7 +104,7 @@ class Joint(Layout):
     def _setups(self, options: Options) -> tuple[list[Setup], list[str]]:
         """Return how to build each mode's data, and a phrase for each."""
         vacuum, dark = (self._beside(given, options, (0, 1)) for given in (options.vacuum, options.dark))
-        heterodyne = [mode for mode in (0, 1) if self.pairs[0][mode].heterodyne]
+        heterodyne = [mode for mode in (0, 1) if self.signals[mode].heterodyne]
         if options.reference and (options.dark or not heterodyne):
             raise InputError("--reference is for a heterodyne mode, and goes without --dark. Leave one out.")
         if options.phase_noise and len(heterodyne) == 2:
@@ -118,21 +118,11 @@ class Joint(Layout):
             efficiency = options.efficiency[-mode]
             setup, note = setup_of(quiet, efficiency, scale, dark.get(mode), references.get(mode))
             setups.append(setup)
-            notes.append(f"{_NAMES[mode]}: {self._signal(mode).describe()}; {note}")
+            notes.append(f"{_NAMES[mode]}: {self.signals[mode].describe()}; {note}")
         return setups, notes
 
-    def _batches(self, setups: list[Setup], progress: Progress | None) -> Iterator[list[tuple[Array, ...]]]:
-        """Yield both modes' (x, theta) or (alpha,), in the package's units."""
-        total, done = sum(plan.size for plan, _ in self.pairs), 0
-        for pair in self.pairs:
-            for *modes, share in batches(pair):
-                yield [setups[mode].converted(*modes[mode], pair[mode].unit) for mode in (0, 1)]
-                if progress:
-                    progress((done + share * pair[0].size) / total)
-            done += pair[0].size
-
     def read(self, options: Options) -> Loaded:
-        signals = [self._signal(mode) for mode in (0, 1)]
+        signals = self.signals
         for signal in signals:
             match_voltages(signal.plans)
             if not signal.heterodyne:
@@ -141,14 +131,15 @@ class Joint(Layout):
         first, second = (setups[m].applied(signals[m].accumulator(setups[m], options)) for m in (0, 1))
         binned = JointAccumulator(cast(Any, first), cast(Any, second))
         # Two modes take the memory of twice the samples.
-        if Samples(signals[0].plans + signals[1].plans).streams(options):
-            for batch in self._batches(setups, options.progress):
-                binned.add(*batch)
-            return Loaded(binned, notes, counted="pairs of samples")
-        kept = [signal.room(options) for signal in signals]
-        for batch in self._batches(setups, None):
+        stream = Samples(signals[0].plans + signals[1].plans).streams(options)
+        kept = [[] if stream else signal.room(options) for signal in signals]
+        pairs = zip(signals[0].plans, signals[1].plans, strict=True)
+        tables = [(pair, batches(pair)) for pair in pairs]
+        for batch in converted(tables, setups, options.progress if stream else None):
             binned.add(*batch)
-            for column, values in zip(kept[0] + kept[1], batch[0] + batch[1], strict=True):
+            for column, values in zip(kept[0] + kept[1], batch[0] + batch[1], strict=not stream):
                 column.extend(values)
+        if stream:
+            return Loaded(binned, notes, counted="pairs of samples")
         first, second = (setups[m].applied(signals[m].data(kept[m], setups[m], options)) for m in (0, 1))
         return Loaded(JointData(first, second), notes, binned, "pairs of samples")

@@ -17,17 +17,13 @@ Pair = tuple[Plan, Plan]
 
 
 def _plans(table: Table, roles: Roles) -> Pair:
-    first, second = (
-        Plan(
-            table,
-            [own[role] for role in ("x", "i", "q", "alpha") if role in own],
-            heterodyne="x" not in own,
-            paired="i" in own,
-            phase_column=own.get("phase"),
+    def plan(own: dict[str, int]) -> Plan:
+        columns = [own[role] for role in ("x", "i", "q", "alpha") if role in own]
+        return Plan(
+            table, columns, heterodyne="x" not in own, paired="i" in own, phase_column=own.get("phase")
         )
-        for own in roles
-    )
-    return first, second
+
+    return plan(roles[0]), plan(roles[1])
 
 
 def _of_table(table: Table, options: Options) -> Pair | None:
@@ -98,13 +94,7 @@ def pairs_in(file: Contents, options: Options) -> Sequence[Pair] | None:
             raise
         # The layout of one mode has the remedy for this.
         return None
-    found = (
-        [_of_table(t, options) for t in tables]
-        if tables
-        else [_of_variables(file.source, variables, options)]
-    )
-    pairs = [pair for pair in found if pair]
-    for plan, _ in pairs:
-        plan.table.stem = file.stem
-        plan.table.folders = file.folders
-    return pairs if len(pairs) == len(found) else None
+    found = [_of_table(table, options) for table in tables] or [
+        _of_variables(file.source, variables, options)
+    ]
+    return [pair for pair in found if pair] if all(found) else None

@@ -10,7 +10,7 @@ from .._options import Options
 from ._fields import Field
 
 _AMPLITUDE = word_set("alpha alphas α beta betas β displacement displacements disp")  # noqa: RUF001
-_REAL, _IMAGINARY = word_set("re real"), word_set("im imag imaginary")
+_REAL, IMAGINARY = word_set("re real"), word_set("im imag imaginary")
 _AXIS_FILLERS = word_set("axis vec values vals grid list points mesh part")
 # Pairs of names for the two axes, with the coordinates that they state. The first pair that is found is used.
 _AXES = (
@@ -50,7 +50,7 @@ def kind_of(names: Sequence[str]) -> str | None:
     for kind, spellings in KIND_WORDS.items():
         # Beside amplitudes, a lone w may be a sample's weight.
         if has(
-            spellings - {"w"} if amplitudes else spellings, _REAL | _IMAGINARY | PROBABILITY | {"function"}
+            spellings - {"w"} if amplitudes else spellings, _REAL | IMAGINARY | PROBABILITY | {"function"}
         ):
             return kind
     return "photon-count" if has(_PHOTONS) and has(PROBABILITY) else None
@@ -69,11 +69,11 @@ class Roles:
         self._take("shots", [f for f in self._left() if set(f.words) & _SHOTS])
         self._take("r", [f for f in self._left() if f.words and set(f.words) - {"number"} <= _PHOTONS])
         if not self.of.keys() & {"alpha", "re", "im"}:
-            self._take_points()
-        else:
-            self.coordinates = self.coordinates or _stated(
-                [self.of[r] for r in ("alpha", "re", "im") if r in self.of]
-            )
+            left = [f for f in self._left() if prod(f.shape) > 1]
+            if not self._take_named_points(left):
+                self._take_points_by_shape(left)
+        elif not self.coordinates:
+            self.coordinates = _stated([self.of[r] for r in ("alpha", "re", "im") if r in self.of])
         if "value" not in self.of:
             self._take_values(options)
 
@@ -108,14 +108,9 @@ class Roles:
                 )
             self.of[_ASKED.get(role, role)] = self._fields[position_of(self._source, names, len(names), name)]
 
-    def _take_points(self) -> None:
-        left = [f for f in self._left() if prod(f.shape) > 1]
-        if not self._take_named_points(left):
-            self._take_points_by_shape(left)
-
     def _take_named_points(self, left: Sequence[Field]) -> bool:
         amplitudes = [f for f in left if set(f.words) & _AMPLITUDE]
-        paired = self._take_pair(amplitudes, _REAL | word_set("x i"), _IMAGINARY | word_set("y q"))
+        paired = self._take_pair(amplitudes, _REAL | word_set("x i"), IMAGINARY | word_set("y q"))
         if paired or self._take("alpha", amplitudes):
             self.coordinates = "alpha"
             return True
@@ -125,9 +120,9 @@ class Roles:
                 return True
         # A bare "re" and "im" are the points if they are smaller than the values, or if others can be the
         # values.
-        bare = _named_only(left, _REAL | _IMAGINARY)
+        bare = _named_only(left, _REAL | IMAGINARY)
         smaller = [f for f in bare if f not in _largest(left)]
-        return self._take_pair(smaller or (bare if len(left) > len(bare) else []), _REAL, _IMAGINARY)
+        return self._take_pair(smaller or (bare if len(left) > len(bare) else []), _REAL, IMAGINARY)
 
     def _take_points_by_shape(self, left: Sequence[Field]) -> None:
         """Take a matrix's border, the vectors that fit its sides, or the first two of a few bare columns."""
@@ -151,7 +146,7 @@ class Roles:
         signals = [f for f in left if not is_calibration(f.name)]
         left = _largest([f for f in left if options.seeks(f.name)] or signals or left)
         if options.kind == "characteristic":
-            if self._take("imag", [f for f in left if set(f.words) & _IMAGINARY]):
+            if self._take("imag", [f for f in left if set(f.words) & IMAGINARY]):
                 left = [f for f in left if f is not self.of["imag"]]
                 left = [f for f in left if set(f.words) & _REAL] or left
             elif len(left) == 2 and not any(f.name for f in left):

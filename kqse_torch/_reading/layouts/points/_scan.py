@@ -12,7 +12,7 @@ from .._companions import named
 from .._names import words
 from .._options import Options
 from ._fields import Field, fields_of
-from ._roles import Roles
+from ._roles import IMAGINARY, Roles
 
 
 @dataclass(frozen=True)
@@ -122,10 +122,6 @@ def _scan(source: str, fields: Sequence[Field], options: Options) -> Scan:
     return Scan(source, points, values, shots, photons, roles.coordinates, frozenset(value.words), notes)
 
 
-def _is_imaginary(file: Contents) -> bool:
-    return bool({"im", "imag", "imaginary"} & set(words(file.stem)))
-
-
 def _joined_parts(real: Scan, imaginary: Scan) -> Scan:
     alike = real.values.shape == imaginary.values.shape and np.all(real.points == imaginary.points)
     if not alike or np.iscomplexobj(real.values) or np.iscomplexobj(imaginary.values):
@@ -167,13 +163,14 @@ def scan_in(files: Sequence[Contents], options: Options) -> Scan:
         return _scan(named(files), [field for (field,) in lone], options)
     beside = [field for (field,) in lone]
     fields = [(file, found + beside) for file, found in fields if found not in lone]
-    if options.kind != "characteristic":
-        return _pooled(named(files), [_scan(file.source, found, options) for file, found in fields])
-    scans: dict[bool, list[Scan]] = {False: [], True: []}
+    real: list[Scan] = []
+    imaginary: list[Scan] = []
     for file, found in fields:
         scan = _scan(file.source, found, options)
-        scans[_is_imaginary(file) and not np.iscomplexobj(scan.values)].append(scan)
-    real, imaginary = scans[False], scans[True]
+        marked = options.kind == "characteristic" and IMAGINARY & set(words(file.stem))
+        (imaginary if marked and not np.iscomplexobj(scan.values) else real).append(scan)
+    if options.kind != "characteristic":
+        return _pooled(named(files), real)
     if not imaginary and len(real) == 2 and not np.iscomplexobj(real[0].values):
         raise InputError(
             f"It is not clear whether {real[0].source} and {real[1].source} are a real and an imaginary "

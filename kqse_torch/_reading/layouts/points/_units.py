@@ -7,12 +7,10 @@ import numpy as np
 
 from ...._core import InputError
 from ....data import lattice_sum
-from .._options import Options
+from .._options import VALUES, Options
 from ._roles import KIND_WORDS, PROBABILITY
 from ._scan import Scan
 
-COORDINATES = ("alpha", "qp", "munu")
-VALUES = ("mean", "probability", "density")
 # What the values of each --kind can be.
 _SCALES = {
     "parity": VALUES,

@@ -7,8 +7,9 @@ import numpy as np
 from ...._core import InputError, warn
 from ...contents import SURVEY_VALUES, listed, natural, quoted
 from .._evidence import infer_unit, placeholder_fence
-from .._names import RADIANS, UNIT_WORDS, is_calibration, role_of
+from .._names import RADIANS, UNIT_WORDS, role_of
 from .._options import Options
+from .._parts import require_no_strays
 from .._stated import phases_from_names, stated_unit
 from .._table import Phases, Table
 from ._grids import require_no_grid
@@ -16,7 +17,7 @@ from ._joining import join_phases, joined, listed_apart
 from ._lookalikes import require_quadratures
 from ._pairs import pair_plans
 from ._plan import Plan, match_voltages
-from ._roles import plan_for
+from ._roles import Planner
 
 
 def _check_order(tables: list[Table], given: Phases) -> None:
@@ -74,8 +75,7 @@ def _give_phases(traces: list[Plan], options: Options) -> None:
 
 
 def give_units(plans: list[Plan], options: Options) -> None:
-    columns = [plan for plan in plans if plan.phase_column is not None]
-    if columns:
+    if columns := [plan for plan in plans if plan.phase_column is not None]:
         fence = placeholder_fence(np.concatenate([plan.table.survey[plan.phase_column] for plan in columns]))
         for plan in columns:
             plan.fence = fence
@@ -105,12 +105,7 @@ def _drop_phases(plan: Plan, options: Options) -> None:
 
 def make_plans(tables: list[Table], options: Options) -> list[Plan]:
     """Return how to read each table."""
-    vacuum = [table for table in tables if is_calibration(table.stem)]
-    if 0 < len(vacuum) < len(tables):
-        raise InputError(
-            f"{vacuum[0].source} is named like a vacuum or dark record, and the other files are not. "
-            "Leave it out of the list, and give a shot-noise trace with --vacuum."
-        )
+    require_no_strays(tables, "a shot-noise trace")
     if not (options.gives_phases or options.chosen):
         tables = joined(tables)
     if not (options.gives_phases or options.companion):
@@ -125,7 +120,7 @@ def make_plans(tables: list[Table], options: Options) -> list[Plan]:
     plans = [
         plan
         for table in tables
-        for plan in pair_plans(table, options) or [plan_for(table, options, known, alone)]
+        for plan in pair_plans(table, options) or [Planner(table, options, known, alone).plan()]
     ]
     if len({plan.heterodyne for plan in plans}) > 1:
         kinds = {plan.heterodyne: plan.table.source for plan in plans}

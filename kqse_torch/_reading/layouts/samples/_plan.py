@@ -12,6 +12,9 @@ from .._names import RADIANS, VOLTS, unit_of, voltage_unit
 from .._table import Phases, Table
 from ._tally import Tally
 
+# For each block of a table: each mode's samples with their phases as written, and the share read.
+Batches = Iterator[tuple[list[tuple[Array, Array]], float]]
+
 
 @dataclass
 class Plan:
@@ -25,7 +28,7 @@ class Plan:
     phase_column: int | None = None
     # One phase for all the columns, or one for each.
     phases: Phases | None = None
-    # Whether the first row holds the phases, and so no samples.
+    # Whether the first row holds the phases, or the times of a trace's points, and so no samples.
     headed: bool = False
     # Whether only its values made the phase column one.
     guessed: bool = False
@@ -124,23 +127,25 @@ class Plan:
                 f"Remove it, or make it the first {line}."
             )
 
-    def batches(self) -> Iterator[tuple[Array, Array, float]]:
-        """Yield samples, their phases as written, and the share read; then report what was left out."""
-        tally = Tally(self.table, self.columns, self.fence, self.is_matrix, self.padded)
-        skip = int(self.headed)
+    def blocks(self) -> Iterator[Block]:
+        """Yield the columns of samples and then any column of phases, without a row that heads them."""
+        skip = self.headed
         for block in self.table.blocks(self._read):
             if skip and len(block.lines):
                 faults = {row - 1: reason for row, reason in block.faults.items() if row}
-                block, skip = Block(block.values[:, 1:], block.lines[1:], block.share, faults), 0
+                block, skip = Block(block.values[:, 1:], block.lines[1:], block.share, faults), False
+            yield block
+
+    def batches(self) -> Batches:
+        """Yield samples, their phases as written, and the share read; then report what was left out."""
+        tally = Tally(self.table, self.columns, self.fence, self.is_matrix, self.padded)
+        for block in self.blocks():
             samples, phases = self._split(block.values)
             if len(self.columns) > 2 and samples.size:
                 self._refuse_phases_as_samples(samples[:, -1])
             usable = tally.usable(block, samples, phases)
             phases = np.broadcast_to(phases, samples.shape)
-            if usable is None:
-                yield samples.reshape(-1), phases.reshape(-1), block.share
-            else:
-                yield samples[usable], phases[usable], block.share
+            yield [(samples[usable].reshape(-1), phases[usable].reshape(-1))], block.share
         tally.report()
 
 

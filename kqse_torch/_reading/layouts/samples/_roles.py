@@ -19,29 +19,29 @@ from ._plan import Plan
 _HISTOGRAM_COLUMNS = 8
 
 
-class _Planner:
-    """Works out the plan for one table."""
+class Planner:
+    """Works out how to read one table.
 
-    def __init__(self, table: Table, options: Options, phase_known: bool, alone: bool) -> None:
+    `known` says that a name or a flag gives it one phase, and `alone` that there is no other table.
+    """
+
+    def __init__(self, table: Table, options: Options, known: bool, alone: bool) -> None:
         check_count(table.source, table.width, "columns")
-        self.table, self.options, self.phase_known, self.alone = table, options, phase_known, alone
+        self.table, self.options, self.alone = table, options, alone
+        self.phase_known = known or (table.phases is not None and len(table.phases.values) == 1)
+        self._any = "NAME" if table.of_variables else "NUMBER"
+        self._all_columns = options.columns.get("x") == "all" or options.pooled
         self.survey = table.survey
         self.numeric = [i for i in table.numeric if i not in table.reserved] or table.numeric
         self.ramps = {i for i in self.numeric if is_ramp(self.survey[i])}
-        self.signals = (
-            [i for i in self.numeric if self._is_noisy(i)] if len(self.numeric) > 1 else self.numeric
-        )
-        self.signals = wanted({i: table.name(i) for i in self.signals}, options)
+        noisy = [i for i in self.numeric if len(self.numeric) == 1 or self._is_noisy(i)]
+        self.signals = wanted({i: table.name(i) for i in noisy}, options)
         self.vacuum = [i for i in self.signals if options.seeks(table.name(i))]
 
     def _is_noisy(self, column: int) -> bool:
         values = self.survey[column]
         steady = column in self.ramps or is_constant(values) or is_monotonic(values)
         return bool(values.imag.any()) or not (steady or is_clock(self.table.name(column)))
-
-    @property
-    def _any(self) -> str:
-        return "NAME" if self.table.of_variables else "NUMBER"
 
     def _stop(self, problem: str, remedy: str) -> InputError:
         columns = listed(map(self.table.describe, self.numeric))
@@ -83,9 +83,9 @@ class _Planner:
         complex_ = [i for i in self.numeric if self.survey[i].imag.any()]
         if "alpha" in roles or (complex_ and not roles):
             return self._complex([roles["alpha"]] if roles else complex_, complex_)
-        if not roles and (matrix := self._named_matrix()):
-            return matrix
         if not roles:
+            if matrix := self._named_matrix():
+                return matrix
             roles = self._named([])
             if "i" in roles and self._also_homodyne(roles):
                 raise self._stop(
@@ -155,25 +155,19 @@ class _Planner:
         others = [i for i in self.signals if i != phase] or [
             i for i in self.numeric if i != phase and not guessed and i not in self.ramps
         ]
+        if x is None and not others:
+            raise self._stop("none is the quadrature", "Save the quadratures in a column beside the phases")
         if (
             x is None
-            and len(others) != 1
-            and not (others and (has_phase_per_row(self.table, self.options) or self._all_columns))
+            and len(others) > 1
+            and not (has_phase_per_row(self.table, self.options) or self._all_columns)
         ):
-            if not others:
-                raise self._stop(
-                    "none is the quadrature", "Save the quadratures in a column beside the phases"
-                )
             raise self._stop(
                 "several could be the quadrature",
                 f"Choose with --columns phase={self.table.selector(phase)},x={self._any}, "
                 "or x=all if they all hold samples",
             )
         return Plan(self.table, others if x is None else [x], phase_column=phase, guessed=guessed)
-
-    @property
-    def _all_columns(self) -> bool:
-        return self.options.columns.get("x") == "all" or self.options.pooled
 
     def _phase_column(self, x: int | None) -> int | None:
         """Return the one column whose values look like phases. A ramp, which may be a clock, comes second."""
@@ -233,12 +227,3 @@ class _Planner:
             "phase, --phases for a row or column a phase, --traces for a detector trace a row, or --kind for "
             "values at points of phase space"
         )
-
-
-def plan_for(table: Table, options: Options, known: bool, alone: bool) -> Plan:
-    """Return how to read a table.
-
-    `known` says that a name or a flag gives it one phase, and `alone` that there is no other table.
-    """
-    stored = table.phases is not None and len(table.phases.values) == 1
-    return _Planner(table, options, known or stored, alone).plan()

@@ -23,7 +23,7 @@ from .._evidence import is_constant
 from .._options import Options, Progress
 from .._outcomes import Outcomes, Setup
 from ._phases import describe_plans, make_plans
-from ._plan import Plan
+from ._plan import Batches, Plan
 from ._variables import tables_in
 
 # Samples held in memory without being asked: 320 MB with their phases.
@@ -37,14 +37,17 @@ _MARK_ROWS = 64
 _ROLE_SETS = ({"phase"}, {"x"}, {"phase", "x"}, {"i", "q"}, {"alpha"})
 
 
-def _batches(plans: list[Plan], setup: Setup, progress: Progress | None) -> Iterator[tuple[Array, ...]]:
-    total, done = sum(plan.size for plan in plans), 0
-    for plan in plans:
-        for samples, phases, share in plan.batches():
-            yield setup.converted(samples, phases, plan.unit)
+def converted(
+    tables: Sequence[tuple[Sequence[Plan], Batches]], setups: list[Setup], progress: Progress | None
+) -> Iterator[list[tuple[Array, ...]]]:
+    """Yield each mode's (x, theta) or (alpha,), in the package's units. A table has a plan for each mode."""
+    total, done = sum(plans[0].size for plans, _ in tables), 0
+    for plans, batches in tables:
+        for modes, share in batches:
+            yield [setups[mode].converted(*modes[mode], plan.unit) for mode, plan in enumerate(plans)]
             if progress:
-                progress((done + share * plan.size) / total)
-        done += plan.size
+                progress((done + share * plans[0].size) / total)
+        done += plans[0].size
 
 
 class Column:
@@ -90,7 +93,7 @@ class Samples(Outcomes):
         survey = np.concatenate([plan.surveyed()[0] for plan in self.plans])
         known = [phases for plan in self.plans if (phases := plan.ignored_phases()) is not None]
         complete = sum(map(len, known)) == len(survey) > 0
-        batches = (samples for plan in self.plans for samples, _, _ in plan.batches())
+        batches = (samples for plan in self.plans for ((samples, _),), _ in plan.batches())
         return calibration_of(source, survey, batches, np.concatenate(known) if complete else None, what)
 
     def marks(self) -> set[bytes]:
@@ -145,9 +148,10 @@ class Samples(Outcomes):
         binned, scan = self.accumulator(setup, options), options.unknown_phases == "fit"
         stream, large = self.streams(options), self._size > _LARGE
         kept = [] if stream else self.room(options)
+        tables = [([plan], plan.batches()) for plan in self.plans]
         # Between its steps, torch's other threads would spin on the cores that the parser needs.
         with threadpool_limits(1, "openmp") if large else nullcontext():
-            for batch in _batches(self.plans, setup, options.progress if stream or large else None):
+            for (batch,) in converted(tables, [setup], options.progress if stream or large else None):
                 if not scan:
                     binned.add(*batch)
                 for column, values in zip(kept, batch, strict=False):

@@ -53,8 +53,8 @@ class Tally:
             line = int(block.lines[where.any(0).argmax()])
             self.faults.setdefault(kind, _Fault(line, reason)).count += int(where.sum())
 
-    def usable(self, block: Block, samples: Array, phases: Array) -> Array | None:
-        """Return which samples to keep, or None for all."""
+    def usable(self, block: Block, samples: Array, phases: Array) -> Array | slice:
+        """Return which samples to keep. For all of them it is a slice, which copies nothing."""
         usable = np.isfinite(samples) & (np.abs(phases) < self.fence)
         if self.unfilled and (zeros := _in_long_runs((samples == 0).all(0), self.unfilled)).any():
             reason = "a long run of exact zeros, which is taken as room that was never filled"
@@ -63,7 +63,7 @@ class Tally:
         before, kept = self.rows, int(np.count_nonzero(usable))
         self.rows, self.kept = before + samples.shape[1], self.kept + kept
         if kept == usable.size:
-            return None
+            return slice(None)
         finite = np.isfinite(samples) & np.isfinite(phases)
         unreadable = np.zeros(samples.shape[1], dtype=bool)
         unreadable[list(block.faults)] = True

@@ -48,13 +48,7 @@ def _paired(source: str, roles: dict[str, Variable]) -> Table:
     """Return the table for arrays whose roles are known."""
     samples, phase = roles.get("x") or roles.get("alpha"), roles.get("phase")
     along = None
-    if (
-        samples
-        and phase
-        and len(samples.axes) == 2
-        and len(phase.axes) == 1
-        and phase.axes[0] in samples.axes
-    ):
+    if samples and phase and len(samples.axes) == 2 and phase.axes in (samples.axes[:1], samples.axes[1:]):
         # Even in a square matrix, the names show which axis has the phases.
         along = 1 - samples.axes.index(phase.axes[0])
     if along is None or (phase and phase.size > _MATRIX_PHASES):
@@ -161,21 +155,14 @@ def _arranged(file: Contents, options: Options) -> list[Table]:
     return tables
 
 
-def _reserved_columns(table: Table, parts: list[str]) -> set[int]:
-    columns = set()
-    for part in parts:
-        with suppress(InputError):
-            columns.add(position_of(table.source, table.names, table.width, part))
-    return columns
-
-
 def tables_in(files: Sequence[Contents], options: Options) -> list[Table]:
     """Return the tables of samples in the files, each with the names of its file and folders."""
     tables = []
     for file in files:
         for table in chosen_tables(file, options) if file.tables else _arranged(file, options):
-            if not table.of_variables:
-                table.reserved = _reserved_columns(table, options.reserved(file))
+            for part in [] if table.of_variables else options.reserved(file):
+                with suppress(InputError):
+                    table.reserved.add(position_of(table.source, table.names, table.width, part))
             table.stem = file.stem
             table.folders = file.folders
             tables.append(table)

@@ -6,31 +6,25 @@ from ...._core import InputError, warn
 from .._evidence import infer_unit
 from .._options import Options
 from .._stated import phases_from_names, stated_unit
-from ._rows import all_rows, usable_rows
-from ._sheets import Sheet, shared_out
+from ._rows import usable_rows
+from ._sheets import Sheet, share_out
 
 # The shots, from all through the record, that tell degrees from radians.
 _EVIDENCE_SHOTS = 20_000
 
 
-def _given(sheets: list[Sheet], options: Options) -> list[Sheet]:
-    """START:STEP steps from sheet to sheet, or from shot to shot if there is one sheet."""
-    if options.stepped and len(sheets) == 1:
-        phases = options.phases_for(sum(len(lines) for _, lines in all_rows(sheets[0])))
-    else:
-        phases = options.phases_for(len(sheets)) or options.phases
-    assert phases is not None
-    return shared_out(sheets, phases)
+def give_phases(sheets: list[Sheet], options: Options) -> None:
+    """Give each sheet its phases as written.
 
-
-def with_phases(sheets: list[Sheet], options: Options) -> list[Sheet]:
-    """Return the sheets, each with its phases as written, unless none were recorded."""
-    if options.unknown_phases:
-        return sheets
+    START:STEP steps from sheet to sheet, or from shot to shot if there is one sheet.
+    """
     if options.phases:
-        return _given(sheets, options)
+        each_shot = options.stepped and len(sheets) == 1
+        count = sum(len(block.lines) for block in sheets[0].blocks()) if each_shot else len(sheets)
+        share_out(sheets, options.phases_for(count) or options.phases)
+        return
     if all(sheet.phases or sheet.phase_column is not None for sheet in sheets):
-        return sheets
+        return
     if (phases := phases_from_names([sheet.table for sheet in sheets])) is None:
         raise InputError(
             f"There are traces but no phases in {sheets[0].table.source}. Give a phase for each shot or each "
@@ -39,7 +33,7 @@ def with_phases(sheets: list[Sheet], options: Options) -> list[Sheet]:
         )
     if phases.doubt:
         warn(phases.doubt)
-    return shared_out(sheets, phases)
+    share_out(sheets, phases)
 
 
 def _inferred_unit(sheets: list[Sheet]) -> str:

@@ -12,18 +12,6 @@ from ._sheets import Sheet
 _MOST_LEFT_OUT = 0.1
 
 
-def all_rows(sheet: Sheet, advance: Callable[[float], None] | None = None) -> Iterator[tuple[Array, Array]]:
-    """Yield `values[shot, column]` for the points and then any column of phases, and each shot's line."""
-    extra = [] if sheet.phase_column is None else [sheet.phase_column]
-    skip = int(sheet.headed)
-    for block in sheet.table.blocks(sheet.columns + extra):
-        if len(block.lines):
-            yield block.values[:, skip:].T, block.lines[skip:]
-            skip = 0
-        if advance:
-            advance(block.share)
-
-
 def usable_rows(
     sheet: Sheet,
     phased: bool = True,
@@ -35,7 +23,8 @@ def usable_rows(
     listed = sheet.phases.values if phased and sheet.phases else np.zeros(1)
     shots = 0
     left_out: list[int] = []
-    for values, lines in all_rows(sheet, advance):
+    for block in sheet.blocks():
+        values = block.values.T
         start, shots = shots, shots + len(values)
         traces = values[:, : len(sheet.columns)]
         if phased and not sheet.phases:
@@ -43,10 +32,12 @@ def usable_rows(
         else:
             phases = listed[start:shots] if len(listed) > 1 else listed.repeat(len(values))
         # Too few phases are refused below, once the shots have been counted.
-        if len(phases) == len(traces):
+        if len(phases) == len(traces) > 0:
             usable = np.isfinite(traces.sum(1) + phases)
-            left_out += lines[~usable].tolist()
+            left_out += block.lines[~usable].tolist()
             yield (traces, phases) if usable.all() else (traces[usable], phases[usable])
+        if advance:
+            advance(block.share)
     if sheet.phases and len(listed) not in (1, shots):
         turned = (
             " If each column is a shot, give --layout columns." if len(listed) == len(sheet.columns) else ""

@@ -9,7 +9,7 @@ from ...._core import InputError
 from ...contents import Contents, Variable, listed, quoted
 from .._evidence import is_monotonic, is_ramp
 from .._labels import phases_in
-from .._names import is_calibration, names_phase, position_of, voltage_unit
+from .._names import names_phase, position_of, voltage_unit
 from .._options import Options
 from .._parts import (
     array_meant,
@@ -17,25 +17,22 @@ from .._parts import (
     attached_phases,
     chosen_arrays,
     chosen_tables,
+    require_no_strays,
     role_of_array,
     shapes,
 )
 from .._table import Phases, Table
+from ..samples import Plan
 
 
-@dataclass(frozen=True)
-class Sheet:
-    """A table with a row for each shot."""
+@dataclass
+class Sheet(Plan):
+    """A table with a row for each shot, whose `columns` hold the points of a trace.
 
-    table: Table
-    # The columns that hold the points of a trace.
-    columns: list[int]
-    phase_column: int | None = None
-    # One phase for all the shots, or one for each.
-    phases: Phases | None = None
-    # Whether the first row holds the times of the points, and so no shot.
-    headed: bool = False
-    voltage: str | None = None
+    `phases` has one phase for all the shots, or one for each.
+    """
+
+    stated_voltage: str | None = None
 
     @property
     def shots(self) -> int:
@@ -79,7 +76,7 @@ def _sheet(table: Table, options: Options, points: int | None, voltage: str | No
         )
     headed = is_ramp(table.survey[columns, 0]) and not is_ramp(table.survey[columns, -1])
     voltage = voltage or voltage_unit(table.name(columns[0]))
-    return Sheet(table, columns, phase_column, None, headed, voltage)
+    return Sheet(table, columns, phase_column=phase_column, headed=headed, stated_voltage=voltage)
 
 
 def _layers(array: Variable, by_columns: bool) -> list[Variable]:
@@ -132,7 +129,7 @@ def _stored_phases(file: Contents, array: Variable, options: Options) -> Phases 
     return as_phases(file.source, named[0]) if named else attached_phases(array)
 
 
-def shared_out(sheets: list[Sheet], phases: Phases) -> list[Sheet]:
+def share_out(sheets: list[Sheet], phases: Phases) -> None:
     """Give the sheets a phase each, or their shots a phase each, or all the same phases."""
     values = phases.values
     counts = np.cumsum([sheet.shots for sheet in sheets])
@@ -143,9 +140,8 @@ def shared_out(sheets: list[Sheet], phases: Phases) -> list[Sheet]:
     else:
         # The rows of text are not counted yet, so a mismatch is found when they are read.
         parts = [values] * len(sheets)
-    return [
-        replace(sheet, phases=replace(phases, values=part)) for sheet, part in zip(sheets, parts, strict=True)
-    ]
+    for sheet, part in zip(sheets, parts, strict=True):
+        sheet.phases = replace(phases, values=part)
 
 
 def _of_arrays(file: Contents, options: Options, points: int | None) -> list[Sheet]:
@@ -157,8 +153,9 @@ def _of_arrays(file: Contents, options: Options, points: int | None) -> list[She
         layers = [
             _sheet(t, replace(options, columns=numbered), points, voltage_unit(array.title)) for t in tables
         ]
-        phases = _stored_phases(file, array, options)
-        sheets += shared_out(layers, phases) if phases else layers
+        if phases := _stored_phases(file, array, options):
+            share_out(layers, phases)
+        sheets += layers
     return sheets
 
 
@@ -168,12 +165,8 @@ def sheets_in(files: Sequence[Contents], options: Options, points: int | None = 
         raise InputError(
             "With --traces, --columns may name the phases (phase=) and the array of traces (x=)."
         )
-    strays = [file.source for file in files if is_calibration(file.stem)]
-    if not options.companion and 0 < len(strays) < len(files):
-        raise InputError(
-            f"{strays[0]} is named like a vacuum or dark record, and the other files are not. "
-            "Leave it out of the list, and give the vacuum traces with --vacuum."
-        )
+    if not options.companion:
+        require_no_strays(files, "the vacuum traces")
     sheets = []
     for file in files:
         if file.tables:

@@ -14,7 +14,7 @@ from .._layout import Layout, Loaded
 from .._names import RADIANS, UNIT_WORDS, VOLTS
 from .._one_mode import single
 from .._options import Companion, Options, Progress
-from ._phases import units_of, with_phases
+from ._phases import give_phases, units_of
 from ._rows import usable_rows
 from ._sheets import Sheet, sheets_in
 
@@ -48,7 +48,7 @@ def _shots(
 
     def read() -> Iterator[tuple[Array, Array | None]]:
         for index, sheet in enumerate(sheets):
-            gain = VOLTS[sheet.voltage] / VOLTS[voltage] if sheet.voltage and voltage else 1
+            gain = VOLTS[sheet.stated_voltage] / VOLTS[voltage] if sheet.stated_voltage and voltage else 1
             rows = usable_rows(sheet, radians is not None, partial(advance, next(sheets_read)), warn_once)
             for traces, phases in rows:
                 yield traces if gain == 1 else traces * gain, phases * radians[index] if radians else None
@@ -104,15 +104,16 @@ class Traces(Layout):
                 f"Give another file, or name the array as in --{companion.flag} FILE:NAME."
             )
         source = sheets[0].table.source if len(sheets) == 1 else named(companion.files)
-        return _shots(source, sheets, self.sheets[0].voltage)
+        return _shots(source, sheets, self.sheets[0].stated_voltage)
 
     def read(self, options: Options) -> Loaded:
         self._require_sense(options)
         efficiency = single("efficiency", options.efficiency)
-        sheets = with_phases(self.sheets, options)
+        sheets = self.sheets
         notes = list(dict.fromkeys(sheet.describe() for sheet in sheets))[:_DESCRIBED]
         radians = None
         if not options.unknown_phases:
+            give_phases(sheets, options)
             units = units_of(sheets, options)
             radians = [RADIANS[unit] * (-1 if options.reverse_phase else 1) for unit in units]
             notes += dict.fromkeys(f"phases from {sheet.phases.origin}" for sheet in sheets if sheet.phases)
@@ -120,7 +121,9 @@ class Traces(Layout):
         large = sum(sheet.shots * len(sheet.columns) for sheet in sheets) > _LARGE
         vacuum = self._beside(options.vacuum, options)
         projection = project(
-            _shots(self.source, sheets, sheets[0].voltage, radians, options.progress if large else None),
+            _shots(
+                self.source, sheets, sheets[0].stated_voltage, radians, options.progress if large else None
+            ),
             vacuum,
             vector_in(options.mode[0], "mode")[0] if options.mode else None,
             self._beside(options.dark, options) if options.dark else None,
