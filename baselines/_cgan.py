@@ -107,7 +107,13 @@ class CGAN:
         identity = run_identity(record, self.dim, self.seed)
         path = None if self.checkpoint is None else Path(self.checkpoint)
         if path and path.exists():
-            self._resume(path, training, identity)
+            load_checkpoint(path, training, identity)
+            if (done := len(training.history)) > self.steps:
+                raise InputError(
+                    f"steps is {self.steps}, but the checkpoint is already at step {done}. "
+                    "Raise steps, or give another path."
+                )
+            _log.info("CGAN resumes from %s at step %d.", path, done)
         with progress_bar(self.progress) as bar:
             task = bar.add_task("CGAN", total=self.steps, completed=len(training.history))
             while not self._finished(training):
@@ -128,13 +134,3 @@ class CGAN:
     def _finished(self, training: Training) -> bool:
         stalled = self.patience is not None and training.stalled >= self.patience
         return stalled or len(training.history) >= self.steps
-
-    def _resume(self, path: Path, training: Training, identity: dict[str, str]) -> None:
-        load_checkpoint(path, training, identity)
-        done = len(training.history)
-        if done > self.steps:
-            raise InputError(
-                f"steps is {self.steps}, but the checkpoint is already at step {done}. "
-                "Raise steps, or give another path."
-            )
-        _log.info("CGAN resumes from %s at step %d.", path, done)

@@ -3,7 +3,6 @@
 import warnings
 from dataclasses import KW_ONLY, dataclass
 from importlib import import_module
-from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -23,20 +22,6 @@ _RESTARTS, _REGULARISATION = 5, 1e-6
 _MOST_UNPACKED = 200_000
 # With fewer samples than this, starting worker processes takes longer than the fits.
 _WORTH_WORKERS = 500_000
-
-
-class _Mixtures(NamedTuple):
-    """`weights[group, k]`, `means[group, k, axis]` and `covariances[group, k, axis, axis]`."""
-
-    weights: Tensor
-    means: Tensor
-    covariances: Tensor
-
-    def characteristic(self, group: Tensor, t: Tensor) -> Tensor:
-        """Return each node's value, for its own `group[node]` and `t[node, axis]`."""
-        phase = torch.einsum("nka,na->nk", self.means[group], t)
-        spread = torch.einsum("nkab,na,nb->nk", self.covariances[group], t, t)
-        return (self.weights[group] * (-spread / 2).exp() * cis(phase)).sum(1)
 
 
 @dataclass(frozen=True)
@@ -83,12 +68,20 @@ class GMM:
         away = samples.radii > 1e-9 * samples.radii.max()
         used, group = samples.group[away].unique(return_inverse=True)
         mixtures = self._mixtures([_unpacked(*samples.samples(k)) for k in used.tolist()])
+        # Each node's value, for its own group's mixture and its own t[node, axis].
+        weights, means, covariances = (part[group] for part in mixtures)
+        t = samples.waves[away]
+        phase, spread = (
+            torch.einsum("nka,na->nk", means, t),
+            torch.einsum("nkab,na,nb->nk", covariances, t, t),
+        )
         gain = samples.gain * within_noise(samples.gain.abs(), samples.sizes)
         phi = torch.ones_like(gain, dtype=torch.complex128)
-        phi[away] = mixtures.characteristic(group, samples.waves[away]) * gain[away]
+        phi[away] = (weights * (-spread / 2).exp() * cis(phase)).sum(1) * gain[away]
         return samples.state(phi)
 
-    def _mixtures(self, samples: list[Tensor]) -> _Mixtures:
+    def _mixtures(self, samples: list[Tensor]) -> list[Tensor]:
+        """Return `weights[group, k]`, `means[group, k, axis]` and `covariances[group, k, axis, axis]`."""
         from joblib import Parallel, delayed
         from sklearn.exceptions import ConvergenceWarning
         from sklearn.mixture import GaussianMixture
@@ -105,8 +98,7 @@ class GMM:
             model = GaussianMixture(
                 components, n_init=_RESTARTS, reg_covar=_REGULARISATION, random_state=seed
             )
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", ConvergenceWarning)
+            with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
                 model.fit(x)
             return model.weights_, model.means_, model.covariances_, model.converged_
 
@@ -120,7 +112,7 @@ class GMM:
                 f"GMM: {converged.count(False)} of {len(fits)} mixtures have not converged. "
                 "Try another number of components."
             )
-        return _Mixtures(*(torch.from_numpy(np.stack(part)).to(samples[0]) for part in parameters))
+        return [torch.from_numpy(np.stack(part)).to(samples[0]) for part in parameters]
 
 
 def _unpacked(values: Tensor, weights: Tensor) -> Tensor:

@@ -19,9 +19,8 @@ def suggested_dimension(data: Data) -> int:
     """Return the levels that hold 99.8% of the KQSE estimate, at least 10, plus a margin for the tail."""
     if dims := record_of(data).dims:
         return max(dims)
-    with warnings.catch_warnings():
-        # Doubts about the data are for the fit that follows to raise.
-        warnings.simplefilter("ignore", KQSEWarning)
+    # Doubts about the data are for the fit that follows to raise.
+    with warnings.catch_warnings(action="ignore", category=KQSEWarning):
         state = KQSE().fit(data)
     if state._modes > 1:
         return _for_each_mode([state.reduced(0), state.reduced(1)])

@@ -5,13 +5,12 @@ import math
 from matplotlib.figure import Figure
 
 from .. import plots
-from .._core import figure_files, figure_text, plain_figures
+from .._core import figure_text
 from .._summaries import wigner_window
 from ..states import State, vacuum
 
 # A panel's side in inches, and the most panels in a line.
 _PANEL, _COLUMNS = 2.7, 5
-_DPI = 130
 
 
 # A title, the score under it, and the state, if there is one.
@@ -52,9 +51,3 @@ def draw(groups: list[list[Panel]], figure: Figure) -> Figure:
         extend = "both" if peak > 1.001 * limit else "neither"
         figure.colorbar(meshes[0], ax=axes, label="$W(q, p)$", shrink=0.8, pad=0.02, extend=extend)
     return figure
-
-
-def files(groups: list[list[Panel]]) -> dict[str, bytes]:
-    """Return the figure's files by name, without going through pyplot and its global state."""
-    with plain_figures():
-        return figure_files(draw(groups, Figure(layout="constrained")), "comparison", _DPI)

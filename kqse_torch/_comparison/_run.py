@@ -12,11 +12,15 @@ from .._numerics import checks
 from ..data import Data, prepared, record_of, screened
 from ..states import AnyState, require_state
 from ._dimension import suggested_dimension
-from ._held_out import hold_out
 from ._scores import Judge
 from ._table import Comparison, Row
 
 _log = logging.getLogger("kqse_torch")
+
+# The customary share: the fits lose little, and the scores' errors stay small.
+HELD_OUT = 0.2
+# Fewer held-out samples than this cannot tell methods apart.
+_FEWEST = 20
 
 Methods = Mapping[str, Method | str] | Iterable[str]
 
@@ -56,7 +60,13 @@ def compare(
         rng = checks.generator(seed, screened(data).device)
     for doubt in doubts:
         warn(doubt)
-    fitted, held_out = hold_out(data, rng) if reference is None else (data, None)
+    if reference is None and record.total * HELD_OUT < _FEWEST:
+        raise InputError(
+            f"{record.total:.0f} samples are too few to hold some out. Give at least "
+            f"{_FEWEST / HELD_OUT:.0f}, or a reference state (--target)."
+        )
+    # The samples are dealt at random into data to fit, of the kind that came, and a record to score.
+    fitted, held_out = data._hold_out(HELD_OUT, rng) if reference is None else (data, None)
     fitted = prepared(fitted)
     # Every method repeats the screening of the data, and those warnings are none of its own.
     with _recorded_warnings() as repeated:
@@ -158,7 +168,6 @@ def _raise_interrupt(error: BaseException | None) -> None:
 def _recorded_warnings() -> Iterator[list[str]]:
     """Yield a list that holds, once the block ends, the distinct messages of its warnings."""
     messages: list[str] = []
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", KQSEWarning)
+    with warnings.catch_warnings(record=True, action="always", category=KQSEWarning) as caught:
         yield messages
     messages += dict.fromkeys(str(warning.message) for warning in caught)

@@ -8,13 +8,14 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .._core import PathLike, csv_text, printable, write_files
+from .._core import PathLike, csv_text, figure_files, plain_figures, printable, write_files
 from ..states import AnyState, State
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMAT_VERSION = 1
+_DPI = 130
 
 # The printed columns: a field of `Row`, with its heading and its format.
 _WITH_REFERENCE = {
@@ -191,9 +192,13 @@ class Comparison:
         return {"comparison.csv": self.to_csv().encode(), "comparison.json": f"{self.to_json()}\n".encode()}
 
     def _figure_files(self) -> dict[str, bytes]:
-        from ._figure import files
+        """Return the figure's files by name, without going through pyplot and its global state."""
+        from matplotlib.figure import Figure
 
-        return files(self._panels())
+        from ._figure import draw
+
+        with plain_figures():
+            return figure_files(draw(self._panels(), Figure(layout="constrained")), "comparison", _DPI)
 
     def save(self, folder: PathLike) -> None:
         """Write comparison.csv, .json, .png and .pdf, all of them or none."""

@@ -11,7 +11,6 @@ import typer
 from .._core import warn
 from .._methods import method_names
 from ._inputs import Source, _notes, reads_files
-from ._measurement import measured
 from ._outputs import require_folder, save
 from ._startup import import_once
 from ._state_names import STATE_HELP, parse_state
@@ -56,7 +55,7 @@ def compare(
         if methods is not None:
             checked_methods(names)
         reference = None if target is None else parse_state(target)
-        loaded = measured(source)
+        loaded = source.read()
         data = loaded.data
         for finding in diagnose(data):
             warn(str(finding))

@@ -55,6 +55,10 @@ class Description(NamedTuple):
     findings: Sequence[Finding] = ()
 
 
+def line_of(summary: dict[str, Any], intervals: dict[str, Any], label: str, key: str) -> Line:
+    return Line(label, summary[key], intervals.get(key))
+
+
 def quality(state: AnyState, target: AnyState | None) -> dict[str, Any]:
     """Return the summary's keys on how near the state is to the target, and to a physical state."""
     return {

@@ -28,7 +28,9 @@ def _arranged(groups: list[list[Panel]]) -> list[list[Panel]]:
     return [row for row in rows if row]
 
 
-def report_figure(groups: list[list[Panel]], title: str, caption: list[str]) -> Figure:
+@plain_figures()
+def report_files(groups: list[list[Panel]], title: str, caption: list[str]) -> dict[str, bytes]:
+    """Return report.png and report.pdf by name."""
     rows = _arranged(groups)
     lines = [
         line
@@ -52,10 +54,4 @@ def report_figure(groups: list[list[Panel]], title: str, caption: list[str]) -> 
     figure.supxlabel(
         "\n".join(figure_text(line.replace("\N{NO-BREAK SPACE}", " ")) for line in lines), fontsize="medium"
     )
-    return figure
-
-
-def report_files(groups: list[list[Panel]], title: str, caption: list[str]) -> dict[str, bytes]:
-    """Return report.png and report.pdf by name."""
-    with plain_figures():
-        return figure_files(report_figure(groups, title, caption), "report", _DPI)
+    return figure_files(figure, "report", _DPI)

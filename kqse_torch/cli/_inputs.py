@@ -6,6 +6,7 @@ Nothing here imports torch, NumPy or pyarrow until a file is read, so that `kqse
 import functools
 import inspect
 import logging
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -14,6 +15,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
+from .._core import InputError
 from ._terminal import tell
 
 if TYPE_CHECKING:
@@ -98,11 +100,29 @@ class Source:
         return [*self.paths, *map(Path, texts), *(Path(text.rpartition(":")[0]) for text in texts)]
 
     def read(self) -> "Loaded":
-        """Read the files, saying on standard error what was inferred and how far a long read has come."""
-        from .._reading import read
+        """Read the files, saying on standard error what was inferred and how far a long read has come.
 
-        with _notes(), _progress_bar() as advance:
-            return read(self.paths, progress=advance, **self.options)
+        Stop where no state comes near the data. The reader's warnings wait for that check, so that a refusal
+        is not preceded by its own symptoms.
+        """
+        from .._reading import read
+        from ..data import record_of, require_scale
+
+        caught: list[warnings.WarningMessage] = []
+        symptoms: list[str] = []
+        try:
+            with warnings.catch_warnings(record=True) as caught, _notes(), _progress_bar() as advance:
+                loaded = read(self.paths, progress=advance, **self.options)
+            try:
+                require_scale(loaded.data)
+            except InputError:
+                symptoms = [str(finding) for finding in record_of(loaded.data).doubts]
+                raise
+        finally:
+            for warning in caught:
+                if str(warning.message) not in symptoms:
+                    warnings.showwarning(warning.message, warning.category, warning.filename, warning.lineno)
+        return loaded
 
 
 class _Notes(logging.Handler):

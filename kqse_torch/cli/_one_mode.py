@@ -12,7 +12,7 @@ from .._intervals import Claims, Confidence, claims, confidence
 from .._summaries import populated_levels, wigner_minimum, wigner_window
 from ..data import Data, Finding, NoIntervalError, Panel
 from ..states import State, best_rotation
-from ._description import WHOLE, Description, Line, Request, quality
+from ._description import WHOLE, Description, Line, Request, line_of, quality
 from ._squeezing import angle_line, moment_lines, squeezing, squeezing_intervals, squeezing_lines
 from ._tables import column_file, grid_file, matrix_files
 
@@ -35,7 +35,16 @@ def describe(state: State, data: Data, request: Request) -> Description:
         )
     rotation = best_rotation(state, request.target) if request.align else None
     target = request.target if rotation is None else request.target.rotated(rotation)
-    summary: dict[str, Any] = _estimates(state, target) | {
+    covariance = state.covariance().detach().cpu().numpy()
+    summary: dict[str, Any] = {
+        "purity": state.purity().item(),
+        "mean_photon_number": state.mean_photon_number().item(),
+        "wigner_origin": state.wigner(0.0, 0.0).item(),
+        "wigner_min": wigner_minimum(state),
+        "mean": state.mean().tolist(),
+        "covariance": covariance.tolist(),
+        **squeezing(covariance),
+        **quality(state, target),
         "photon_distribution": populations.tolist(),
         "target_rotation": rotation,
     }
@@ -71,20 +80,6 @@ def _verdict(found: Claims, level: float) -> tuple[bool | None, str]:
     return found.verdict.certified, found.verdict.sentence(claim, subject, level)
 
 
-def _estimates(state: State, target: State | None) -> dict[str, Any]:
-    covariance = state.covariance().detach().cpu().numpy()
-    return {
-        "purity": state.purity().item(),
-        "mean_photon_number": state.mean_photon_number().item(),
-        "wigner_origin": state.wigner(0.0, 0.0).item(),
-        "wigner_min": wigner_minimum(state),
-        "mean": state.mean().tolist(),
-        "covariance": covariance.tolist(),
-        **squeezing(covariance),
-        **quality(state, target),
-    }
-
-
 def _intervals(found: Claims, level: float, angle: float | None) -> dict[str, Any]:
     names = ("wigner_origin", "wigner_min", "purity", "mean_photon_number", "photon_distribution", "overlap")
     plain = {name: getattr(found, name) for name in (*names, "mean", "covariance")}
@@ -104,8 +99,7 @@ def _with_whole_ranges(intervals: dict[str, Any], levels: int, has_target: bool)
 
 
 def _lines(summary: dict[str, Any], intervals: dict[str, Any]) -> list[Line]:
-    def line(label: str, key: str) -> Line:
-        return Line(label, summary[key], intervals.get(key))
+    line = partial(line_of, summary, intervals)
 
     populations, bounds = summary["photon_distribution"], intervals.get("photon_distribution")
     largest = sorted(sorted(range(len(populations)), key=lambda n: -populations[n])[:_LISTED])

@@ -9,7 +9,6 @@ import typer
 
 from .._core import InputError
 from ._inputs import Source, reads_files
-from ._measurement import measured
 from ._outputs import require_folder
 from ._startup import import_once
 from ._state_names import STATE_HELP, parse_state
@@ -76,7 +75,7 @@ def reconstruct(
     reference = None if target is None else parse_state(target)
     # What a plug-in prints must not end up in the summary or the JSON.
     with collected_warnings() as messages, redirect_stdout(sys.stderr):
-        loaded = measured(source)
+        loaded = source.read()
         data = loaded.data
         modes = record_of(data).modes
         if reference is not None:

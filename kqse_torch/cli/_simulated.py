@@ -75,13 +75,11 @@ def draw(kind: str, plan: Plan) -> Arrays:
     """Simulate the measurement that --kind names."""
     state, phases, efficiency, seed = plan.state, plan.phases, plan.efficiency, plan.seed
     match kind:
-        case "homodyne":
-            n = plan.each(phases)
-            data = simulate.homodyne(state, phases, n, efficiency, seed, phase_noise=plan.phase_noise)
-            return {"theta": data.theta, "x": data.x}
-        case "scanned":
-            theta = np.linspace(0, math.tau, plan.samples, endpoint=False)
-            data = simulate.homodyne(state, theta, 1, efficiency, seed, phase_noise=plan.phase_noise)
+        case "homodyne" | "scanned":
+            scan = kind == "scanned"
+            theta = np.linspace(0, math.tau, plan.samples, endpoint=False) if scan else phases
+            n = 1 if scan else plan.each(phases)
+            data = simulate.homodyne(state, theta, n, efficiency, seed, phase_noise=plan.phase_noise)
             return {"theta": data.theta, "x": data.x}
         case "averaged":
             return {"x": simulate.phase_averaged(state, plan.samples, efficiency, seed).x}

@@ -12,7 +12,7 @@ from .._intervals import PairConfidence, verdict
 from .._summaries import populated_levels, wigner_window
 from ..data import MODE_NAMES, Data, NoIntervalError, Panel
 from ..states import TwoModeState, best_rotations
-from ._description import WHOLE, Description, Line, Request, quality
+from ._description import WHOLE, Description, Line, Request, line_of, quality
 from ._squeezing import angle_line
 from ._tables import grid_file, matrix_file, matrix_files
 
@@ -29,7 +29,14 @@ def describe(state: TwoModeState, data: Data, request: Request) -> Description:
     populations = _populations(state)
     rotation = best_rotations(state, request.target) if request.align else None
     target = request.target if rotation is None else request.target._rotated(rotation)
-    summary = _estimates(state, target) | {
+    summary: dict[str, Any] = {
+        "purity": state.purity().item(),
+        "log_negativity": state.log_negativity().item(),
+        "duan_sum": state.duan_sum().item(),
+        "mean_photon_numbers": [state.reduced(mode).mean_photon_number().item() for mode in (0, 1)],
+        "mean": state.mean().tolist(),
+        "covariance": state.covariance().tolist(),
+        **quality(state, target),
         "photon_distribution": populations.tolist(),
         "target_rotation": rotation and list(rotation),
     }
@@ -48,24 +55,15 @@ def describe(state: TwoModeState, data: Data, request: Request) -> Description:
             "no_intervals_because": None,
             "entanglement_certified": judged.certified,
         }
-        sentence = judged.sentence(
-            claim="The two modes are entangled", subject="entanglement", level=request.level
-        )
+        sentence = judged.sentence("The two modes are entangled", "entanglement", request.level)
     whole = len(populations) ** 2 <= MAX_PAIR_FIT and bool(populations.sum() >= WHOLE)
     if not whole:
         remarks.append(
             f"The density matrix has over {math.isqrt(MAX_PAIR_FIT)} levels a mode, so it gets no CSV file."
         )
     tables = partial(_tables, state, populations, whole)
-    return Description(
-        summary,
-        _lines(summary, intervals),
-        sentence,
-        remarks,
-        _panels(state, populations),
-        _caption(summary),
-        tables,
-    )
+    lines, panels = _lines(summary, intervals), _panels(state, populations)
+    return Description(summary, lines, sentence, remarks, panels, _caption(summary), tables)
 
 
 def _populations(state: TwoModeState) -> Tensor:
@@ -79,18 +77,6 @@ def _populations(state: TwoModeState) -> Tensor:
         )
     levels = max(_FEWEST_LEVELS, int((held < _SHOWN).sum()) + 1)
     return populations[:levels, :levels]
-
-
-def _estimates(state: TwoModeState, target: TwoModeState | None) -> dict[str, Any]:
-    return {
-        "purity": state.purity().item(),
-        "log_negativity": state.log_negativity().item(),
-        "duan_sum": state.duan_sum().item(),
-        "mean_photon_numbers": [state.reduced(mode).mean_photon_number().item() for mode in (0, 1)],
-        "mean": state.mean().tolist(),
-        "covariance": state.covariance().tolist(),
-        **quality(state, target),
-    }
 
 
 def _intervals(bounds: PairConfidence, request: Request) -> tuple[dict[str, Any], list[str]]:
@@ -107,8 +93,7 @@ def _intervals(bounds: PairConfidence, request: Request) -> tuple[dict[str, Any]
 
 
 def _lines(summary: dict[str, Any], intervals: dict[str, Any]) -> list[Line]:
-    def line(label: str, key: str) -> Line:
-        return Line(label, summary[key], intervals.get(key))
+    line = partial(line_of, summary, intervals)
 
     cells = [
         (m, n, value) for m, row in enumerate(summary["photon_distribution"]) for n, value in enumerate(row)

@@ -51,15 +51,8 @@ def maps(measurement: Points, observed: Tensor, predicted: Tensor, deviation: Te
 
 def draw_against_fit(ax: Axes, name: str, observed: Tensor, predicted: Tensor) -> None:
     """Draw each measured value against its prediction, in one plot."""
-    ax.plot(
-        predicted.cpu().numpy(),
-        observed.cpu().numpy(),
-        ".",
-        markersize=3,
-        alpha=0.5,
-        label="data",
-        rasterized=True,
-    )
+    x, y = predicted.cpu().numpy(), observed.cpu().numpy()
+    ax.plot(x, y, ".", markersize=3, alpha=0.5, label="data", rasterized=True)
     ends = [float(end) for end in torch.aminmax(predicted)]
     ax.plot(ends, ends, color="black", linewidth=1, label="fit")
     ax.set(xlabel=f"predicted {name}", ylabel="measured")

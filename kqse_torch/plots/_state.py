@@ -38,10 +38,6 @@ def _axes(ax: Axes | None) -> Axes:
     return plt.subplots(layout="constrained")[1]
 
 
-def _numpy(values: torch.Tensor) -> np.ndarray:
-    return values.detach().cpu().numpy()
-
-
 def wigner(
     state: State,
     q: ArrayLike | None = None,
@@ -68,8 +64,8 @@ def wigner(
     if q is None or p is None:
         window = wigner_window(state, _SMOOTH_POINTS)
         q, p = (own if given is None else given for own, given in zip(window, (q, p), strict=True))
-    q, p = _numpy(checks.axis("q", q)), _numpy(checks.axis("p", p))
-    values = _numpy(state.wigner(q, p))
+    q, p = checks.axis("q", q).numpy(force=True), checks.axis("p", p).numpy(force=True)
+    values = state.wigner(q, p).numpy(force=True)
     # Far from the state W is 0, and a scale of no width would paint that as the lowest colour.
     limit = (float(np.abs(values).max()) or 1 / math.pi) if limit is None else checks.positive("limit", limit)
     ax = _axes(ax)
@@ -83,9 +79,9 @@ def wigner(
 
 
 def _outline_negativity(ax: Axes, q: np.ndarray, p: np.ndarray, bounds: "Confidence") -> None:
-    q, p = (_numpy(band_axis(torch.tensor(axis))) for axis in (q, p))
+    q, p = (band_axis(torch.tensor(axis)).numpy(force=True) for axis in (q, p))
     try:
-        high = _numpy(bounds.wigner(q, p, simultaneous=True)[1])
+        high = bounds.wigner(q, p, simultaneous=True)[1].numpy(force=True)
     except NoIntervalError as error:
         warn(f"The negative region is not outlined. {error}")
         return
@@ -101,13 +97,13 @@ def photon_distribution(
     """Draw the populations of `dim` levels, by default all that are visible, with `bounds` as error bars."""
     dim = populated_levels(require_state("state", state)) if dim is None else checks.dimension(dim)
     ax, levels = _axes(ax), np.arange(dim)
-    populations = _numpy(state.photon_distribution(dim))
+    populations = state.photon_distribution(dim).numpy(force=True)
     if dim <= _MOST_BARS:
         ax.bar(levels, populations, color=_BLUE)
     else:
         ax.stairs(populations, np.arange(dim + 1) - 0.5, fill=True, color=_BLUE)
     if bounds is not None:
-        low, high = (_numpy(edge) for edge in bounds.photon_distribution(dim))
+        low, high = (edge.numpy(force=True) for edge in bounds.photon_distribution(dim))
         # An interval wider than the tallest bar says little: it is drawn faint, and does not set the scale.
         telling = high - low <= populations.max()
         label = f"{100 * bounds.level:g}% interval"

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import norm
 
 import kqse_torch as kq
-from kqse_torch._comparison._held_out import hold_out
+from kqse_torch._comparison._run import HELD_OUT
 
 STATE = kq.states.cat(1 + 0.5j, 3)
 GAUSSIANS = given(st.complex_numbers(max_magnitude=5), st.floats(0.3, 1))
@@ -69,7 +69,7 @@ def test_every_sample_lands_in_exactly_one_part(make):
         return cells.counts.sum(0) @ torch.linalg.vander(axis, N=4)
 
     data = make()
-    fitted, scored = hold_out(data, torch.Generator().manual_seed(0))
+    fitted, scored = data._hold_out(HELD_OUT, torch.Generator().manual_seed(0))
     assert_allclose(sums(fitted._record()) + sums(scored), sums(data._record()), atol=1e-9)
     assert len(data) == 1000
     assert 160 < len(scored) < 240
