@@ -10,11 +10,10 @@ from ..data import Record
 from ..measurements import MeasurementModel
 from ..states import LABORATORY, FockBasis, MatrixState
 from ._fits import MOST_UNKNOWNS, TEMPERATURE, Candidate, fits
-from ._groups import separate_groups
+from ._groups import mixture, separate_groups
 from ._harmonics import has_polar
 from ._kernel_estimate import KernelEstimate, kernel_estimate, laboratory_levels
 from ._lobes import without_unseen_fringes
-from ._mixture import mixture
 from ._prior import NEGLIGIBLE
 
 # Up to this many levels a fit in the laboratory's frame is quick, and only there is the channel the lab's.

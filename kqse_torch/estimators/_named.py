@@ -1,19 +1,10 @@
 """The variants of `KQSE` that are registered by name."""
 
+from functools import partial
+
 from ._adaptive import KQSE
 
-
-def default() -> KQSE:
-    return KQSE()
-
-
-def direct() -> KQSE:
-    return KQSE(refine=False)
-
-
-def linear() -> KQSE:
-    return KQSE(physical=False)
-
-
-def refined() -> KQSE:
-    return KQSE(refine=True)
+default = KQSE
+direct = partial(KQSE, refine=False)
+linear = partial(KQSE, physical=False)
+refined = partial(KQSE, refine=True)

@@ -19,28 +19,27 @@ _TRIAL_LOSSES = 4
 
 
 class Start(NamedTuple):
-    """A `factor[dim, rank]` of any norm, and the channel's (-log t, s), if the fit has one."""
+    """A `factor[dim, rank]` of any norm, and each mode's (-log t, s), if the fit has a channel."""
 
     factor: Tensor
     strengths: Tensor | None
 
 
-def _root(rho: Tensor) -> tuple[Tensor, Tensor]:
-    """Return the eigenvalues, largest first, and A with A A^H = rho, in that order."""
-    weights, vectors = torch.linalg.eigh(rho)
-    return weights.flip(0), (vectors * weights.abs().sqrt()).flip(1)
+def leading(matrix: Tensor, count: int) -> tuple[Tensor, Tensor]:
+    """Return the sizes of a Hermitian matrix's highest eigenvalues, and their vectors as columns."""
+    weights, vectors = torch.linalg.eigh(matrix)
+    return weights.flip(0)[:count].abs(), vectors.flip(1)[:, :count]
 
 
 def _widened(model: MeasurementModel, start: Start, root: Tensor, rank: int) -> Start:
     """Add faint kets, up to `rank`, in the directions where the likelihood of root root^H rises fastest."""
     factor, strengths = start
-    operator = Point.at(model, root[None], None if strengths is None else strengths[None]).gradient(model)[1][
-        0
-    ]
+    point = Point.at(model, root[None], None if strengths is None else strengths[None])
+    operator = point.gradient(model)[1][0]
     populations = root.abs().square().sum(1, True)
     # Unweighted, the steepest directions would be those of stray samples at empty levels.
     scale = (pooling(model.dim, populations) @ populations + _DOUBT**2 / model.dim).sqrt()
-    extra = scale * torch.linalg.eigh(scale * operator * scale.T)[1].flip(1)[:, : rank - factor.shape[1]]
+    extra = scale * leading(scale * operator * scale.T, rank - factor.shape[1])[1]
     size = min([math.sqrt(_DOUBT), *factor.norm(dim=0).tolist()])
     factor = torch.cat([factor, size * extra / extra.norm(dim=0)], 1)
     # An exact symmetry of the start would last for ever. These phases share none with any state.
@@ -53,7 +52,8 @@ def mixed_start(model: MeasurementModel, rough: Tensor | None, rank: int) -> Sta
     even = identity(model.dim, model.observed.device) / math.sqrt(model.dim)
     if rough is None:
         return _widened(model, Start(even[:, :0], None), even, rank)
-    weights, root = _root(rough)
+    weights, vectors = leading(rough, model.dim)
+    root = vectors * weights.sqrt()
     main = root[:, : min(int((weights > _DOUBT**2).sum()), rank - 1)]
     blurred = torch.cat([math.sqrt(1 - _DOUBT) * root, math.sqrt(_DOUBT) * even], 1)
     return _widened(model, Start(main, None), blurred, rank)

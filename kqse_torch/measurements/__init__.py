@@ -3,7 +3,7 @@
 `__all__` is the public part. The other names are for the packages above this one.
 """
 
-from ._base import Measurement, Selected, TwoOutcomes
+from ._base import Measurement, Selected
 from ._characteristic import Characteristic
 from ._condensed import condensed
 from ._heterodyne import Heterodyne, PlaneCells, gaussian_blur

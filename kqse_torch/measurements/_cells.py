@@ -18,12 +18,6 @@ def even_edges(name: str, edges: ArrayLike, most: float = MAX_QUADRATURE) -> Ten
     return edges if isinstance(edges, Tensor) else checked
 
 
-def efficiency_of(value: ArrayLike) -> Tensor:
-    """Check an efficiency in (0, 1]. A tensor stays the caller's own."""
-    checked = checks.efficiency(value)
-    return value if isinstance(value, Tensor) else torch.tensor(checked, dtype=torch.float64)
-
-
 def fourier_cells(
     edges: Tensor, open_ends: bool, extent: float, band: float, whole: bool = False
 ) -> tuple[Tensor, Tensor]:

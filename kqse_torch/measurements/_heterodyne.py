@@ -17,10 +17,10 @@ import torch
 from torch import Tensor
 
 from .._core import MAX_QUADRATURE
-from .._numerics import ArrayLike, cis, hermite, iterate_laguerre, powers_of_i
+from .._numerics import ArrayLike, checks, cis, hermite, iterate_laguerre, powers_of_i
 from ..states import GAUSSIAN_REACH, FockBasis, FockSeries, Support, fourier_phases, frame_axes
 from ._base import Measurement, number, plain_number
-from ._cells import efficiency_of, even_edges, fourier_cells
+from ._cells import even_edges, fourier_cells
 from ._tables import Table
 
 
@@ -167,13 +167,14 @@ class Heterodyne(Measurement):
         efficiency: ArrayLike = 1.0,
         noise_photons: ArrayLike = 0.0,
     ) -> None:
+        checks.efficiency(efficiency)
         most = MAX_QUADRATURE / math.sqrt(2)
         re, im = even_edges("re_edges", re_edges, most), even_edges("im_edges", im_edges, most)
         super().__init__(
             (len(im) + 1, len(re) + 1),
             re_edges=re,
             im_edges=im,
-            efficiency=efficiency_of(efficiency),
+            efficiency=number("efficiency", efficiency),
             noise_photons=number("noise_photons", noise_photons, 0, most**2),
         )
 

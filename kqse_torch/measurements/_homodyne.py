@@ -19,7 +19,7 @@ from .._core import InputError
 from .._numerics import ArrayLike, checks, cis, diagonal_table, fock_reach
 from ..states import GAUSSIAN_REACH, LABORATORY, FockBasis, Frame, State
 from ._base import Measurement, number, plain_number
-from ._cells import efficiency_of, even_edges, fourier_cells
+from ._cells import even_edges, fourier_cells
 from ._separable import SeparableTable, diagonal_places
 from ._tables import DenseTable, Table
 
@@ -213,6 +213,7 @@ class Homodyne(QuadratureCells):
                 f"phases must be a 1-D array of angles in radians, but it has shape {list(checked.shape)}. "
                 "For K even phases, pass numpy.arange(K) * numpy.pi / K."
             )
+        checks.efficiency(efficiency)
         checked_phase_noise(phase_noise)
         edges = even_edges("edges", edges)
         Measurement.__init__(
@@ -220,7 +221,7 @@ class Homodyne(QuadratureCells):
             (len(checked), len(edges) + 1),
             phases=phases if isinstance(phases, Tensor) else checked,
             edges=edges,
-            efficiency=efficiency_of(efficiency),
+            efficiency=number("efficiency", efficiency),
             phase_noise=number("phase_noise", phase_noise),
         )
 
@@ -238,12 +239,5 @@ class Homodyne(QuadratureCells):
             for each in (self.phases, self.edges, self.efficiency, self.phase_noise)
         )
         noise = ((1 - eta) / (2 * eta)).reshape(1)
-        return Rows(
-            phases,
-            edges[None] / eta.sqrt(),
-            noise,
-            edges.new_zeros(1, 0),
-            torch.ones_like(phases),
-            phase_noise,
-            True,
-        )
+        no_boxes, shares = edges.new_zeros(1, 0), torch.ones_like(phases)
+        return Rows(phases, edges[None] / eta.sqrt(), noise, no_boxes, shares, phase_noise, open_ends=True)

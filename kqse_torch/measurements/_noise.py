@@ -83,9 +83,8 @@ class Multinomial(Noise):
 
     def log_densities(self, predicted: Tensor) -> tuple[Tensor, Tensor]:
         seen = self.counts > 0
-        return above_zero((predicted.view(self._shape) / self._sizes).flatten()[seen]).log(), self.counts[
-            seen
-        ]
+        densities = (predicted.view(self._shape) / self._sizes).flatten()
+        return above_zero(densities[seen]).log(), self.counts[seen]
 
     def gradient_deviation(self, predicted: Tensor) -> Tensor:
         return self.counts.sqrt() / above_zero(predicted)

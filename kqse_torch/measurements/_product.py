@@ -77,13 +77,8 @@ class _ProductTable(Table):
         return None
 
     def restricted(self, cells: Tensor) -> Table:
-        return _ProductTable(
-            self.dims,
-            self._first,
-            self._second,
-            self._shares[cells],
-            cells if self._kept is None else self._kept[cells],
-        )
+        kept = cells if self._kept is None else self._kept[cells]
+        return _ProductTable(self.dims, self._first, self._second, self._shares[cells], kept)
 
 
 def _chain(left: Tensor, middle: Tensor, right: Tensor) -> Tensor:

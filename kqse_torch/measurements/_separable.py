@@ -84,11 +84,9 @@ class SeparableTable(Table):
         return (pack(self._turns)[:, None] * radial).flatten(0, 1)
 
     def explicit(self, most_entries: float) -> Table:
-        return (
-            self
-            if self._kernel is None
-            else SeparableTable(self._angular, self._over_nodes(self._radial), None)
-        )
+        if self._kernel is None:
+            return self
+        return SeparableTable(self._angular, self._over_nodes(self._radial), None)
 
     def jacobian(self, channel: Channel | None, factor: Tensor) -> Tensor:
         batch, dim, rank = factor.shape

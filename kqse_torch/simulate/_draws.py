@@ -1,12 +1,13 @@
 """What the samplers share: drawing from tabulated densities, and the detector's loss."""
 
 import math
+import numbers
 
 import torch
 from torch import Tensor
 
 from .._core import MAX_SAMPLES, InputError, warn
-from .._numerics import checks
+from .._numerics import ArrayLike, checks
 
 
 def samples_each(n: int, settings: int) -> int:
@@ -17,6 +18,15 @@ def samples_each(n: int, settings: int) -> int:
             f"{MAX_SAMPLES:.0e}. For more, add batches to an accumulator."
         )
     return n
+
+
+def phases_of(phases: ArrayLike, n: int = 1, most: int = MAX_SAMPLES) -> Tensor:
+    """Return the phases, for an array of them or for a number of even ones on [0, pi)."""
+    if isinstance(phases, numbers.Integral):
+        count = checks.integer("phases", phases, 1, most)
+        samples_each(n, count)
+        return torch.arange(count, dtype=torch.float64) * (math.pi / count)
+    return checks.real("phases", phases).detach()
 
 
 def lose(values: Tensor, eta: float, vacuum_variance: float, rng: torch.Generator) -> Tensor:

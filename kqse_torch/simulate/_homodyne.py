@@ -1,17 +1,15 @@
 """Seeded homodyne and symplectic samples of any state."""
 
 import math
-import numbers
 
 import torch
 from torch import Tensor
 
-from .._core import MAX_SAMPLES
 from .._numerics import ArrayLike, checks, cis
 from ..data import HomodyneData, SymplecticData
 from ..measurements import checked_phase_noise
 from ..states import State, require_state
-from ._draws import draw_cells, lose, samples_each
+from ._draws import draw_cells, lose, phases_of, samples_each
 
 # Up to this many distinct phases each get their own density. More share densities tabulated on this many,
 # by drawing from one of the two neighbours: linear interpolation, with a step of 0.09 degrees.
@@ -43,11 +41,7 @@ def homodyne(
     """
     state = require_state("state", state)
     phase_noise = checked_phase_noise(phase_noise)
-    if isinstance(phases, numbers.Integral):
-        count = checks.integer("phases", phases, 1, MAX_SAMPLES)
-        samples_each(n, count)
-        phases = torch.arange(count, dtype=torch.float64) * (math.pi / count)
-    theta = checks.real("phases", phases).detach().reshape(-1)
+    theta = phases_of(phases, n).reshape(-1)
     theta = theta.to(_device_of(state, theta))
     rng = checks.generator(seed, state._device)
     recorded = theta.repeat_interleave(samples_each(n, len(theta)))

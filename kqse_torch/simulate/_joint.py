@@ -1,7 +1,6 @@
 """Seeded samples of two modes. Each pair is drawn exactly, at its own phases, with no joint table."""
 
 import math
-import numbers
 
 import torch
 from torch import Tensor
@@ -10,7 +9,7 @@ from .._core import MAX_SAMPLES, InputError
 from .._numerics import ArrayLike, checks, cis, fock_reach, hermite, identity, untracked
 from ..data import HeterodyneData, HomodyneData, JointData
 from ..states import Frame, MatrixPair, TwoModeState, unsqueezed_basis
-from ._draws import draw_cells, lose, samples_each
+from ._draws import draw_cells, lose, phases_of, samples_each
 
 # The density of each level is tabulated in this many cells, whose width adds under 1e-5 to a variance.
 _CELLS = 2**13
@@ -56,20 +55,13 @@ def joint(
     return JointData(*modes)
 
 
-def _phases(phases: ArrayLike, most: int) -> Tensor:
-    if isinstance(phases, numbers.Integral):
-        count = checks.integer("phases", phases, 1, most)
-        return torch.arange(count, dtype=torch.float64) * (math.pi / count)
-    return checks.real("phases", phases).detach().cpu()
-
-
 def _settings(phases: ArrayLike) -> list[Tensor | None]:
     """Return each mode's phase at each setting, or `None` for heterodyne detection."""
     if phases is None:
         return [None, None]
     if isinstance(phases, tuple | list) and len(phases) == 2 and any(part is None for part in phases):
-        return [None if part is None else _phases(part, MAX_SAMPLES).reshape(-1) for part in phases]
-    angles = _phases(phases, math.isqrt(MAX_SAMPLES))
+        return [None if part is None else phases_of(part).cpu().reshape(-1) for part in phases]
+    angles = phases_of(phases, most=math.isqrt(MAX_SAMPLES)).cpu()
     if angles.ndim == 1:
         samples_each(1, len(angles) ** 2)
         return [angles.repeat_interleave(len(angles)), angles.repeat(len(angles))]

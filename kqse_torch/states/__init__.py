@@ -28,7 +28,6 @@ from ._two_modes import (
     LABORATORIES,
     SYMPLECTIC_FORM,
     Dims,
-    Frames,
     GaussianPair,
     MatrixPair,
     TwoModeState,

@@ -108,6 +108,8 @@ class Frame:
 
     def fock_overlaps(self, levels: int, dim: int, device: torch.device) -> Tensor:
         """Return <n|j> for `levels` photon numbers n and the frame's first `dim` levels j."""
+        if self == LABORATORY:
+            return torch.eye(levels, dim, dtype=torch.complex128, device=device)
         reach, momentum = self.support(dim).reach
         step = math.tau / (abs(self.p0) + momentum + fock_reach(levels))
         shift = torch.arange(-reach, reach, step, dtype=torch.float64, device=device)

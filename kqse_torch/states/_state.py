@@ -57,11 +57,21 @@ class AnyState(Stored):
         """Return the symmetrised covariance matrix of those; the vacuum's is the identity over 2."""
         return self._moments()[1]
 
+    def to_qutip(self, dim: int) -> "qutip.Qobj":
+        """Return `density_matrix(dim)` as a `qutip.Qobj`, which knows its modes."""
+        import qutip
+
+        rho = self.density_matrix(dim).numpy(force=True)
+        return qutip.Qobj(rho, dims=[[int(dim)] * self._modes] * 2)
+
     @classmethod
     def _like(cls, name: str, value: Any) -> Self:
         """Return `value`, refusing anything but a state with as many modes as this class has."""
         require_state(name, value, cls._modes)
         return value
+
+    @abstractmethod
+    def density_matrix(self, dim: int) -> Tensor: ...
 
     @abstractmethod
     def physicality(self) -> Physicality: ...
@@ -134,12 +144,6 @@ class State(AnyState):
     def photon_distribution(self, dim: int) -> Tensor:
         """Return the probabilities of 0 to dim - 1 photons."""
         return self._populations(checks.dimension(dim))
-
-    def to_qutip(self, dim: int) -> "qutip.Qobj":
-        """Return `density_matrix(dim)` as a `qutip.Qobj`."""
-        import qutip
-
-        return qutip.Qobj(self.density_matrix(dim).detach().cpu().numpy())
 
     def mean_photon_number(self) -> Tensor:
         """Return <a^+ a>."""

@@ -34,20 +34,11 @@ class ImagePolar(Polar):
             radius = min(radius, (2 * turning + _BLUR_TAIL) * np.linalg.norm(frame.matrix, 2))
             extent = max(reach - turning + 1, 3.0)
         self._set_scales(extent, float(radius), q, window)
-        visible = min(self.dim, math.ceil(float(self.r[-1]) * self.extent) + 4)
-        self.orders = min(self.orders, visible)
-        # Noise at distance z reaches harmonic r z, and must not fold back onto those in use.
-        count = max(visible + 8, math.ceil((visible + float(self.r[-1]) * reach) / 2))
-        self.angles = torch.arange(count).to(q) * (math.pi / count)
-        self._mu, self._nu = frame.laboratory(
-            self.r * self.angles.cos()[:, None], self.r * self.angles.sin()[:, None]
-        )
-        self._inside = (self._mu.abs() <= nyquist[0]) & (self._nu.abs() <= nyquist[1])
-        transfer = image.transfer(self._mu, self._nu)
-        self._gain = (
-            cis(-frame.offset(self._mu, self._nu)) * transfer / transfer.square().clamp(min=OPAQUE**2)
-        )
-        share = self._inside.to(q).mean(0).clamp(min=1 / count)
+        self._set_circles(frame, reach)
+        self._inside = (self.mu.abs() <= nyquist[0]) & (self.nu.abs() <= nyquist[1])
+        transfer = image.transfer(self.mu, self.nu)
+        self._gain = cis(-frame.offset(self.mu, self.nu)) * transfer / transfer.square().clamp(min=OPAQUE**2)
+        share = self._inside.to(q).mean(0).clamp(min=1 / len(self.angles))
         self._power_gain = self._gain.abs().square().mean(0) * share
         self.attenuation = share**2 / self._power_gain
 
@@ -58,7 +49,7 @@ class ImagePolar(Polar):
         def transform(mu: Tensor, nu: Tensor) -> Tensor:
             return (real_matmul(mass, cis(image.q[:, None] * mu)) * cis(image.p[:, None] * nu)).sum(0)
 
-        phi = in_blocks(transform, sum(mass.shape), self._mu, self._nu) * self._gain
+        phi = in_blocks(transform, sum(mass.shape), self.mu, self.nu) * self._gain
         residual = (phi - known(self.r, self.angles)) * self._inside
         return Harmonics(harmonics_on_circle(self, residual), self._variances())
 

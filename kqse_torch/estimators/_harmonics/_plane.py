@@ -42,12 +42,7 @@ class PlanePolar(Polar):
         opaque = math.sqrt(math.log(200 * plane.total) * 2 / (quietest + loudest))
         nyquist = math.pi / max(plane.widths) / float(torch.linalg.matrix_norm(torch.tensor(inverse), 2))
         self._set_scales(extent + 1, min(opaque, nyquist), q, window)
-        visible = min(self.dim, math.ceil(float(self.r[-1]) * self.extent) + 4)
-        self.orders = min(self.orders, visible)
-        self.angles = torch.arange(visible + 8).to(q) * (math.pi / (visible + 8))
-        self.mu, self.nu = frame.laboratory(
-            self.r * self.angles.cos()[:, None], self.r * self.angles.sin()[:, None]
-        )
+        self._set_circles(frame)
         transfer = plane.transfer(self.mu, self.nu) * cis(frame.offset(self.mu, self.nu))
         self.gain = transfer.conj() / transfer.abs().square().clamp(min=OPAQUE**2)
         self.attenuation = 1 / self.gain.abs().square().mean(0)

@@ -13,6 +13,7 @@ from torch import Tensor
 
 from ..._core import MAX_DIMENSION
 from ..._numerics import radial_rule
+from ...states import Frame
 
 # The extent of the data is the size that only this many samples pass.
 BEYOND_EXTENT = 2.0
@@ -82,6 +83,19 @@ class Polar(ABC):
         self.r, weights = radial_rule(window.radius, window.frequency, like)
         self.weights = weights * self.r
         self.orders = window.orders
+
+    def _set_circles(self, frame: Frame, noisy: float = 0.0) -> None:
+        """Take even angles, enough for the harmonics within `extent` and for noise out to `noisy`.
+
+        Noise at the distance z reaches harmonic r z, and must not fold back onto those in use.
+        """
+        visible = min(self.dim, math.ceil(float(self.r[-1]) * self.extent) + 4)
+        self.orders = min(self.orders, visible)
+        count = max(visible + 8, math.ceil((visible + float(self.r[-1]) * noisy) / 2))
+        self.angles = torch.arange(count).to(self.r) * (math.pi / count)
+        self.mu, self.nu = frame.laboratory(
+            *(self.r * f(self.angles)[:, None] for f in (torch.cos, torch.sin))
+        )
 
     @property
     def area(self) -> Tensor:

@@ -29,17 +29,10 @@ class Groups(GridSamples):
     """
 
     def __init__(
-        self,
-        grid: Grid,
-        values: Tensor,
-        weights: Tensor,
-        group: Tensor,
-        t: Tensor,
-        efficiency: float,
-        phase_noise: float = 0.0,
+        self, grid: Grid, values: Tensor, weights: Tensor, group: Tensor, t: Tensor, record: HomodyneRecord
     ) -> None:
-        self._efficiency = efficiency
-        self._phase_noise = phase_noise
+        self._efficiency = efficiency = record.efficiency
+        self._phase_noise = record.phase_noise
         self.grid = grid
         self.group = group
         self._values = values
@@ -118,12 +111,7 @@ def _default_bins(theta: Tensor, histogram: HomodyneRecord) -> int:
 
 
 def _by_phase(
-    x: Tensor,
-    weights: Tensor | None,
-    theta: Tensor,
-    histogram: HomodyneRecord,
-    grid: Grid,
-    bins: int | None,
+    x: Tensor, weights: Tensor | None, theta: Tensor, histogram: HomodyneRecord, grid: Grid, bins: int | None
 ) -> Groups:
     """Cut quadratures, each seen `weights` times or once, into equal phase bins on [0, pi)."""
     if histogram.averaged:
@@ -147,15 +135,7 @@ def _by_phase(
     counts[index, place] = 1.0 if weights is None else weights[order]
     mu, nu = grid.nodes(x.device)
     group, direction = _phase_bin(torch.atan2(nu, mu), bins)
-    return Groups(
-        grid,
-        values,
-        counts,
-        group,
-        direction * torch.hypot(mu, nu),
-        histogram.efficiency,
-        histogram.phase_noise,
-    )
+    return Groups(grid, values, counts, group, direction * torch.hypot(mu, nu), histogram)
 
 
 def _by_setting(data: SymplecticData, record: HomodyneRecord, grid: Grid, phase_bins: int | None) -> Groups:
@@ -172,7 +152,7 @@ def _by_setting(data: SymplecticData, record: HomodyneRecord, grid: Grid, phase_
     same = grid.points == used.points and math.isclose(grid.radius, used.radius, rel_tol=1e-5)
     if grid != (DEFAULT_RADIUS, DEFAULT_POINTS) and not same:
         warn(f"The data's own grid is used: radius {used.radius:g} and {used.points} points, not {grid}.")
-    return Groups(used, torch.where(kept, x, 0), kept.to(x), order, radius[order], data.efficiency)
+    return Groups(used, torch.where(kept, x, 0), kept.to(x), order, radius[order], record)
 
 
 def quadratures_on_grid(data: Data, record: HomodyneRecord, grid: Grid, phase_bins: int | None) -> Groups:

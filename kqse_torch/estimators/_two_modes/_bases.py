@@ -1,7 +1,6 @@
 """Each mode's frame and Fock levels, from its own samples alone."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -20,13 +19,6 @@ _FEW_LEVELS, _SAVING = 10, 1.4
 # The tail of the populations has settled after this many steps.
 _STEPS = 200
 _EMPTY = 1e-15
-
-
-class Basis(NamedTuple):
-    """The first `levels` of `frame`; past `MOST_LEVELS` they stand for any larger number."""
-
-    frame: Frame
-    levels: int
 
 
 def _populations(record: JointRecord, mode: int, frame: Frame, start: np.ndarray) -> np.ndarray:
@@ -48,13 +40,13 @@ def _populations(record: JointRecord, mode: int, frame: Frame, start: np.ndarray
     return populations / populations.sum()
 
 
-def _basis(record: JointRecord, mode: int, frame: Frame, gaussian: State) -> Basis:
+def _basis(record: JointRecord, mode: int, frame: Frame, gaussian: State) -> FockBasis:
     inverse = np.linalg.inv(frame.matrix)
     mean = inverse @ (gaussian.mean().cpu().numpy() - [frame.q0, frame.p0])
     covariance = inverse @ gaussian.covariance().cpu().numpy() @ inverse.T
     photons = (covariance.trace() + mean @ mean - 1) / 2
     if photons > MOST_LEVELS / 2:
-        return Basis(frame, MOST_LEVELS + 1)
+        return FockBasis.of(MOST_LEVELS + 1, frame=frame)
     ratio = (photons + 0.5) / (photons + 1.5)
     dim = min(MOST_LEVELS, math.ceil(math.log(_THERMAL_TAIL) / math.log(ratio)))
     while True:
@@ -62,12 +54,12 @@ def _basis(record: JointRecord, mode: int, frame: Frame, gaussian: State) -> Bas
         tail = max(_UNSEEN_SAMPLES / record.total, _FINEST_TAIL)
         levels = int((1 - populations.cumsum(0) > min(tail, 0.02)).sum()) + 2
         if levels < dim or dim == MOST_LEVELS:
-            return Basis(frame, levels)
+            return FockBasis.of(levels, frame=frame)
         dim = min(2 * dim, MOST_LEVELS)
 
 
-def mode_basis(record: JointRecord, mode: int, gaussian: GaussianPair) -> Basis:
-    """Return the laboratory's basis, or a displaced or squeezed one that is much smaller."""
+def mode_basis(record: JointRecord, mode: int, gaussian: GaussianPair) -> FockBasis:
+    """Return the laboratory's basis, or a much smaller one. Past `MOST_LEVELS`, any size is meant."""
     reduced = gaussian.reduced(mode)
     mean = reduced.mean().cpu().numpy()
     best = _basis(record, mode, LABORATORY, reduced)
@@ -79,7 +71,7 @@ def mode_basis(record: JointRecord, mode: int, gaussian: GaussianPair) -> Basis:
     frames = [Frame(*mean.tolist())] * bool(mean @ mean > 2)
     frames += [Frame.of_moments(mean, covariance)] * bool(high > 2 * low)
     for frame in frames:
-        if best.levels > _FEW_LEVELS:
+        if best.dim > _FEW_LEVELS:
             other = _basis(record, mode, frame, reduced)
-            best = other if other.levels * _SAVING < best.levels or best.levels > MOST_LEVELS else best
+            best = other if other.dim * _SAVING < best.dim or best.dim > MOST_LEVELS else best
     return best

@@ -24,16 +24,15 @@ def _estimate(record: Record) -> tuple[TwoModeState, str | None]:
     if not isinstance(record, JointRecord):
         assert record.dims is not None
         model = record.model(FockBasis.of(*record.dims), coarseness=2)
-        return MatrixPair(
-            fock_estimate(model, identity(model.dim, record.device) / model.dim).rho, record.dims
-        ), None
+        mixed = identity(model.dim, record.device) / model.dim
+        return MatrixPair(fock_estimate(model, mixed).rho, record.dims), None
     moments = record.pair_moments
     gaussian = GaussianPair(
         *(torch.from_numpy(part).to(record.device) for part in (moments.mean, moments.physical[0]))
     )
     first, second = (mode_basis(record, mode, gaussian) for mode in (0, 1))
     frames = first.frame, second.frame
-    dims = first.levels, second.levels
+    dims = first.dim, second.dim
     if math.prod(dims) > _FEW_LEVELS and is_gaussian(moments):
         return gaussian, None
     if max(dims) > MOST_LEVELS or math.prod(dims) > MAX_PAIR_FIT:

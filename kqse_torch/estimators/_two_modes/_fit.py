@@ -14,8 +14,9 @@ from torch import Tensor
 from ..._numerics import checks
 from ...measurements import MeasurementModel
 from .._ascent import ascent
+from .._starts import Start, leading
 from .._unpruned import SPREAD
-from ._likelihood import Fit, Likelihood
+from ._likelihood import Likelihood
 from ._posterior import maximised
 from ._prior import flat_prior, learnt_prior
 
@@ -40,12 +41,6 @@ class Estimate(NamedTuple):
     parameters: float
 
 
-def _leading(matrix: Tensor, count: int) -> tuple[Tensor, Tensor]:
-    """Return the sizes of a Hermitian matrix's highest eigenvalues, and their vectors as columns."""
-    weights, vectors = torch.linalg.eigh(matrix)
-    return weights.flip(0)[:count].abs(), vectors.flip(1)[:, :count]
-
-
 def _squared_distance(rho: Tensor, other: Tensor) -> float:
     return float((rho - other).abs().square().sum())
 
@@ -64,33 +59,33 @@ class _Fitter:
         # Rough standard errors of each mode's loss and dephasing.
         self.units = (self.total * (0.1 + torch.stack([photons / 4, photons**2], 1))).rsqrt()
 
-    def likeliest(self, fit: Fit, steps: int) -> Fit:
+    def likeliest(self, fit: Start, steps: int) -> Start:
         """Maximise with no prior."""
         return maximised(self.model, fit, flat_prior(fit.factor, self.dims, self.total), self.units, steps)
 
-    def widened(self, fit: Fit, rank: int) -> Fit:
+    def widened(self, fit: Start, rank: int) -> Start:
         """Add columns up to this rank, in the directions in which the likelihood rises fastest."""
         columns = min(rank, self.model.dim) - fit.factor.shape[1]
-        vectors = _leading(Likelihood(self.model, fit).gradients()[0], columns)[1]
+        vectors = leading(Likelihood(self.model, fit).gradients()[0], columns)[1]
         factor = torch.cat([fit.factor, vectors * math.sqrt(_NEW_WEIGHT)], 1)
-        return Fit(factor / factor.norm(), fit.strengths)
+        return Start(factor / factor.norm(), fit.strengths)
 
     def unpruned(self, smooth: Tensor) -> tuple[Tensor, float]:
         """Return a fit of high rank from the smooth state, and its squared error by one bootstrap draw.
 
         A start of low rank would favour some fringes, and keep them where the data hardly sees them.
         """
-        weights, vectors = _leading(smooth, _WIDEST_RANK)
+        weights, vectors = leading(smooth, _WIDEST_RANK)
         start = vectors * (weights + SPREAD / len(weights)).sqrt()
         models = self.model, self.model.replaced(noise=self.model.noise.redrawn(self.rng))
         rho, other = (next(islice(ascent(model, start), self.steps, None)).rho for model in models)
         return rho, _squared_distance(rho, other)
 
-    def without_channels(self, unpruned: Tensor) -> Fit:
+    def without_channels(self, unpruned: Tensor) -> Start:
         """Start from the main columns of that fit, and double them while the data shows all."""
-        weights, vectors = _leading(unpruned, _RANK)
+        weights, vectors = leading(unpruned, _RANK)
         factor = vectors * weights.sqrt()
-        fit = Fit(factor / factor.norm(), None)
+        fit = Start(factor / factor.norm(), None)
         while True:
             fit = self.likeliest(fit, self.steps)
             weights = torch.linalg.svdvals(fit.factor).square()
@@ -99,14 +94,14 @@ class _Fitter:
                 return fit
             fit = self.widened(fit, 2 * len(weights))
 
-    def from_one_column(self, wide: Fit) -> Fit:
-        leading = torch.linalg.svd(wide.factor, full_matrices=False)[0][:, :1]
-        fit = self.likeliest(Fit(leading, self.units.new_tensor([[_FIRST_LOSS, 0.0]] * 2)), 2 * self.steps)
+    def from_one_column(self, wide: Start) -> Start:
+        first = torch.linalg.svd(wide.factor, full_matrices=False)[0][:, :1]
+        fit = self.likeliest(Start(first, self.units.new_tensor([[_FIRST_LOSS, 0.0]] * 2)), 2 * self.steps)
         return self.likeliest(self.widened(fit, _RANK), self.steps // 3)
 
-    def settled(self, fit: Fit) -> Estimate:
+    def settled(self, fit: Start) -> Estimate:
         """Learn the prior and maximise under it, in turns. The channels are free from here on."""
-        fit = Fit(fit.factor, 0 * self.units if fit.strengths is None else fit.strengths)
+        fit = Start(fit.factor, 0 * self.units if fit.strengths is None else fit.strengths)
         for _ in range(_TURNS):
             prior = learnt_prior(fit.factor, self.dims, Likelihood(self.model, fit).noise(_DRAWS, self.rng))
             fit = maximised(self.model, fit, prior, self.units, self.steps)

@@ -4,26 +4,18 @@ A state from a laboratory is nearly pure before its loss and phase noise. Fittin
 four numbers where a mixed state would take many more columns of noisy ones.
 """
 
-from typing import NamedTuple
-
 import torch
 from torch import Tensor
 
 from ...functional import Channel, on_mode
 from ...measurements import MeasurementModel
-
-
-class Fit(NamedTuple):
-    """`factor[levels, rank]` of norm 1, and `strengths[mode]` = (-log t, s), if it has channels."""
-
-    factor: Tensor
-    strengths: Tensor | None
+from .._starts import Start
 
 
 class Likelihood:
     """The log-likelihood `value` of a fit's state `rho`, and its derivatives."""
 
-    def __init__(self, model: MeasurementModel, fit: Fit) -> None:
+    def __init__(self, model: MeasurementModel, fit: Start) -> None:
         self._model, self._factor = model, fit.factor
         self._dims = model.basis.dims
         pairs = () if fit.strengths is None else zip(self._dims, fit.strengths, strict=True)

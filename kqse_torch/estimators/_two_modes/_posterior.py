@@ -9,7 +9,8 @@ from torch import Tensor
 
 from ..._numerics import maximise
 from ...measurements import MeasurementModel
-from ._likelihood import Fit, Likelihood
+from .._starts import Start
+from ._likelihood import Likelihood
 from ._prior import Prior
 
 # The most loss, as -log(transmission), and the most dephasing, in square radians. Beyond, A is hardly seen.
@@ -21,10 +22,10 @@ _WINDOW, _SETTLED = 4, 0.7
 class _Evaluated(NamedTuple):
     value: float
     gradient: Tensor
-    fit: Fit
+    fit: Start
 
 
-def maximised(model: MeasurementModel, start: Fit, prior: Prior, units: Tensor, steps: int) -> Fit:
+def maximised(model: MeasurementModel, start: Start, prior: Prior, units: Tensor, steps: int) -> Start:
     """Take up to `steps` steps on L(A) - sum of precision |core|^2, where the core is A in the prior's axes.
 
     `units[mode]` are the standard errors of the strengths of a mode's channel.
@@ -35,7 +36,7 @@ def maximised(model: MeasurementModel, start: Fit, prior: Prior, units: Tensor, 
         core = torch.view_as_complex(x[4:].view(*scale.shape, 2)) * scale
         norm = core.norm()
         core = core / norm
-        fit = Fit(prior.axes.factor(core), None if start.strengths is None else x[:4].view(2, 2) * units)
+        fit = Start(prior.axes.factor(core), None if start.strengths is None else x[:4].view(2, 2) * units)
         likelihood = Likelihood(model, fit)
         operator, by_strengths = likelihood.gradients()
         pull = prior.precision * core

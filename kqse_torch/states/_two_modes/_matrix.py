@@ -77,7 +77,9 @@ class MatrixPair(TwoModeState):
 
     def _changes(self, frames: Frames, dims: Dims) -> list[Tensor]:
         parts = zip(self._frames, self._dims, frames, dims, strict=True)
-        return [_tables.change_of_frame(*part, self._device) for part in parts]
+        return [
+            own.seen_in(frame).fock_overlaps(levels, dim, self._device) for own, dim, frame, levels in parts
+        ]
 
     def _matrix(self, frames: Frames, dims: Dims) -> Tensor:
         if (frames, dims) == (self._frames, self._dims):

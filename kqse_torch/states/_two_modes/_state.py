@@ -2,7 +2,6 @@
 
 import math
 from abc import abstractmethod
-from typing import TYPE_CHECKING
 
 import torch
 from torch import Tensor
@@ -11,9 +10,6 @@ from ..._core import MAX_PAIR_DIMENSION, MAX_PAIR_POPULATIONS, InputError
 from ..._numerics import ArrayLike, checks
 from .._geometry import LABORATORY, Frame
 from .._state import AnyState, Physicality, State, broadcast_points
-
-if TYPE_CHECKING:
-    import qutip
 
 # One for each mode.
 Dims = tuple[int, ...]
@@ -48,13 +44,6 @@ class TwoModeState(AnyState):
         """Return the block [dim^2, dim^2] of `dim` levels a mode. It is not renormalised."""
         dim = checks.integer("dim", dim)
         return self._matrix(LABORATORIES, require_levels((dim, dim)))
-
-    def to_qutip(self, dim: int) -> "qutip.Qobj":
-        """Return `density_matrix(dim)` as a `qutip.Qobj` of two modes."""
-        import qutip
-
-        dim = checks.integer("dim", dim)
-        return qutip.Qobj(self.density_matrix(dim).numpy(force=True), dims=[[dim, dim]] * 2)
 
     def photon_distribution(self, dim: int) -> Tensor:
         """Return the probabilities [n1, n2] of 0 to dim - 1 photons in each mode."""

@@ -32,18 +32,11 @@ def wigner_table(frame: Frame, dim: int, q: Tensor, p: Tensor) -> Tensor:
     return _displaced_parity(2 * frame.point(q, p), dim) / math.pi
 
 
-def change_of_frame(source: Frame, dim: int, frame: Frame, levels: int, device: torch.device) -> Tensor:
-    """Return <n|a> for `levels` levels n of `frame` and `dim` levels a of `source`."""
-    if source == frame:
-        return torch.eye(levels, dim, dtype=torch.complex128, device=device)
-    return source.seen_in(frame).fock_overlaps(levels, dim, device)
-
-
 def unsqueezed_basis(frame: Frame, dim: int, device: torch.device) -> Tensor:
     """Return <n|a> for the frame's levels a, on as many photon numbers n about its centre as they reach."""
     levels = dim
     while True:
-        change = change_of_frame(frame.centred, dim, Frame(), levels, device)
+        change = frame.centred.fock_overlaps(levels, dim, device)
         if 1 - change.abs().square().sum(0).min() < MISSING:
             return change
         if levels == MAX_DIMENSION:
@@ -66,7 +59,7 @@ def loss_operators(frame: Frame, dim: int, eta: Tensor, most: int) -> tuple[Fram
     if frame.squeezed:
         covariance = gain**2 * frame.matrix @ frame.matrix.T + (1 - gain**2) * after.matrix
         after = Frame.of_moments(0 * covariance[0], covariance)
-    back = change_of_frame(after, most if frame.squeezed else dim, Frame(), photons, eta.device).mH
+    back = after.fock_overlaps(photons, most if frame.squeezed else dim, eta.device).mH
     amplitudes = thinning(photons, photons, eta).sqrt()
     operators = [back[:, : photons - k] * amplitudes.diagonal(k) @ basis[k:] for k in range(photons)]
     return Frame(*centre, after.stretch, after.shear), torch.stack(operators)

@@ -12,8 +12,9 @@ import kqse_torch as kq
 from experiments._two_mode_cases import draw_case
 from kqse_torch._intervals._variances import Variances, least_log_negativity
 from kqse_torch.data import record_of
+from kqse_torch.estimators._starts import Start
 from kqse_torch.estimators._two_modes import _estimate
-from kqse_torch.estimators._two_modes._likelihood import Fit, Likelihood
+from kqse_torch.estimators._two_modes._likelihood import Likelihood
 from kqse_torch.states import FockBasis, Frame, GaussianPair, MatrixPair, best_rotations
 
 # One photon shared unevenly, beside some vacuum, after unequal losses.
@@ -70,12 +71,12 @@ def test_past_the_limit_the_gaussian_state_comes_with_a_warning(photon, monkeypa
 def test_the_channels_and_their_gradients(photon):
     model = record_of(photon).model(FockBasis.of(3, 4))
     factor = torch.randn(12, 2, dtype=torch.complex128, generator=torch.Generator().manual_seed(0))
-    fit = Fit(factor / factor.norm(), torch.tensor([[0.3, 0.0], [0.1, 0.0]], dtype=torch.float64))
+    fit = Start(factor / factor.norm(), torch.tensor([[0.3, 0.0], [0.1, 0.0]], dtype=torch.float64))
     lossy = MatrixPair(fit.factor @ fit.factor.mH, (3, 4)).with_loss(np.exp([-0.3, -0.1]))
     likelihood = Likelihood(model, fit)
     assert_allclose(likelihood.rho, lossy._rho, atol=1e-12)
     steps = 1e-7 * torch.eye(4, dtype=torch.float64).view(4, 2, 2)
-    moved = [Likelihood(model, Fit(fit.factor, fit.strengths + step)).value for step in steps]
+    moved = [Likelihood(model, Start(fit.factor, fit.strengths + step)).value for step in steps]
     assert_allclose((np.array(moved) - likelihood.value) / 1e-7, likelihood.gradients()[1].ravel(), rtol=1e-3)
 
 
