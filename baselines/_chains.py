@@ -10,7 +10,7 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
-from ._fock import density
+from kqse_torch.functional import from_factor
 
 # The acceptance rate that is most efficient for gradient-guided proposals (Beskos et al. 2013).
 _ACCEPTANCE = 0.7
@@ -41,7 +41,7 @@ class Chains:
 
     @property
     def states(self) -> Tensor:
-        return density(self._factor)
+        return from_factor(self._factor)
 
     def _normal(self) -> Tensor:
         parts = torch.randn(
@@ -55,7 +55,7 @@ class Chains:
     def _evaluate(self, factor: Tensor) -> tuple[Tensor, Tensor]:
         with torch.enable_grad():
             factor = factor.detach().requires_grad_()
-            value = self._log_likelihood(density(factor))
+            value = self._log_likelihood(from_factor(factor))
             return value.detach(), torch.autograd.grad(value.sum(), factor)[0]
 
     def _draw_precision(self) -> tuple[Tensor, Tensor]:

@@ -13,7 +13,7 @@ import torch
 from kqse_torch._core import InputError, warn
 from kqse_torch._numerics import checks, hermitian, pack, untracked
 from kqse_torch.data import Data
-from kqse_torch.estimators import onto_simplex
+from kqse_torch.functional import onto_simplex
 from kqse_torch.measurements import MeasurementModel
 
 from ._fock import one_mode, result

@@ -18,12 +18,6 @@ def one_mode(method: str, data: Data) -> Record:
     return screened(record)
 
 
-def density(factor: Tensor) -> Tensor:
-    """Return A A^H / trace for `factor[..., dim, rank]`."""
-    rho = factor @ factor.mH
-    return rho / rho.diagonal(dim1=-2, dim2=-1).real.sum(-1)[..., None, None]
-
-
 def result(method: str, record: Record, basis: FockBasis, rho: Tensor) -> MatrixState | MatrixPair:
     """Return the state with this matrix, and warn if a mode presses against its last Fock levels."""
     state = basis.state(record.resolved(rho))

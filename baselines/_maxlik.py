@@ -9,10 +9,10 @@ from torch import Tensor
 from kqse_torch._core import warn
 from kqse_torch._numerics import checks, untracked
 from kqse_torch.data import Data, screened
-from kqse_torch.estimators import onto_simplex
+from kqse_torch.functional import from_factor, onto_simplex
 from kqse_torch.measurements import MeasurementModel
 
-from ._fock import density, result
+from ._fock import result
 
 # The stopping rule costs an eigenvalue problem, so it is applied only this often.
 _CHECK_EVERY = 10
@@ -65,7 +65,7 @@ class MaxLik:
                 f"MaxLik has not converged in {self.max_iterations} iterations: the log-likelihood may "
                 f"be up to {gap:.3g} below its maximum. Raise max_iterations, or lower dim."
             )
-        return result("MaxLik", record, model.basis, density(factor))
+        return result("MaxLik", record, model.basis, from_factor(factor))
 
 
 class _Point(NamedTuple):

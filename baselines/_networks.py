@@ -4,8 +4,7 @@ import torch
 from torch import Tensor, nn
 
 from kqse_torch._numerics import checks
-
-from ._fock import density
+from kqse_torch.functional import from_factor
 
 # The defaults of Keras, in which the original is written.
 _SLOPE, _NORM_EPSILON = 0.3, 1e-3
@@ -46,7 +45,7 @@ class Generator(nn.Module):
 
     def forward(self, frequencies: Tensor) -> Tensor:
         real, imaginary = self.layers(frequencies)[:, :, : self.dim, : self.dim].double().unbind(1)
-        return density(torch.complex(real.tril(), imaginary.tril(-1)).mH)
+        return from_factor(torch.complex(real.tril(), imaginary.tril(-1)).mH)
 
 
 class _SameSize(nn.ConvTranspose2d):

@@ -14,9 +14,9 @@ import numpy as np
 
 import kqse_torch as kq
 from kqse_torch import State
+from kqse_torch.states import described_state
 
 from ._benchmark_states import careful_cutoff
-from ._random_states import random_mixture, random_state
 
 _PHASES = (6, 8, 12, 24, None)
 # A scan's densities are tabulated at this many phases on [0, pi), which blurs the phase by 0.005 rad.
@@ -103,7 +103,7 @@ def random_measurement(rng: np.random.Generator) -> Measurement:
 
 @lru_cache(maxsize=16)
 def _state(seed: int, index: int, mixed: bool) -> tuple[State, str]:
-    return (random_mixture if mixed else random_state)(np.random.default_rng([seed, index, 0]))
+    return described_state("mixed" if mixed else "lab", np.random.default_rng([seed, index, 0]))
 
 
 @dataclass(frozen=True)
@@ -113,7 +113,7 @@ class LabCase:
     seed: int
     index: int
     measurement: Measurement
-    # Whether the state is one of `random_mixture`.
+    # Whether the state is of the family "mixed".
     mixed: bool = False
 
     @classmethod

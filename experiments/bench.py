@@ -10,11 +10,11 @@ import numpy as np
 
 import kqse_torch as kq
 from kqse_torch import State, states
+from kqse_torch.states import described_state
 
 from . import _bench_records as records
 from ._command import Options, main, parser
 from ._random_scans import Scan
-from ._random_states import random_state
 from ._report import Cell, Mean, Report, Table
 from ._runner import Result, Run
 from ._trace_memory import streamed
@@ -71,7 +71,7 @@ def averaged(options: Options) -> Table:
 
 def _random_scan(index: int, fewest: float, most: float) -> tuple[State, records.Scanned]:
     rng = np.random.default_rng([SEED, index, round(most)])
-    state = random_state(rng)[0]
+    state = described_state("lab", rng)[0]
     return state, records.Scanned(Scan.draw(rng, fewest, most), round(20_000 * 6 ** rng.random()))
 
 
@@ -111,7 +111,9 @@ def traces(options: Options) -> Table:
 
     named = _named_states() | {"one photon, 60% left": states.fock(1).with_loss(0.6)}
     groups = {name: [run(state, index) for index in range(few)] for name, state in named.items()}
-    groups["random"] = [run(random_state(np.random.default_rng([SEED, i]))[0], i) for i in range(many)]
+    groups["random"] = [
+        run(described_state("lab", np.random.default_rng([SEED, i]))[0], i) for i in range(many)
+    ]
     groups["vacuum"] = [run(states.vacuum(), index) for index in range(many)]
     caption = (
         f"{shots:,} traces of {records.POINTS} points, and as many of vacuum, behind a detector whose time "

@@ -10,11 +10,11 @@ from matplotlib.figure import Figure
 import kqse_torch as kq
 from kqse_torch._methods import create_method, method_names
 from kqse_torch.data import Data
+from kqse_torch.states import described_state
 
 from . import _study
 from ._benchmark_states import careful_cutoff
 from ._command import Options, main, parser
-from ._random_states import random_state
 from ._report import Cell, Report, Table
 from ._runner import Result, Run
 
@@ -52,7 +52,10 @@ def errors(estimate: kq.State, truth: kq.State) -> dict[str, Any]:
 
 def _states(options: Options, table: str) -> list[kq.State]:
     count = getattr(options, "states", None) or STATES[table][options.quick]
-    return [random_state(np.random.default_rng([getattr(options, "seed", SEED), k]))[0] for k in range(count)]
+    return [
+        described_state("lab", np.random.default_rng([getattr(options, "seed", SEED), k]))[0]
+        for k in range(count)
+    ]
 
 
 def _fits(

@@ -129,3 +129,10 @@ def radial_rule(radius: float, frequency: float, like: Tensor) -> tuple[Tensor, 
     count = 8 * math.ceil((1.15 * radius * frequency / 4 + 10) / 8)
     nodes, weights = (torch.tensor(part).to(like) for part in _legendre(count))
     return (nodes + 1) * (radius / 2), weights * (radius / 2)
+
+
+def even_axis(band: float, period: float, device: torch.device) -> tuple[Tensor, float]:
+    """Return nodes on [-band, band] whose sums repeat no sooner than `period`, and their spacing."""
+    step = math.tau / period
+    half = math.ceil(band / step)
+    return torch.arange(-half, half + 1, dtype=torch.float64, device=device) * step, step

@@ -55,7 +55,7 @@ def as_tensor(name: str, value: ArrayLike) -> Tensor:
 
 def finite(name: str, value: Tensor) -> Tensor:
     """Refuse NaN and infinity, without a temporary as large as the input."""
-    if value.numel() and not bool(torch.isfinite(value.detach().sum())):
+    if plain(value) and value.numel() and not bool(torch.isfinite(value.detach().sum())):
         bad = ~torch.isfinite(value.detach()).reshape(-1)
         if bad.any():
             raise InputError(
@@ -172,7 +172,7 @@ def plain(value: Tensor) -> bool:
     if torch.compiler.is_compiling():
         return False
     try:
-        bool(value.detach().isnan().any())
+        bool(value.new_zeros(()))
     except RuntimeError:
         return False
     return True
@@ -196,10 +196,14 @@ def matrices(name: str, value: ArrayLike) -> Tensor:
     return tensor.to(torch.complex64 if single else torch.complex128)
 
 
+def broadcasts(first: tuple[int, ...], second: tuple[int, ...]) -> bool:
+    return not any(1 != a != b != 1 for a, b in zip(first[::-1], second[::-1], strict=False))
+
+
 def for_each_matrix(name: str, value: ArrayLike, rho: Tensor, low: float, high: float = math.inf) -> Tensor:
     """Return float64 numbers in [low, high] that broadcast with the batch of `rho[..., dim, dim]`."""
     tensor = within(name, value, low, high).to(rho.device, torch.float64)
-    if any(1 != a != b != 1 for a, b in zip(tensor.shape[::-1], rho.shape[-3::-1], strict=False)):
+    if not broadcasts(tensor.shape, rho.shape[:-2]):
         raise InputError(
             f"{name} has shape {list(tensor.shape)}, which does not broadcast with the batch shape "
             f"{list(rho.shape[:-2])}. Give one number, or one for each matrix."

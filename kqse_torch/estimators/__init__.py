@@ -37,7 +37,6 @@ from ._paper import (
     oracle_kernel,
     within_noise,
 )
-from ._projection import onto_simplex
 from ._two_modes import mode_coverage, pair_estimate
 
 __all__ = ["KQSE", "PaperKQSE"]

@@ -4,12 +4,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import one_hot
 
-
-def onto_simplex(values: Tensor) -> Tensor:
-    """Return the nearest probabilities to values in rising order."""
-    falling = values.flip(0)
-    shifts = (falling.cumsum(0) - 1) / torch.arange(1, len(values) + 1, device=values.device)
-    return (values - shifts[int((falling > shifts).sum()) - 1]).clamp(min=0)
+from ..functional import onto_simplex
 
 
 def _eigensystem(rho: Tensor) -> tuple[Tensor, Tensor]:

@@ -1,13 +1,16 @@
 """Quantum states: the `State` interface and the reference states."""
 
+from .._numerics import even_axis
+from ..functional import FockSeries
 from ._alignment import best_rotation
 from ._basis import FockBasis
 from ._gaussian_sum import GaussianSum
 from ._geometry import LABORATORY, Frame, Support
 from ._grid import GridState, paper_axis
-from ._hermite_series import FockSeries, fourier_phases, frame_axes
+from ._hermite_series import fourier_phases, frame_axes
 from ._matrix import MatrixState
 from ._posterior import FEWEST_DRAWS, PairPosterior, Posterior
+from ._random import described_state, random, require_family
 from ._reference import (
     cat,
     coherent,
@@ -23,7 +26,7 @@ from ._reference import (
 from ._state import AnyState, State, require_state, trace_product
 from ._storage import Arrays, load_state, state_bytes
 from ._traces import whole_matrix
-from ._transforms import GAUSSIAN_REACH, even_axis, in_blocks, own_view, phase_space
+from ._transforms import GAUSSIAN_REACH, in_blocks, own_view, phase_space
 from ._two_modes import (
     LABORATORIES,
     SYMPLECTIC_FORM,
@@ -50,6 +53,7 @@ __all__ = [
     "gkp",
     "kitten",
     "load_state",
+    "random",
     "squeezed",
     "thermal",
     "trace_product",

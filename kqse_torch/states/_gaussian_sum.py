@@ -13,7 +13,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .._numerics import cis, fock_reach, iterate_laguerre, radial_rule
+from .._numerics import cis, fock_reach, iterate_laguerre, plain_array, radial_rule
 from ._geometry import LABORATORY, Frame, Support, rotation
 from ._state import State, singular_order
 from ._storage import Arrays
@@ -62,7 +62,9 @@ class GaussianSum(State):
             spread = depth * covariance.diagonal().sqrt()
             low, high = (centres - spread).amin(0), (centres + spread).amax(0)
             band = (waves.abs() + depth * covariance.inverse().diagonal().sqrt()).amax(0)
-            self._support = Support(*(tuple(v.tolist()) for v in ((high + low) / 2, (high - low) / 2, band)))
+            self._support = Support(
+                *(tuple(plain_array(v).tolist()) for v in ((high + low) / 2, (high - low) / 2, band))
+            )
 
     @classmethod
     def gaussian(cls, mean: Tensor, covariance: Tensor) -> Self:
@@ -110,7 +112,7 @@ class GaussianSum(State):
         return self._mapped(rotation(angle))
 
     def _own_frame(self) -> Frame:
-        covariance = self._covariance.numpy(force=True)
+        covariance = plain_array(self._covariance)
         return Frame.of_moments(np.zeros(2), covariance) if covariance[0, 1] else LABORATORY
 
     def _seen_in(self, frame: Frame) -> State:

@@ -8,11 +8,11 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from .._core import MAX_DIMENSION
-from .._numerics import cis, fock_reach, hermite, real_matmul
-from ..functional import loss
+from .._numerics import cis, even_axis, fock_reach, hermite, real_matmul
+from ..functional import SQRT2, FockSeries, loss, on_grid, trace_of_product
 from . import _transforms
 from ._geometry import LABORATORY, Frame, Nodes
-from ._hermite_series import SQRT2, FockSeries, fourier_phases, on_grid
+from ._hermite_series import fourier_phases
 from ._lossy import LossyState
 from ._rotated import RotatedState
 from ._state import State, singular_order
@@ -79,7 +79,7 @@ class MatrixState(State):
         radius = 2 * fock_reach(len(self._rho)) / math.sqrt(limit - s)
         periods = (2 * self._support.reach[0], 2 * self._support.reach[1])
         _transforms.require_room(periods, (radius, radius))
-        (mu, d_mu), (nu, d_nu) = (_transforms.even_axis(radius, period, q.device) for period in periods)
+        (mu, d_mu), (nu, d_nu) = (even_axis(radius, period, q.device) for period in periods)
         phi = self._characteristic_grid(mu, nu)
         # In two clamped halves: the kernel overflows only where phi has underflowed.
         size = (s * (mu**2 + nu[:, None] ** 2) / 8).clamp(max=700).exp()
@@ -134,7 +134,7 @@ class MatrixState(State):
 
     def _overlap(self, other: State) -> Tensor:
         if isinstance(other, MatrixState):
-            return (self._rho * other._matrix(self._frame, len(self._rho)).to(self._rho).conj()).real.sum()
+            return trace_of_product(self._rho, other._matrix(self._frame, len(self._rho)).to(self._rho))
         return super()._overlap(other)
 
     def _rotated(self, angle: Tensor) -> State:

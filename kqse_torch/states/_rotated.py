@@ -3,6 +3,7 @@
 import torch
 from torch import Tensor
 
+from .._numerics import plain_array
 from ._geometry import Support, rotation
 from ._lossy import LossyState
 from ._state import State
@@ -20,7 +21,7 @@ class RotatedState(State):
         turn = rotation(angle.detach())
         centre, reach, band = (turn.new_tensor(pair) for pair in before._support)
         parts = turn @ centre, turn.abs() @ reach, turn.abs() @ band
-        self._support = Support(*(tuple(part.tolist()) for part in parts))
+        self._support = Support(*(tuple(plain_array(part).tolist()) for part in parts))
 
     def __repr__(self) -> str:
         return f"{self._before!r}.rotated({self._angle.item():g})"

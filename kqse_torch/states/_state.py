@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from .._core import MAX_DIMENSION, MAX_SAMPLES, InputError
-from .._numerics import ArrayLike, checks
+from .._numerics import ArrayLike, checks, even_axis
 from . import _traces, _transforms
 from ._geometry import LABORATORY, Frame, Nodes, Pair, Support
 from ._hermite_series import matrix_of_nodes
@@ -242,7 +242,7 @@ class State(AnyState):
         return _transforms.rectangle_rule(self, period, band)
 
     def _mu_axis(self) -> tuple[Tensor, float]:
-        return _transforms.even_axis(self._support.band[0], 2 * self._support.reach[0], self._device)
+        return even_axis(self._support.band[0], 2 * self._support.reach[0], self._device)
 
     def _quasiprobability(self, q: Tensor, p: Tensor, s: float) -> Tensor:
         return _transforms.quasiprobability(self, q, p, s)

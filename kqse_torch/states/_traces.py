@@ -8,14 +8,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from .. import functional
 from .._core import MAX_DIMENSION, InputError
+from .._numerics import plain_array
 from ._geometry import Frame
 from ._transforms import Characteristic, own_view
 
 # A Fock matrix is whole once it misses less than this of the state's trace and purity.
 _MISSING = 1e-11
-# Eigenvalues under this are rounding errors, whose square roots would be visible.
-_ROUNDING = 1e-14
 # Another state's block on this many levels takes about a second, less than finding its own levels can.
 _QUICK_LEVELS = 400
 
@@ -36,7 +36,7 @@ def moment_frame(state: Expandable) -> Frame:
     """Return the frame in which the state is centred and round."""
     if state._windowed:
         return Frame()
-    mean, covariance = (part.numpy(force=True) for part in state._moments())
+    mean, covariance = (plain_array(part) for part in state._moments())
     # Squeezing a frame by little saves no levels, and an unphysical state may have no covariance at all.
     low, high = np.linalg.eigvalsh(covariance)
     return Frame.of_moments(mean, covariance if low > 0 and high > 2 * low else np.eye(2))
@@ -63,13 +63,6 @@ def whole_matrix(state: Expandable, frame: Frame) -> Tensor:
         dim = min(2 * dim, MAX_DIMENSION)
 
 
-def _factor(rho: Tensor) -> Tensor:
-    """Return A with A A^H = the positive part of rho."""
-    weights, vectors = torch.linalg.eigh(rho.detach())
-    kept = weights > _ROUNDING * weights[-1].clamp(min=0)
-    return vectors[:, kept] * weights[kept].sqrt()
-
-
 def _expense(state: Expandable) -> tuple[bool, bool, float]:
     """Rank states by the work of their whole Fock matrix, which grows with the area that they cover."""
     return state._windowed, state._held_levels() > _QUICK_LEVELS, math.prod(own_view(state)[1]._support.reach)
@@ -81,21 +74,7 @@ def fidelity(first: Expandable, second: Expandable) -> Tensor:
     # Only the block of the second state on which the first lives matters, so take the smaller first.
     first, second = sorted((first, second), key=_expense)
     frame, a = first._own_matrix()
-    return matrix_fidelity(a, second._matrix(frame, len(a)).to(a))
-
-
-def matrix_fidelity(a: Tensor, b: Tensor) -> Tensor:
-    """Return the squared Uhlmann fidelity of the positive parts of two matrices."""
-    left, right = _factor(a), _factor(b)
-    u, singular, vh = torch.linalg.svd(left.mH @ right, full_matrices=False)
-    root = singular.sum()
-    if a.requires_grad or b.requires_grad:
-        # The gradient in closed form, since that of eigh is infinite at repeated eigenvalues.
-        kept = singular > math.sqrt(_ROUNDING)
-        for matrix, vectors in ((a, right @ vh.mH), (b, left @ u)):
-            slope = (vectors[:, kept] / singular[kept]) @ vectors[:, kept].mH
-            root = root + ((matrix - matrix.detach()) * slope.T).real.sum() / 2
-    return root**2
+    return functional.fidelity(a, second._matrix(frame, len(a)).to(a))
 
 
 def long_product(first: Expandable, *others: Expandable) -> Tensor:

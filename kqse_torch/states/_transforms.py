@@ -13,7 +13,7 @@ import torch
 from torch import Tensor
 
 from .._core import MAX_AXIS_POINTS, MAX_QUADRATURE_NODES, InputError, warn
-from .._numerics import checks, cis, fock_characteristic, fock_reach
+from .._numerics import checks, cis, even_axis, fock_characteristic, fock_reach
 from ._geometry import LABORATORY, Frame, Nodes, Pair, Support
 
 Kernel = Callable[[Tensor, Tensor], checks.ArrayLike]
@@ -65,13 +65,6 @@ def in_blocks(function: Callable[..., Tensor], width: int, *points: Tensor) -> T
     """Apply a function that needs `width` temporaries a point to points of any shape, in bounded memory."""
     parts = zip(*(p.reshape(-1).split(max(1, _BLOCK // width)) for p in points), strict=True)
     return torch.cat([function(*part) for part in parts]).reshape(points[0].shape)
-
-
-def even_axis(band: float, period: float, device: torch.device) -> tuple[Tensor, float]:
-    """Return nodes on [-band, band] whose sums repeat no sooner than `period`, and their spacing."""
-    step = math.tau / period
-    half = math.ceil(band / step)
-    return torch.arange(-half, half + 1, dtype=torch.float64, device=device) * step, step
 
 
 def require_room(period: Pair, band: Pair) -> None:

@@ -8,14 +8,14 @@ import kqse_torch as kq
 from experiments import points
 from experiments._benchmark_states import careful_cutoff
 from experiments._command import Options
-from experiments._random_states import random_state
 from experiments._report import write_report
+from kqse_torch.states import described_state
 
 
 @pytest.mark.filterwarnings("ignore::kqse_torch.KQSEWarning")
 def test_the_table_has_the_ratios_of_its_runs(tmp_path):
     report = points.experiment(Options(out=tmp_path, quick=True, jobs=1, only="methods", methods="kqse"))
-    truth, _ = random_state(np.random.default_rng([points.SEED, 0]))
+    truth, _ = described_state("lab", np.random.default_rng([points.SEED, 0]))
     data = points.Grid("parity", 16)(truth, seed=0)
     own, theirs = (
         kq.metrics.ise(m.fit(data), truth) for m in (kq.KQSE(), baselines.MaxLik(careful_cutoff(truth)))

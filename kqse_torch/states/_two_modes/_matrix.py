@@ -9,11 +9,11 @@ from torch import Tensor
 
 from ..._core import MAX_DIMENSION, MAX_PAIR_DIMENSION, InputError
 from ..._numerics import cis, quadrature_operators
+from ...functional import fidelity, trace_of_product
 from .._geometry import Frame
 from .._matrix import MatrixState
 from .._state import Physicality, State
 from .._storage import Arrays
-from .._traces import matrix_fidelity
 from .._transforms import in_blocks
 from . import _tables
 from ._state import LABORATORIES, Dims, Frames, TwoModeState
@@ -117,14 +117,14 @@ class MatrixPair(TwoModeState):
         return other._matrix(self._frames, self._dims).to(self._rho)
 
     def _overlap(self, other: TwoModeState) -> Tensor:
-        return (self._rho * self._block_of(other).conj()).real.sum()
+        return trace_of_product(self._rho, self._block_of(other))
 
     def _fidelity(self, other: TwoModeState) -> Tensor:
         if any(abs(state.purity().item() - 1) < 1e-12 for state in (self, other)):
             return self._overlap(other)
         if isinstance(other, MatrixPair) and len(other._rho) < len(self._rho):
             return other._fidelity(self)
-        return matrix_fidelity(self._rho, self._block_of(other))
+        return fidelity(self._rho, self._block_of(other))
 
     def log_negativity(self) -> Tensor:
         values = torch.linalg.eigvalsh(partial_transpose(self._rho, self._dims))

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import baselines
 import kqse_torch as kq
-from kqse_torch.estimators._projection import onto_simplex
+from kqse_torch.functional import onto_simplex
 
 CAT = kq.states.cat(1 + 0.5j, 3)
 PLAIN, REFINED = kq.KQSE(refine=False), kq.KQSE()
