@@ -24,6 +24,7 @@ if TYPE_CHECKING:
         PhotonCountData,
         SymplecticData,
         measurement_model,
+        split,
     )
     from .diagnostics import diagnose
     from .estimators import KQSE, PaperKQSE
@@ -44,7 +45,7 @@ _MODULES = (
 )
 _CONTENTS = {
     ".data": "HomodyneData HomodyneAccumulator SymplecticData HeterodyneData HeterodyneAccumulator JointData "
-    "ParityData CharacteristicData PhotonCountData measurement_model",
+    "ParityData CharacteristicData PhotonCountData measurement_model split",
     "._reading": "load",
     ".estimators": "KQSE PaperKQSE",
     ".states": "State TwoModeState load_state trace_product",

@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from .._core import InputError, KQSEWarning, printable, warn
 from .._methods import Method, create_method, method_names, require_registered, takes
 from .._numerics import checks
-from ..data import Data, prepared, record_of, screened
+from ..data import Data, prepared, record_of, screened, split
 from ..states import AnyState, require_state
 from ._dimension import suggested_dimension
 from ._scores import Judge
@@ -53,11 +53,12 @@ def compare(
     """
     named = checked_methods(methods)
     dim = None if dim is None else checks.dimension(dim)
+    checks.generator(seed)
     data = prepared(data)
     record = record_of(data)
     reference = None if reference is None else require_state("reference", reference, record.modes)
     with _recorded_warnings() as doubts:
-        rng = checks.generator(seed, screened(data).device)
+        screened(data)
     for doubt in doubts:
         warn(doubt)
     if reference is None and record.total * HELD_OUT < _FEWEST:
@@ -65,9 +66,8 @@ def compare(
             f"{record.total:.0f} samples are too few to hold some out. Give at least "
             f"{_FEWEST / HELD_OUT:.0f}, or a reference state (--target)."
         )
-    # The samples are dealt at random into data to fit, of the kind that came, and a record to score.
-    fitted, held_out = data._hold_out(HELD_OUT, rng) if reference is None else (data, None)
-    fitted = prepared(fitted)
+    fitted, scored = split(data, HELD_OUT, seed) if reference is None else (data, None)
+    fitted, held_out = prepared(fitted), None if scored is None else record_of(scored)
     # Every method repeats the screening of the data, and those warnings are none of its own.
     with _recorded_warnings() as repeated:
         screened(fitted)

@@ -4,13 +4,14 @@ import sys
 
 import typer
 
+from .._console import console, escape_unprintable, tell
 from .._core import InputError
 from ._compare import compare
 from ._demo import demo
 from ._reconstruct import reconstruct
 from ._simulate import simulate
 from ._state_names import STATE_HELP, parse_state
-from ._terminal import collected_warnings, console, escape_unprintable, explained, show, tell
+from ._terminal import collected_warnings, explained, show
 
 app = typer.Typer(
     help="Turn measurements of light, microwaves or motion into a quantum state.",

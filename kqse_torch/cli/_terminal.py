@@ -1,55 +1,16 @@
 """Terminal output. Results go to standard output, all else to standard error. No text is read as markup."""
 
-import io
-import os
-import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from pathlib import Path
-from typing import IO
+from contextlib import contextmanager
 
-from rich.console import Console
-
-from .._core import InputError, KQSEWarning, printable
-
-
-class _Console(Console):
-    def on_broken_pipe(self) -> None:
-        """Go on in silence once the reader has left, as `head` does. Rich would end the program."""
-        self.quiet = True
-        discard(self.file)
-
-
-def discard(stream: IO[str]) -> None:
-    """Send all that a broken stream still gets to nowhere, so that no later write to it fails."""
-    with suppress(OSError), Path(os.devnull).open("wb") as nowhere:
-        os.dup2(nowhere.fileno(), stream.fileno())
-
-
-def escape_unprintable() -> None:
-    """Write a character that the terminal's encoding lacks as its escape, where Python would raise."""
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper) and stream.errors != "backslashreplace":
-            stream.reconfigure(errors="backslashreplace")
-
-
-def console(stderr: bool = False) -> Console:
-    escape_unprintable()
-    return _Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+from .._console import console, tell
+from .._core import InputError, KQSEWarning
 
 
 def show(text: str, style: str | None = None) -> None:
     """Print results on standard output, unwrapped."""
     console().print(text, style=style, soft_wrap=True)
-
-
-def tell(message: str, style: str | None = None) -> None:
-    """Print one unwrapped line on standard error. A remark that cannot be printed does not stop the work."""
-    try:
-        console(stderr=True).print(printable(message), style=style, soft_wrap=True)
-    except OSError:
-        discard(sys.stderr)
 
 
 def explained(error: InputError | OSError) -> str:

@@ -26,6 +26,7 @@ from ._interface import (
     record_of,
     require_scale,
     screened,
+    split,
 )
 from ._joint import (
     ENTRIES,
@@ -66,4 +67,5 @@ __all__ = [
     "PhotonCountData",
     "SymplecticData",
     "measurement_model",
+    "split",
 ]

@@ -84,12 +84,12 @@ class Data(ABC):
         """Return a copy with the single samples where `chosen`."""
         raise NotImplementedError
 
-    def _hold_out(self, fraction: float, rng: torch.Generator) -> tuple["Data", "Record"]:
-        """Deal the samples at random into data to fit, of this class if possible, and a record to score."""
+    def _dealt(self, fraction: float, rng: torch.Generator) -> tuple["Data", "Data"]:
+        """Deal the samples at random in two, of this class if possible; the second part gets `fraction`."""
         if (count := self._singles) < 2:
             return record_of(self).split(fraction, rng)
         scored = torch.randperm(count, generator=rng, device=rng.device) < max(1, round(fraction * count))
-        return self._part(~scored), record_of(self._part(scored))
+        return self._part(~scored), self._part(scored)
 
     def _sample_findings(self, record: "Record") -> list[Finding]:
         """Return the faults that show only in the single samples and their order."""
@@ -301,6 +301,26 @@ def require_scale(data: Data) -> None:
     record.require_usable(signal=True)
     for finding in filter(beyond_any_state, record.doubts):
         raise InputError(str(finding))
+
+
+def split(data: Data, fraction: float = 0.2, seed: int | None = 0) -> tuple[Data, Data]:
+    """Deal the data at random into two independent parts: one to fit, and the share `fraction` to validate.
+
+    Single samples keep their class. Histograms are dealt by their counts, and values at points by their shots
+    where those are known and otherwise by point; their parts are `Data` with no arrays of their own.
+
+    >>> import kqse_torch as kq
+    >>> [len(part) for part in kq.split(kq.simulate.homodyne(kq.states.fock(1), 10, 100, seed=0))]
+    [800, 200]
+    """
+    share = checks.scalar("fraction", fraction).item()
+    if not 0 < share < 1:
+        raise InputError(f"fraction must be between 0 and 1, such as 0.2, but it is {share:g}.")
+    data = prepared(data)
+    first, second = data._dealt(share, checks.generator(seed, record_of(data).device))
+    if not (len(first) and len(second)):
+        raise InputError(f"{data!r} is too little to be split at a fraction of {share:g}. Measure more.")
+    return first, second
 
 
 @untracked

@@ -131,13 +131,16 @@ def two_mode_squeezed(db: ArrayLike) -> TwoModeState:
 
 
 @overload
-def from_density_matrix(rho: ArrayLike, dims: None = None) -> State: ...
+def from_density_matrix(rho: ArrayLike, dims: None = None, *, physical: bool = True) -> State: ...
 @overload
-def from_density_matrix(rho: ArrayLike, dims: Sequence[int]) -> TwoModeState: ...
-def from_density_matrix(rho: ArrayLike, dims: Sequence[int] | None = None) -> State | TwoModeState:
+def from_density_matrix(rho: ArrayLike, dims: Sequence[int], *, physical: bool = True) -> TwoModeState: ...
+def from_density_matrix(
+    rho: ArrayLike, dims: Sequence[int] | None = None, *, physical: bool = True
+) -> State | TwoModeState:
     """Return the state with this Fock matrix or ket: an array, a tensor or a `qutip.Qobj`.
 
     With `dims`, the levels of each of two modes, it is a `TwoModeState`, in the order of `qutip.tensor`.
+    With `physical=False` any Hermitian matrix is taken as it is, such as a linear method's estimate.
     """
     levels = None if dims is None else _two_dimensions(dims)
     if hasattr(rho, "full") and hasattr(rho, "dims"):
@@ -151,14 +154,14 @@ def from_density_matrix(rho: ArrayLike, dims: Sequence[int] | None = None) -> St
             raise InputError(f"dims is {levels}, but rho has dims {rho.dims}. Give those of its two modes.")
         rho = rho.full()
     if levels is None:
-        return MatrixState(_checked_matrix(rho, MAX_DIMENSION))
+        return MatrixState(_checked_matrix(rho, MAX_DIMENSION, physical))
     rho = checks.as_tensor("rho", rho)
     if rho.shape[:1] != (math.prod(levels),):
         raise InputError(
             f"With dims={levels}, rho must be a matrix or a ket of {math.prod(levels)} rows, "
             f"but it has shape {list(rho.shape)}."
         )
-    return MatrixPair(_checked_matrix(rho, MAX_PAIR_DIMENSION), levels)
+    return MatrixPair(_checked_matrix(rho, MAX_PAIR_DIMENSION, physical), levels)
 
 
 def _two_dimensions(dims: Sequence[int]) -> Dims:
@@ -168,7 +171,7 @@ def _two_dimensions(dims: Sequence[int]) -> Dims:
     return require_levels((first, second))
 
 
-def _checked_matrix(rho: ArrayLike, most: int) -> Tensor:
+def _checked_matrix(rho: ArrayLike, most: int, physical: bool) -> Tensor:
     """Return the density matrix for a matrix or a ket of at most this many rows."""
     rho = checks.as_tensor("rho", rho)
     shape = list(rho.shape)
@@ -180,8 +183,13 @@ def _checked_matrix(rho: ArrayLike, most: int) -> Tensor:
     plain = rho.detach()
     if (asymmetry := (plain - plain.mH).abs().max()) > _MATRIX_TOLERANCE:
         raise InputError(f"rho must be Hermitian, but it differs from its adjoint by {asymmetry:.3g}.")
+    if not physical:
+        return rho
     if abs((trace := plain.trace().real) - 1) > _MATRIX_TOLERANCE:
         raise InputError(f"rho must have trace 1, but it has {trace:.6g}. Normalise it, or keep more levels.")
     if not is_ket and (lowest := torch.linalg.eigvalsh(plain)[0]) < -_MATRIX_TOLERANCE:
-        raise InputError(f"rho must be positive, but it has the eigenvalue {lowest:.3g}.")
+        raise InputError(
+            f"rho must be positive, but it has the eigenvalue {lowest:.3g}. To keep an unphysical estimate "
+            "as it is, pass physical=False."
+        )
     return rho

@@ -51,7 +51,7 @@ def test_a_calibration_reaches_every_part_of_the_data():
     calibration = calibration_of("off", np.random.default_rng(0).uniform(size=5000))
     sound = kq.simulate.homodyne(STATE, 12, 300, seed=0)
     for data in (sound._calibrated(calibration), prepared(sound)._calibrated(calibration)):
-        fitted, scored = data._hold_out(0.3, checks.generator(0))
+        fitted, scored = kq.split(data, 0.3)
         halves = record_of(data).split(0.5, checks.generator(0))
         for part in (data, fitted, scored, *halves):
             assert record_of(part).notes.calibration == calibration

@@ -8,7 +8,6 @@ from numpy.testing import assert_allclose
 from scipy.stats import norm
 
 import kqse_torch as kq
-from kqse_torch._comparison._run import HELD_OUT
 
 STATE = kq.states.cat(1 + 0.5j, 3)
 GAUSSIANS = given(st.complex_numbers(max_magnitude=5), st.floats(0.3, 1))
@@ -69,13 +68,19 @@ def test_every_sample_lands_in_exactly_one_part(make):
         return cells.counts.sum(0) @ torch.linalg.vander(axis, N=4)
 
     data = make()
-    fitted, scored = data._hold_out(HELD_OUT, torch.Generator().manual_seed(0))
-    assert_allclose(sums(fitted._record()) + sums(scored), sums(data._record()), atol=1e-9)
+    fitted, scored = kq.split(data)
+    assert_allclose(sums(fitted._record()) + sums(scored._record()), sums(data._record()), atol=1e-9)
     assert len(data) == 1000
     assert 160 < len(scored) < 240
     assert fitted.efficiency == scored.efficiency == 0.8
-    assert make is accumulated or type(fitted) is type(data)
-    assert make is not amplified or scored.reference.total == 1000
+    assert make is accumulated or type(fitted) is type(scored) is type(data)
+    assert make is not amplified or scored._record().reference.total == 1000
+
+
+@pytest.mark.parametrize("fraction", [0, 1, 20])
+def test_a_fraction_is_a_share(fraction):
+    with pytest.raises(kq.InputError, match="fraction must be between 0 and 1"):
+        kq.split(symplectic(), fraction)
 
 
 def test_too_few_samples():

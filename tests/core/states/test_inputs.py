@@ -148,3 +148,12 @@ def test_a_rough_kernel_gets_a_warning():
     with pytest.warns(kq.KQSEWarning, match="not smooth"):
         disc = states.vacuum().transform(lambda mu, nu: (mu**2 + nu**2 < 4).double())
     assert disc.real.item() == pytest.approx(4 * math.pi * (1 - 1 / math.e), rel=1e-3)
+
+
+def test_an_unphysical_matrix_is_kept_as_it_is_on_request():
+    rho = np.array([[1.2, 0.1 - 0.3j], [0.1 + 0.3j, -0.1]])
+    assert np.array_equal(kq.states.from_density_matrix(rho, physical=False).density_matrix(2), rho)
+    with pytest.raises(kq.InputError, match="physical=False"):
+        kq.states.from_density_matrix(rho / 1.1)
+    with pytest.raises(kq.InputError, match="Hermitian"):
+        kq.states.from_density_matrix(np.triu(rho), physical=False)
