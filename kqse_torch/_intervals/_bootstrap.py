@@ -96,6 +96,7 @@ def linear_estimate(
     frame: Frame,
     window: Window,
     known: KnownPart,
+    offset_error: float,
     draws: int,
     rng: torch.Generator,
 ) -> tuple[Polar, Tensor, Tensor]:
@@ -110,8 +111,8 @@ def linear_estimate(
     design = polar.design()
     harmonics = _fit(design, (phi - known(polar.r, polar.angles))[None])[0]
     errors = _ray_draws(rays, window._replace(orders=polar.orders), draws, rng)
-    if record.notes.calibration is not None:
-        offset = rays.box[:, None] * (record.notes.calibration.offset_error / record.width)
+    if offset_error:
+        offset = rays.box[:, None] * (offset_error / record.width)
         sizes = torch.randn(draws, 1, 1, generator=rng, dtype=torch.float64, device=phi.device)
         errors += sizes * _fit(design, (1j * polar.r * offset * phi)[None])
     return polar, harmonics / polar.coherence, errors / polar.coherence

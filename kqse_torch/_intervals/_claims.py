@@ -9,7 +9,7 @@ from ..estimators import best_spectrum, has_polar
 from ..states import State
 from ._confidence import Confidence
 from ._quadratures import Pair
-from ._verdict import Verdict, verdict
+from ._verdict import Verdict
 from ._witnessed import Interval
 
 # Past the witnesses' limit, a report waits for the linear estimate up to this many levels: a few seconds.
@@ -92,7 +92,9 @@ def claims(bounds: Confidence, levels: int, target: State | None = None, align: 
     purity = within_limit(bounds.purity)
     quadratures = bounds._quadratures
     if quadratures is None:
-        left_out.append("The squeezing and the covariance have intervals only for samples with known phases.")
+        left_out.append(
+            "The squeezing and the covariance have intervals only for unclipped samples with known phases."
+        )
     least, greatest = quadratures.extreme_variances() if quadratures else (None, None)
     findings = bounds._findings()
     return Claims(
@@ -110,5 +112,5 @@ def claims(bounds: Confidence, levels: int, target: State | None = None, align: 
         covariance=quadratures.covariance() if quadratures else None,
         left_out=left_out,
         findings=findings,
-        verdict=verdict(minimum is not None and minimum[1] < 0, findings),
+        verdict=bounds._verdict(minimum is not None and minimum[1] < 0, bounds._certificate),
     )

@@ -8,10 +8,11 @@ import torch
 from .._core import NoIntervalError, warn
 from .._numerics import ArrayLike, checks, untracked
 from .._witnesses import basis_of
-from ..data import Data, Finding, Histogram, prepared, record_of
+from ..data import NO_ERRORS, Data, Errors, Finding, Histogram, prepared, record_of
 from ..diagnostics import MISFIT_REMEDY
 from ..states import State, require_state
 from ._bounds import Bounds
+from ._certificate import Certificate
 from ._linear import FEW_DRAWS, Linear, band_draws
 from ._pair import PairConfidence
 from ._quadratures import Quadratures
@@ -28,8 +29,8 @@ class Confidence(Bounds):
     """
 
     @untracked
-    def __init__(self, data: Data, level: float, seed: int | None, efficiency_error: float = 0.0) -> None:
-        super().__init__(data, level, efficiency_error)
+    def __init__(self, data: Data, level: float, seed: int | None, stated: Errors = NO_ERRORS) -> None:
+        super().__init__(data, level, stated)
         record = self._record
         rng = checks.generator(seed, record.device)
         # Each linear estimate starts from this seed, so no result depends on the order of the calls.
@@ -38,7 +39,9 @@ class Confidence(Bounds):
         self._witnessed = None
         self._no_witnesses = found if isinstance(found, str) else ""
         if not isinstance(found, str):
-            self._witnessed = Witnessed(record, found, self.level, rng, self._efficiency_error)
+            self._witnessed = Witnessed(record, found, self.level, rng, self._errors)
+        # What `wigner_min` has found of its upper end.
+        self._certificate: Certificate | None = None
         self._populations: dict[int, Interval] = {}
         # The crossed bounds that were warned of; `None` where the caller reports `_findings` itself.
         self._warned_crossed: int | None = 0
@@ -66,12 +69,18 @@ class Confidence(Bounds):
     def wigner_min(self) -> Interval:
         """Return bounds on the least W in the whole plane. An upper end under 0 certifies negativity.
 
-        Where a finding puts the scale or the samples' independence in doubt, that end is never under 0.
+        That end is not under 0 where a detector's usual errors could account for it, or where a finding puts
+        the scale or the samples' independence in doubt.
         """
         low, high = self._checked((self._witnessed or self._linear_for("the minimum of W")).wigner_min())
-        if self._withheld:
-            high = high.clamp(min=0)
-        return low, high
+        # A wrong contrast can make the bounds cross, and does not change the sign of W.
+        rescued = self._witnessed and "min W" in self._witnessed.crossed and self._judge.guards.contrast
+        if self._witnessed and not self._withheld and (high < 0 or rescued):
+            self._certificate = self._witnessed.negativity(self._judge, sound=not self._findings())
+            spare = self._certificate.spare if self._certificate else 0.0
+            if not (spare > 0 and high < 0):
+                high = low.clamp(min=-spare) if spare > 0 else high.clamp(min=0)
+        return low, high.clamp(min=0) if self._withheld else high
 
     @untracked
     def photon_distribution(self, dim: int) -> Interval:
@@ -131,14 +140,15 @@ class Confidence(Bounds):
 
     @cached_property
     def _quadratures(self) -> Quadratures | None:
-        moments = self._record.source_moments() if isinstance(self._record, Histogram) else None
+        offset = self._errors.plus(self._record.errors).offset
+        moments = self._record.source_moments(offset) if isinstance(self._record, Histogram) else None
         return moments and Quadratures(moments, self._record.total, self._z, self._ranges[0])
 
     def _linear_with(self, draws: int) -> Linear | str:
         """Return the linear estimate, or why it does not hold."""
         rng = checks.generator(self._seed, self._record.device)
         try:
-            return Linear(self._record, self.level, draws, rng, self._efficiency_error)
+            return Linear(self._record, self.level, draws, rng, self._errors)
         except NoIntervalError as error:
             return str(error)
 
@@ -172,7 +182,14 @@ class Confidence(Bounds):
 
 
 def confidence(
-    data: Data, level: float = 0.95, *, seed: int | None = 0, efficiency_error: float = 0.0
+    data: Data,
+    level: float = 0.95,
+    *,
+    seed: int | None = 0,
+    efficiency_error: float = 0.0,
+    gain_error: float = 0.0,
+    contrast_error: float = 0.0,
+    offset_error: float = 0.0,
 ) -> Any:
     """Return confidence intervals for the state behind the data, at any phases and any efficiency.
 
@@ -182,6 +199,10 @@ def confidence(
         level: The share of experiments in which an interval holds the truth, at least.
         seed: For dealing the samples into two halves. Do not try seeds until an interval pleases.
         efficiency_error: One standard error of `data.efficiency`, such as 0.02 for 0.85 +/- 0.02.
+        gain_error: The relative one of the samples' scale, or of the displacements of points.
+        contrast_error: That of `data.contrast`, for values at points.
+        offset_error: That of `data.offset`; for samples, that of their offset at vacuum variance 1/2.
+            A certificate allows for a usual error in each of these three that is left at 0.
 
     Raises:
         InputError: Where the units are so far off that no state gives the data.
@@ -193,4 +214,5 @@ def confidence(
     True
     """
     data = prepared(data)
-    return (Confidence, PairConfidence)[record_of(data).modes - 1](data, level, seed, efficiency_error)
+    stated = Errors(gain_error, efficiency_error, offset_error, contrast_error)
+    return (Confidence, PairConfidence)[record_of(data).modes - 1](data, level, seed, stated)

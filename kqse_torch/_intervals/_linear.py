@@ -14,7 +14,7 @@ from torch import Tensor
 from .._core import MAX_DIMENSION
 from .._summaries import band_axis, wigner_window
 from .._witnesses import changed, efficiency_range
-from ..data import NoIntervalError, Record
+from ..data import Errors, NoIntervalError, Record
 from ..estimators import FockTable, best_spectrum, coverage_finding, has_polar, kernel_estimate
 from ..states import LABORATORY, GaussianSum, MatrixState, State
 from ._bootstrap import linear_estimate, require_known_error
@@ -70,12 +70,13 @@ class Linear:
     """
 
     def __init__(
-        self, record: Record, level: float, draws: int, rng: torch.Generator, efficiency_error: float
+        self, record: Record, level: float, draws: int, rng: torch.Generator, errors: Errors
     ) -> None:
         self.level = level
         self._record = record
         _require_usable(record)
         record = require_known_error(record)
+        errors = errors.plus(record.errors)
         spectrum = best_spectrum(record)
         window = flat_window(spectrum)
         # Phase-averaged data speaks of harmonic 0 alone, and has that.
@@ -86,7 +87,7 @@ class Linear:
             )
         device, self._frame = record.device, spectrum.pilot.frame
         self._polar, self._harmonics, self._draws = linear_estimate(
-            record, self._frame, window, spectrum.pilot.characteristic, draws, rng
+            record, self._frame, window, spectrum.pilot.characteristic, errors.offset, draws, rng
         )
         covariance = self._frame.matrix @ spectrum.pilot.covariance @ self._frame.matrix.T
         mean = torch.tensor([self._frame.q0, self._frame.p0], dtype=torch.float64, device=device)
@@ -95,14 +96,14 @@ class Linear:
         # A part of the state this small can leave no sample at all, and then no trace in the draws.
         self._unseen = -math.log(1 - self.level) / record.total
         self._last: _OnGrid | None = None
-        self._draw_calibration(rng, efficiency_error)
+        self._draw_calibration(rng, errors)
 
-    def _draw_calibration(self, rng: torch.Generator, efficiency_error: float) -> None:
+    def _draw_calibration(self, rng: torch.Generator, errors: Errors) -> None:
         """Add to the draws what errors of the calibration and efficiency do to the kernel estimate."""
         z = quantile(self.level)
         # A low efficiency changes the state more than a high one.
-        changes = [change.times(1 / z) for change in efficiency_range(self._record, efficiency_error, z)]
-        for change in changes[:1] + self._record.perturbations():
+        changes = [change.times(1 / z) for change in efficiency_range(self._record, errors.efficiency, z)]
+        for change in changes[:1] + self._record.perturbations(errors):
             _, rho = kernel_estimate(self._record).state._own_matrix()
             moved = changed(rho, self._frame, change) - rho
             harmonics = self._table.harmonics(MatrixState(moved)._matrix(LABORATORY, self._table.dim))

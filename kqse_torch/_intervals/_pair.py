@@ -8,8 +8,8 @@ from torch import Tensor
 
 from .._core import InputError, NoIntervalError
 from .._numerics import checks, untracked
-from .._witnesses import Bound, Witnesses
-from ..data import Data, JointRecord, Record, record_as
+from .._witnesses import Bound, Scored, Witnesses
+from ..data import NO_ERRORS, Data, Errors, JointRecord, Record
 from ..estimators import pair_estimate
 from ..states import (
     Dims,
@@ -21,7 +21,8 @@ from ..states import (
     partial_transpose,
 )
 from ._bounds import Bounds
-from ._variances import Variances, least_log_negativity
+from ._certificate import Certificate
+from ._variances import Variances, entanglement, least_log_negativity
 from ._witnessed import Interval
 
 # Fewer pairs in each half do not give the error of a variance.
@@ -57,8 +58,8 @@ class PairConfidence(Bounds):
     """Intervals for two modes at one `level`. Each method returns `(low, high)`."""
 
     @untracked
-    def __init__(self, data: Data, level: float, seed: int | None, efficiency_error: float = 0.0) -> None:
-        super().__init__(data, level, efficiency_error)
+    def __init__(self, data: Data, level: float, seed: int | None, stated: Errors = NO_ERRORS) -> None:
+        super().__init__(data, level, stated)
         if isinstance(self._record, JointRecord) and self._record.total < 2 * _FEWEST_PAIRS:
             raise NoIntervalError(
                 f"Intervals for two modes need {2 * _FEWEST_PAIRS} pairs of samples, not {len(data)}."
@@ -74,19 +75,24 @@ class PairConfidence(Bounds):
     def duan_sum(self) -> Interval:
         """Return bounds on `TwoModeState.duan_sum`. An upper end under 2 certifies entanglement.
 
-        Where a finding puts the scale or the samples' independence in doubt, that end is never under 2.
+        That end is not under 2 where a detector's usual errors could account for it, or where a finding puts
+        the scale or the samples' independence in doubt.
         """
         low, high = self._variances.duan_sum(self.level)
-        return self._tensors(low, max(high, 2.0) if self._withheld else high)
+        guarded = self._variances_of(self._record, self._judge.guards.leak).allow(self._judge.guards, self._z)
+        doubtful = self._withheld or guarded.duan_sum(self.level)[1] >= 2
+        return self._tensors(low, max(high, 2.0) if doubtful else high)
 
     @untracked
     def log_negativity(self) -> Interval:
         """Return bounds to base 2. A lower end above 0 certifies entanglement; the upper end is infinite.
 
-        No samples bound it from above, since little weight on high levels can hold any amount. Where a
-        finding puts the scale or the samples' independence in doubt, the lower end is 0.
+        No samples bound it from above, since little weight on high levels can hold any amount. The lower end
+        is 0 where a detector's usual errors could account for it, or where a finding puts the scale or the
+        samples' independence in doubt.
         """
-        return self._tensors(0.0 if self._withheld else self._least_log_negativity, math.inf)
+        certified = self._certificate is not None and self._certificate.spare > 0
+        return self._tensors(self._least_log_negativity if certified else 0.0, math.inf)
 
     @untracked
     def overlap(self, target: TwoModeState) -> Interval:
@@ -119,13 +125,16 @@ class PairConfidence(Bounds):
         mean, error = self._lower(torch.stack([self._matrix(each) for each in turned])[:, None])
         return self._tensors(min(max(float(mean - error), 0.0), 1.0), 1.0)
 
-    @cached_property
-    def _variances(self) -> Variances:
-        if not isinstance(self._record, JointRecord):
+    def _variances_of(self, record: Record, leak: float = 0.0) -> Variances:
+        if not isinstance(record, JointRecord):
             raise NoIntervalError(
                 "The covariance and Duan's sum have intervals only for samples of quadratures."
             )
-        return Variances(self._record, self._ranges)
+        return Variances(record, self._errors, self._z, leak)
+
+    @cached_property
+    def _variances(self) -> Variances:
+        return self._variances_of(self._record)
 
     @property
     def _remark(self) -> str | None:
@@ -143,7 +152,7 @@ class PairConfidence(Bounds):
         """In the product of the two modes' cells."""
         assert not isinstance(self._levels, str)
         cells = [half.cells(*self._levels) for half in self._halves]
-        return Witnesses(self._record, cells, self._efficiency_error, self._z)
+        return Witnesses(self._record, cells, self._errors, self._z)
 
     @property
     def _samples(self) -> float:
@@ -158,18 +167,20 @@ class PairConfidence(Bounds):
         dims, frames = self._witnesses.folds[0].cells.basis
         return state._matrix(frames, dims)
 
-    def _lower(self, operators: Tensor) -> Bound:
-        """Bound `operators[fold, K]` from below. The error includes what unseen levels could add."""
-        mean, error = self._witnesses.lower(operators, self._z)
-        sizes = torch.linalg.eigvalsh(operators).abs().amax((0, 2))
-        return Bound(mean, error + sizes * self._z**2 / (self._samples + self._z**2))
+    def _unseen(self, operators: Tensor) -> Tensor:
+        """Return what the levels beyond the basis could add to the means of `operators[fold, K]`."""
+        return torch.linalg.eigvalsh(operators).abs().amax((0, 2)) * self._z**2 / (self._samples + self._z**2)
 
-    def _witnessed_negativity(self) -> float:
+    def _lower(self, operators: Tensor) -> Bound:
+        mean, error = self._witnesses.lower(operators, self._z)
+        return Bound(mean, error + self._unseen(operators))
+
+    @cached_property
+    def _negativity(self) -> tuple[Tensor, Scored, float]:
         """For any projector P, the negativity is at least -Tr(P^T rho), with T the partial transpose.
 
         P is on those negative eigenvectors of the estimate's partial transpose that stand out of its noise.
-        For a separable state only noise picks them. Both folds then score the same product of the two
-        halves' noise, and averaging gains nothing, so a certificate must stand sqrt(2) times the error.
+        Returns these operators, their scores, and what unseen levels could add.
         """
         dims = self._witnesses.folds[0].cells.basis.dims
         operators = []
@@ -177,16 +188,48 @@ class PairConfidence(Bounds):
             values, vectors = torch.linalg.eigh(partial_transpose(self._matrix(state), dims))
             kept = vectors[:, : max(1, int((values < -math.sqrt(2 / self._samples)).sum()))]
             operators.append(partial_transpose(kept @ kept.mH, dims))
-        mean, error = map(float, self._lower(-torch.stack(operators)[:, None]))
-        return math.log2(1 + 2 * (mean - error)) if mean > math.sqrt(2) * error else 0.0
+        stacked = -torch.stack(operators)[:, None]
+        return stacked, self._witnesses.scored(stacked, self._z), float(self._unseen(stacked))
+
+    @cached_property
+    def _certificate(self) -> Certificate | None:
+        """From the covariance, or else the witness. Each may fail in half of the runs that are allowed.
+
+        For a separable state only noise picks the witness's projector. Both folds then score the same product
+        of the two halves' noise, and averaging gains nothing, so it must stand sqrt(2) times the error.
+        """
+        if self._withheld:
+            return None
+        found = None
+        if isinstance(self._record, JointRecord):
+            first, second = (self._variances_of(half, self._judge.guards.leak) for half in self._halves)
+            found = entanglement(first, second, self._judge, self._z)
+        if (
+            (found and found.spare > 0)
+            or self._remark
+            or not pair_estimate(self._record).log_negativity() > 0
+        ):
+            return found
+        operators, plain, unseen = self._negativity
+        mean, error = map(float, plain.bound)
+        if mean <= math.sqrt(2) * (error + unseen):
+            return found
+        witnessed = self._judge.witnessed(
+            self._witnesses, operators, plain, not self._findings(), lambda e: math.sqrt(2) * (e + unseen)
+        )
+        return witnessed or found
 
     @cached_property
     def _least_log_negativity(self) -> float:
-        """The better of two bounds, each of which may fail in half of the runs that the level allows."""
+        """The better of the two bounds. In doubtful data, that from the covariance allows for leaks."""
         low = 0.0
         if isinstance(self._record, JointRecord):
-            first, second = (Variances(record_as(JointRecord, half), self._ranges) for half in self._halves)
+            leak = self._judge.guards.leak * bool(self._findings())
+            first, second = (self._variances_of(half, leak) for half in self._halves)
             low = least_log_negativity(first, second, self._z)
         if not self._remark and pair_estimate(self._record).log_negativity() > low:
-            low = max(low, self._witnessed_negativity())
+            _, plain, unseen = self._negativity
+            mean, error = map(float, plain.bound)
+            if mean > math.sqrt(2) * (error + unseen):
+                low = max(low, math.log2(1 + 2 * (mean - error - unseen)))
         return low

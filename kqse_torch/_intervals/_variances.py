@@ -11,13 +11,16 @@ For some s that is above 1 whenever D < 1, which is Simon's criterion.
 """
 
 import math
+from typing import Self
 
 import numpy as np
 from scipy.special import chdtri
 
 from .._core import MAX_QUADRATURE
-from ..data import ENTRIES, JointRecord, Perturbation
+from .._witnesses import perturbation_ranges
+from ..data import ENTRIES, Errors, JointRecord, Perturbation
 from ..states import SYMPLECTIC_FORM, least_transposed_direction
+from ._certificate import Certificate, Judge
 
 # Phases of the second mode at which Duan's sum is bounded.
 _ANGLES = np.radians(np.arange(0, 360, 0.25))
@@ -32,19 +35,47 @@ _ANY_TRACE = 4 * MAX_QUADRATURE**2
 class Variances:
     """Bounds on Tr(W V), for the covariance V behind a record and any symmetric W.
 
-    `ranges[mode]` are the changes of that mode at either end of each uncertain number's range.
+    They allow for the record's own errors and the stated `errors`, out to `z` of them. With a `leak`, which
+    is the size to expect of one, V is fitted together with the leaks between the modes.
     """
 
-    def __init__(self, record: JointRecord, ranges: list[list[Perturbation]]) -> None:
-        self.moments = record.pair_moments
-        covariance = self.moments.covariance
+    def __init__(self, record: JointRecord, errors: Errors, z: float, leak: float = 0.0) -> None:
+        self._record = record
+        self.moments = moments = record.pair_moments
+        self._covariance: np.ndarray = moments.covariance
+        self._error = moments.error
+        self._leaks: np.ndarray = np.zeros((0, 4, 4))
+        if leak:
+            self._covariance, self._error, self._leaks = moments.despite_leaks(leak)
+        # A sample at a rail stands for one further out, so the true scale is larger.
+        clipped = [own.perturbations(Errors(gain=z * own.clipping_error)) for own in record.own_records]
+        self._changes = np.concatenate([self.changes(errors, z, measured=True), self._moved(clipped)])
+
+    def _moved(self, ranges: list[list[Perturbation]]) -> np.ndarray:
         changes = []
         for mode, own in enumerate(ranges):
             for change in own:
                 gains = np.exp(change.gain * (np.arange(4) // 2 == mode))
                 noise = np.kron(np.diag(np.arange(2) == mode), change.covariance) * gains.prod() ** 0.5
-                changes.append(covariance * np.outer(gains, gains) + noise - covariance)
-        self._changes = np.reshape(changes, (-1, 4, 4))
+                changes.append(self._covariance * (np.outer(gains, gains) - 1) + noise)
+        return np.reshape(changes, (-1, 4, 4))
+
+    def changes(self, errors: Errors, z: float, measured: bool) -> np.ndarray:
+        """Return [k, 4, 4]: how V would differ at the two ends of each number's range."""
+        record = self._record
+        both = (errors.plus(record.errors) if measured else errors).times(z)
+        across = ENTRIES[ENTRIES[:, :2, 2:].any((1, 2))] / math.sqrt(math.prod(record.efficiency))
+        shared = [*(both.correlation * across), *(both.leak * self._leaks)]
+        signed = np.reshape([sign * change for change in shared for sign in (1, -1)], (-1, 4, 4))
+        return np.concatenate([self._moved(perturbation_ranges(record, errors, z, measured)), signed])
+
+    def allow(self, guards: Errors, z: float) -> Self:
+        """Widen all later bounds by these errors too."""
+        self._changes = np.concatenate([self._changes, self.changes(guards, z, measured=False)])
+        return self
+
+    def value(self, weights: np.ndarray) -> np.ndarray:
+        return np.tensordot(weights, self._covariance)
 
     def bounds(self, weights: np.ndarray, z: float, positive: bool = True) -> tuple[np.ndarray, np.ndarray]:
         """Return the ends for `weights[k, 4, 4]`, infinite where the phases do not measure that sum.
@@ -52,8 +83,8 @@ class Variances:
         If it is a `positive` sum of variances, its error grows with it, which lifts the upper end.
         """
         rows = np.tensordot(weights, ENTRIES, ([1, 2], [1, 2]))
-        value = np.tensordot(weights, self.moments.covariance)
-        sampling = z**2 * (rows @ self.moments.error * rows).sum(1).clip(0)
+        value = self.value(weights)
+        sampling = z**2 * (rows @ self._error * rows).sum(1).clip(0)
         changes = np.tensordot(weights, self._changes, ([1, 2], [1, 2]))
         below, above = (np.sqrt(sampling + ((side * changes).clip(0) ** 2).sum(1)) for side in (-1, 1))
         if positive:
@@ -76,7 +107,7 @@ class Variances:
 
     def _duan_pairs(self) -> np.ndarray:
         """Return (q1 - q2) / sqrt 2 and (p1 + p2) / sqrt 2 as [phase of the second mode, 2, 4]."""
-        v = self.moments.covariance
+        v = self._covariance
         angles = np.append(_ANGLES, math.atan2(v[0, 3] + v[1, 2], v[0, 2] - v[1, 3]))
         cos, sin, one = np.cos(angles), np.sin(angles), np.ones_like(angles)
         pairs = np.array([[one, 0 * one, -cos, -sin], [0 * one, one, -sin, cos]]) / math.sqrt(2)
@@ -123,3 +154,20 @@ def least_log_negativity(first: Variances, second: Variances, z: float) -> float
     scaled = s * commutators
     logarithms = np.log1p(s) - np.log1p(-(scaled**2)) / 2 - np.arctanh(scaled) * np.divide(sums, commutators)
     return float(logarithms.mean(1).max(initial=0)) / math.log(2)
+
+
+def entanglement(first: Variances, second: Variances, judge: Judge, z: float) -> Certificate | None:
+    """Judge the claim that D < 1, with the quadratures chosen as in `least_log_negativity`."""
+    halves = [
+        (own, _squares(other.surest_pair(z))[None]) for own, other in ((first, second), (second, first))
+    ]
+    value = float(np.mean([own.value(weights) for own, weights in halves]))
+    high = float(np.mean([own.bounds(weights, z)[1] for own, weights in halves]))
+
+    def effects(errors: Errors) -> np.ndarray:
+        changes = [
+            np.tensordot(own.changes(errors, 1.0, measured=False), weights[0]) for own, weights in halves
+        ]
+        return np.mean(changes, 0).reshape(-1, 2)
+
+    return judge.certificate(1 - value, high - value, effects)

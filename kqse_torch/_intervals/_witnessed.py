@@ -9,8 +9,9 @@ from torch import Tensor
 
 from .._core import NoIntervalError
 from .._witnesses import Bound, Fitted, Witnesses
-from ..data import SIGNIFICANT, Record
+from ..data import SIGNIFICANT, Errors, Record
 from ..states import MatrixState, State, best_rotation
+from ._certificate import Certificate, Judge
 from ._minimum import Landscape
 from ._operators import photon_kets, photon_number, wigner_operators
 
@@ -33,7 +34,7 @@ class Witnessed:
     """The intervals of one record. `crossed` names the quantities whose bounds no state can meet."""
 
     def __init__(
-        self, record: Record, whole: Fitted, level: float, rng: torch.Generator, efficiency_error: float
+        self, record: Record, whole: Fitted, level: float, rng: torch.Generator, errors: Errors
     ) -> None:
         self._record = record
         self._basis = whole.cells.basis
@@ -45,7 +46,7 @@ class Witnessed:
         if min(part.total for part in parts) < 1:
             raise NoIntervalError(f"{record!r} is too little to deal into two halves. Measure more.")
         halves = [part.cells(self._basis, whole.used, whole.cells) for part in parts]
-        self._witnesses = Witnesses(record, halves, efficiency_error, self._z)
+        self._witnesses = Witnesses(record, halves, errors, self._z)
         self._folds = self._witnesses.folds
         self._pilots = torch.stack([fold.pilot for fold in self._folds])
         self._samples = whole.cells.noise.total
@@ -107,6 +108,15 @@ class Witnessed:
         # Far from the state W is 0.
         lower = Bound(means[lowest].clamp(max=0), errors[lowest])
         return self._joined("min W", lower, Bound(-means[0], errors[0]), WIGNER_RANGE, self._z)
+
+    def negativity(self, judge: Judge, sound: bool) -> Certificate | None:
+        """Judge the upper end of `wigner_min`."""
+        operators = -self._record.resolved(wigner_operators(self._landscape.surest(), self._basis.dim))[
+            :, None
+        ]
+        plain = self._witnesses.scored(operators, self._z)
+        unseen = self._unseen(self._z) / math.pi
+        return judge.witnessed(self._witnesses, operators, plain, sound, lambda error: error + unseen)
 
     def minimum_at(self) -> tuple[float, float]:
         """Return the (q, p) of one of the two points whose mean W is the upper end of `wigner_min`."""

@@ -9,11 +9,16 @@ import numpy as np
 
 from .._core import PathLike
 from .._numerics import ArrayLike
-from ..data import Data, prepared, record_of, screened
+from ..data import Data, Notes, prepared, record_of, screened
 from ._keywords import open_files, options_of
 from .layouts import Loaded, Progress, named, recognise, without_companions
 
 _LOG = logging.getLogger("kqse_torch")
+# The keywords that findings suggest.
+_SUGGESTED = (
+    *("vacuum", "vacuum_variance", "reference", "subtract_offset", "traces", "mode"),
+    *("contrast", "offset", "coordinates", "values"),
+)
 
 
 def load(
@@ -43,8 +48,8 @@ def load(
     values: str | None = None,
     photons: int | None = None,
     shots: int | str | None = None,
-    contrast: float | None = None,
-    offset: float | None = None,
+    contrast: float | str | None = None,
+    offset: float | str | None = None,
     progress: Progress | None = None,
 ) -> Data:
     """Read a measurement from text, .npy, .npz, .mat, HDF5, netCDF, Parquet or .xlsx files.
@@ -84,8 +89,8 @@ def load(
         values: Whether a value is a "mean" of +1 and -1, a "probability", or a "density" of integral 1.
         photons: The photon number that was counted.
         shots: The repetitions behind each value at a point.
-        contrast: The factor by which the readout scales the values at points.
-        offset: What the readout adds to the values at points.
+        contrast: The factor by which the readout scales the values at points, or "fit".
+        offset: What the readout adds to the values at points, or "fit".
         progress: Called with the share read so far, from 0 to 1, while a large or streamed file is read.
 
     Returns:
@@ -93,6 +98,14 @@ def load(
     """
     # The caller may change the data's efficiency or arrays, so it must not keep the record.
     return read(**locals()).data._with()
+
+
+def _given(keywords: Mapping[str, Any]) -> frozenset[str]:
+    """Return the flags that a remedy need not suggest. A record of vacuum stands for what it measures."""
+    names = {name for name in _SUGGESTED if keywords[name] is not None and keywords[name] is not False}
+    if "vacuum" in names:
+        names |= {"vacuum_variance", "contrast", "offset"}
+    return frozenset(f"--{name.replace('_', '-')}" for name in names)
 
 
 def read(paths: object, **keywords: Any) -> Loaded:
@@ -103,7 +116,9 @@ def read(paths: object, **keywords: Any) -> Loaded:
         files = open_files(paths, options.decimal)
         files = without_companions(files, options) if len(files) > 1 else files
         loaded = recognise(files, options).read(options)
-    data = loaded.data._with(_kept=record_of(loaded.data if loaded.binned is None else loaded.binned))
+    given = Notes(given=_given(keywords))
+    binned = loaded.data if loaded.binned is None else loaded.binned
+    data = loaded.data._noted(given)._with(_kept=record_of(binned._noted(given)))
     notes, offset = list(loaded.notes), None
     if options.subtract_offset:
         data, offset = data._without_offset()

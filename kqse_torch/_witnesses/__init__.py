@@ -2,4 +2,4 @@
 
 from ._basis import Fitted, basis_of, fitted
 from ._calibration import calibration_shifts, changed, efficiency_range, perturbation_ranges, quadratures
-from ._folds import Bound, Fold, Witnesses
+from ._folds import Bound, Fold, Scored, Witnesses

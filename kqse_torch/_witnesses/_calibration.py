@@ -10,7 +10,7 @@ from torch.nn.functional import pad
 
 from .._core import InputError
 from .._numerics import quadrature_operators
-from ..data import JointRecord, Perturbation, Record
+from ..data import Errors, JointRecord, Perturbation, Record
 from ..functional import on_mode
 from ..measurements import MeasurementModel
 from ..states import Frame
@@ -29,11 +29,9 @@ def quadratures(frame: Frame, dim: int, device: torch.device) -> Tensor:
 def efficiency_range(record: Record, error: float, z: float) -> list[Perturbation]:
     """Return the changes of the state for an efficiency `z` standard errors too low, and too high.
 
-    `error` is the user's, and that from a dark record is added. No efficiency is above 1.
+    No efficiency is above 1.
     """
     eta = record.efficiency
-    if record.notes.calibration is not None:
-        error = math.hypot(error, eta * record.notes.calibration.efficiency_error)
     if not error:
         return []
     if z * error >= eta:
@@ -45,14 +43,19 @@ def efficiency_range(record: Record, error: float, z: float) -> list[Perturbatio
     return [Perturbation(gain=growth / 2, covariance=-growth / 2 * np.eye(2)) for growth in growths]
 
 
-def perturbation_ranges(record: Record, efficiency_error: float, z: float) -> list[list[Perturbation]]:
-    """Return, for each mode, its changes at either end of each uncertain number's range of `z` errors."""
-    modes = record.own_records if isinstance(record, JointRecord) else [record] * record.modes
-    return [
-        efficiency_range(own, efficiency_error, z)
-        + [change.times(sign * z) for change in own.perturbations() for sign in (1, -1)]
-        for own in modes
-    ]
+def perturbation_ranges(
+    record: Record, errors: Errors, z: float, measured: bool = True
+) -> list[list[Perturbation]]:
+    """Return, for each mode, its changes at the two ends of each uncertain number's range of `z` errors.
+
+    With `measured`, the errors of the record's own calibration are added to these.
+    """
+    ranges = []
+    for own in record.own_records if isinstance(record, JointRecord) else [record] * record.modes:
+        total = errors.plus(own.errors) if measured else errors
+        ends = [change.times(sign * z) for change in own.perturbations(total) for sign in (1, -1)]
+        ranges.append(efficiency_range(own, total.efficiency, z) + ends)
+    return ranges
 
 
 def changed(rho: Tensor, frame: Frame, change: Perturbation) -> Tensor:
@@ -76,16 +79,17 @@ def changed(rho: Tensor, frame: Frame, change: Perturbation) -> Tensor:
 
 
 def calibration_shifts(
-    record: Record, cells: MeasurementModel, rho: Tensor, efficiency_error: float, z: float
+    record: Record, cells: MeasurementModel, rho: Tensor, errors: Errors, z: float, measured: bool = True
 ) -> Tensor:
     """Return [k, cells]: what `rho`, a fit to the record, predicts beyond the true state, per standard error.
 
-    Each uncertain number has a row for either sign, taken at `z` standard errors, so curvature counts.
+    Each uncertain number has two rows, for its two signs, taken at `z` standard errors, so curvature counts.
     """
     dims, frames = cells.basis
     changes = [
         rho - on_mode(partial(changed, frame=frames[mode], change=change), rho, dims, mode)
-        for mode, own in enumerate(perturbation_ranges(record, efficiency_error, z))
+        for mode, own in enumerate(perturbation_ranges(record, errors, z, measured))
         for change in own
     ]
-    return cells.predicted(torch.stack([rho, *changes]))[1:] / z
+    own = cells.shifts(rho, (errors.plus(record.errors) if measured else errors).times(z))
+    return torch.stack([*cells.predicted(torch.stack([rho, *changes])), *own])[1:] / z

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from ..data import Record
+from ..data import Errors, Record
 from ..measurements import MeasurementModel, Product
 from ._basis import fitted
 from ._calibration import calibration_shifts
@@ -42,15 +42,14 @@ class Fold:
         cells: Those of the half that is scored.
         pilot: A density matrix on the cells' levels.
         shifts: [k, cells], what the observed values exceed the true state's prediction by, if one calibrated
-            number is off by one standard error. Each sign has its own row. The cells' own are added.
+            number is off by one standard error. Each sign has its own row.
     """
 
     def __init__(self, cells: MeasurementModel, pilot: Tensor, shifts: Tensor | None = None) -> None:
         self.cells = cells
         self.pilot = pilot
         self.predicted = cells.table.predicted(pilot)
-        own = cells.shifts(self.predicted)
-        self.shifts = torch.cat([own, -own, own[:0] if shifts is None else shifts])
+        self.shifts = self.predicted[None][:0] if shifts is None else shifts
         # The two halves together have half the variance of one.
         self._variances = cell_variances(cells.noise, self.predicted) / 2
 
@@ -86,19 +85,33 @@ class Fold:
         return scores - amounts.gather(0, best).T * rare, torch.stack(constants).gather(0, best)[0]
 
 
+class Scored(NamedTuple):
+    """A `bound`, and each fold's `scores[K, cells]` that give it."""
+
+    bound: Bound
+    scores: list[Tensor]
+
+
 class Witnesses:
     """Lower bounds from the two halves of a record."""
 
-    def __init__(
-        self, record: Record, halves: Sequence[MeasurementModel], efficiency_error: float, z: float
-    ) -> None:
-        """`halves` are the cells of two independent parts of the record."""
+    def __init__(self, record: Record, halves: Sequence[MeasurementModel], errors: Errors, z: float) -> None:
+        """`halves` are the cells of two independent parts of the record; `errors` are the stated ones."""
+        self._record = record
         self.folds = []
         for scored, other in (halves, halves[::-1]):
             pilot = record.resolved(fitted(other))
-            self.folds.append(
-                Fold(scored, pilot, calibration_shifts(record, scored, pilot, efficiency_error, z))
-            )
+            self.folds.append(Fold(scored, pilot, calibration_shifts(record, scored, pilot, errors, z)))
+
+    def _shifts(self, errors: Errors, z: float) -> list[Tensor]:
+        return [
+            calibration_shifts(self._record, f.cells, f.pilot, errors, z, measured=False) for f in self.folds
+        ]
+
+    def effects(self, scores: list[Tensor], errors: Errors) -> Tensor:
+        """Return what these errors add to the mean of one set of scores, as [number, sign]."""
+        both = zip(self._shifts(errors, 1.0), scores, strict=True)
+        return torch.stack([shifts @ own[0] for shifts, own in both]).mean(0).view(-1, 2)
 
     def lower(self, operators: Tensor, z: float) -> Bound:
         """Bound Tr(A rho) from below, at `z` standard errors, for `operators[fold, K, dim, dim]`.
@@ -106,20 +119,28 @@ class Witnesses:
         A fold's operators may depend on its pilot. The bound is then on the mean over the two folds.
         """
         size = max(1, _BATCH // operators.shape[-1] ** 2)
-        bounds = [self._lower(part, z) for part in operators.split(size, 1)]
+        bounds = [self.scored(part, z).bound for part in operators.split(size, 1)]
         return Bound(*(torch.cat(parts) for parts in zip(*bounds, strict=True)))
 
-    def _lower(self, operators: Tensor, z: float) -> Bound:
+    def scored(self, operators: Tensor, z: float, guards: Errors | None = None) -> Scored:
+        """As `lower`. The scores also become blind to the `guards`, wherever that costs less than they do.
+
+        The bound's error does not include those.
+        """
+        searched = self.folds
+        if guards is not None:
+            both = zip(self.folds, self._shifts(guards, z), strict=True)
+            searched = [Fold(fold.cells, fold.pilot, torch.cat([fold.shifts, more])) for fold, more in both]
         scores = []
         means = []
         shifts = []
-        for fold, own in zip(self.folds, operators, strict=True):
+        for fold, search, own in zip(self.folds, searched, operators, strict=True):
             # Under one standard error the search would chase the pilot's noise.
-            score, constant = fold.witness(own, max(z, 1.0))
+            score, constant = search.witness(own, max(z, 1.0))
             scores.append(score)
             means.append(score @ fold.cells.noise.observed + constant)
             shifts.append(score @ fold.shifts.T)
         noises = [fold.cells.noise for fold in self.folds]
         sampling = sampling_error(scores, noises, [fold.predicted for fold in self.folds], z)
         calibration = torch.stack(shifts).mean(0).relu().square().sum(1)
-        return Bound(torch.stack(means).mean(0), (sampling**2 + z**2 * calibration).sqrt())
+        return Scored(Bound(torch.stack(means).mean(0), (sampling**2 + z**2 * calibration).sqrt()), scores)

@@ -79,8 +79,8 @@ _FLAGS = {
     "values": _Flag("SCALE", "Each value is a mean (of +1 and -1), a probability or a density."),
     "photons": _Flag("R", "The photon number that was counted at the points.", int | None),
     "shots": _Flag("N", "The repetitions behind each value at a point."),
-    "contrast": _Flag("C", "The factor by which the readout scales the values at points.", float | None),
-    "offset": _Flag("B", "What the readout adds to the values at points.", float | None),
+    "contrast": _Flag("C", "The factor by which the readout scales the values at points, or fit."),
+    "offset": _Flag("B", "What the readout adds to the values at points, or fit."),
 }
 
 

@@ -10,9 +10,9 @@ import torch
 from .._core import MAX_DIMENSION, warn
 from .._intervals import Claims, Confidence, claims, confidence
 from .._summaries import populated_levels, wigner_minimum, wigner_window
-from ..data import Data, Finding, NoIntervalError, Panel
-from ..states import State, best_rotation
-from ._description import WHOLE, Description, Line, Request, line_of, quality
+from ..data import Data, Finding, NoIntervalError, Panel, PointRecord, Record, record_of
+from ..states import MatrixState, State, best_rotation
+from ._description import WHOLE, Description, Line, Request, certificate_keys, line_of, quality
 from ._squeezing import angle_line, moment_lines, squeezing, squeezing_intervals, squeezing_lines
 from ._tables import column_file, grid_file, matrix_files
 
@@ -21,13 +21,25 @@ if TYPE_CHECKING:
 
 # Populations in the terminal; the files have all.
 _LISTED = 5
+# Points on each axis of the figure's W: about two pixels each.
+_DRAWN_POINTS = 321
 _ANY_SHARE, _ANY_WIGNER = (0.0, 1.0), (-1 / math.pi, 1 / math.pi)
 
 
+def weighted(state: Any, weight: float) -> Any:
+    """Return the state as a part of this weight."""
+    if weight >= 1:
+        return state
+    frame, rho = state._own_matrix()
+    return MatrixState(weight * rho, frame)
+
+
 def describe(state: State, data: Data, request: Request) -> Description:
+    """Moments are those of `state`. What is linear in it is scaled by `request.weight`."""
+    weight = min(request.weight, 1.0)
     levels = populated_levels(state)
-    populations = state.photon_distribution(levels)
-    whole = levels < MAX_DIMENSION or bool(populations.sum() >= WHOLE)
+    populations = weight * state.photon_distribution(levels)
+    whole = levels < MAX_DIMENSION or bool(populations.sum() >= weight * WHOLE)
     if not whole:
         warn(
             f"The photon distribution stops at {levels} levels, which hold {populations.sum():.0%} of the "
@@ -37,23 +49,24 @@ def describe(state: State, data: Data, request: Request) -> Description:
     target = request.target if rotation is None else request.target.rotated(rotation)
     covariance = state.covariance().detach().cpu().numpy()
     summary: dict[str, Any] = {
-        "purity": state.purity().item(),
+        "purity": weight**2 * state.purity().item(),
         "mean_photon_number": state.mean_photon_number().item(),
-        "wigner_origin": state.wigner(0.0, 0.0).item(),
-        "wigner_min": wigner_minimum(state),
+        "wigner_origin": weight * state.wigner(0.0, 0.0).item(),
+        "wigner_min": weight * wigner_minimum(state),
+        "missing_weight": 1 - weight,
         "mean": state.mean().tolist(),
         "covariance": covariance.tolist(),
         **squeezing(covariance),
-        **quality(state, target),
+        **quality(weighted(state, weight), target),
         "photon_distribution": populations.tolist(),
         "target_rotation": rotation,
     }
     try:
-        bounds = confidence(data, request.level, seed=request.seed, efficiency_error=request.efficiency_error)
+        bounds = confidence(data, request.level, seed=request.seed, **request.keywords)
         found = claims(bounds, levels, request.target, align=rotation is not None)
     except NoIntervalError as error:
         summary |= {"intervals": None, "no_intervals_because": str(error), "negativity_certified": None}
-        intervals, panels = {}, _panels(state, levels)
+        intervals, drawn, mark = {}, None, None
         verdict, remarks = "Negativity is not tested, as there are no intervals.", [str(error)]
         findings: Sequence[Finding] = ()
     else:
@@ -63,11 +76,22 @@ def describe(state: State, data: Data, request: Request) -> Description:
             "intervals": _with_whole_ranges(intervals, levels, target is not None),
             "no_intervals_because": None,
             "negativity_certified": certified,
+            **certificate_keys(found.verdict),
         }
         mark = found.wigner_min_at if certified else None
-        panels = _panels(state, levels, bounds if found.photon_distribution else None, mark, request.level)
+        drawn = bounds if found.photon_distribution else None
         remarks, findings = list(found.left_out), found.findings
-    tables = partial(_tables, state, summary, whole)
+    if request.weight > 1:
+        remarks.append(
+            f"The values were divided by {request.weight:.3f} for the estimate, so that they are a state's."
+        )
+    if weight < 1:
+        remarks.append(
+            f"The estimate is the {weight:.0%} of the state that the values show; the rest is not put "
+            "anywhere. The mean photon number and the moments are those of this part alone."
+        )
+    panels = _panels(state, record_of(data), levels, drawn, mark, request)
+    tables = partial(_tables, weighted(state, weight), summary, whole)
     return Description(
         summary, _lines(summary, intervals), verdict, remarks, panels, _caption(summary), tables, findings
     )
@@ -103,9 +127,13 @@ def _lines(summary: dict[str, Any], intervals: dict[str, Any]) -> list[Line]:
 
     populations, bounds = summary["photon_distribution"], intervals.get("photon_distribution")
     largest = sorted(sorted(range(len(populations)), key=lambda n: -populations[n])[:_LISTED])
+    photons = [line("mean photon number", "mean_photon_number")]
+    if missing := summary["missing_weight"]:
+        # The interval is that of the whole state.
+        photons = [Line("missing weight", missing), Line("photons in the part seen", photons[0].value)]
     return [
         line("purity", "purity"),
-        line("mean photon number", "mean_photon_number"),
+        *photons,
         line("W(0, 0)", "wigner_origin"),
         line("min W", "wigner_min"),
         *moment_lines(summary, intervals),
@@ -124,6 +152,8 @@ def _caption(summary: dict[str, Any]) -> list[str]:
         f"mean photon number {summary['mean_photon_number']:z.4g}",
         f"min W {summary['wigner_min']:z.3f}",
     ]
+    if summary["missing_weight"]:
+        parts.append(f"missing weight {summary['missing_weight']:.2f}")
     bounds = (summary["intervals"] or {}).get("squeezed_variance_db")
     if bounds and bounds[1] < 0 and summary["squeezed_variance_db"] is not None:
         parts.append(f"squeezing {summary['squeezed_variance_db']:.2f} dB")
@@ -132,26 +162,38 @@ def _caption(summary: dict[str, Any]) -> list[str]:
 
 def _panels(
     state: State,
+    record: Record,
     levels: int,
-    bounds: Confidence | None = None,
-    negative_at: tuple[float, float] | None = None,
-    level: float = 0.0,
+    bounds: Confidence | None,
+    negative_at: tuple[float, float] | None,
+    request: Request,
 ) -> list[Panel]:
     """Matplotlib is imported only if these are drawn."""
 
     def wigner(ax: "Axes") -> None:
         from .. import plots
 
-        plots.wigner(state, ax=ax)
+        plots.wigner(weighted(state, request.weight), *wigner_window(state, _DRAWN_POINTS), ax=ax)
+        if isinstance(record, PointRecord):
+            plots.mark_unmeasured(ax, record.measurement)
         if negative_at is not None:
-            label = f"negative at {100 * level:g}% confidence"
+            label = f"negative at {100 * request.level:g}% confidence"
             ax.plot(*negative_at, "o", color="white", markeredgecolor="black", markersize=4, label=label)
-            ax.legend(loc="lower left", frameon=False, fontsize="small", handletextpad=0)
+        if ax.get_legend_handles_labels()[0]:
+            ax.legend(loc="lower left", edgecolor="none", fontsize="small", handletextpad=0.3)
 
     def photons(ax: "Axes") -> None:
         from .. import plots
 
-        plots.photon_distribution(state, levels, ax=ax, bounds=bounds)
+        plots.photon_distribution(weighted(state, request.weight), levels, ax=ax, bounds=bounds)
+        if request.weight < 1:
+            ax.bar(
+                levels + 0.5, 1 - request.weight, color="none", edgecolor="0.4", hatch="///", label="missing"
+            )
+            ax.axvline(levels - 0.3, color="0.4", linewidth=0.8, linestyle=":")
+            ax.set_xticks([n for n in ax.get_xticks() if 0 <= n < levels])
+            ax.set_ylim(top=max(ax.get_ylim()[1], 1.4 * (1 - request.weight)))
+            ax.legend(loc="upper right", fontsize="small", edgecolor="none")
 
     return [Panel("Wigner function", wigner), Panel("Photon distribution", photons)]
 

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -111,5 +112,10 @@ def _print(report: Report, title: str) -> None:
     summary, description = report.summary, report.description
     show(printable(f"{title}: {_size(report)}, method {summary['method']}"), "bold")
     console().print(_table(description.lines, (summary["intervals"] or {}).get("level")))
-    sentences = [description.verdict, *_findings(report), *description.remarks, *summary["assumptions"]]
+    sentences = [
+        *re.split(r"(?<=\.) (?=[A-Z])", description.verdict),
+        *_findings(report),
+        *description.remarks,
+        *summary["assumptions"],
+    ]
     show("\n".join(map(printable, sentences)))

@@ -39,6 +39,14 @@ def reconstruct(
     efficiency_error: Annotated[
         float, typer.Option(metavar="D", help="The efficiency's standard error, which widens the intervals.")
     ] = 0.0,
+    gain_error: Annotated[
+        float,
+        typer.Option(metavar="D", help="The relative one of the samples' scale, or of the displacements."),
+    ] = 0.0,
+    contrast_error: Annotated[float, typer.Option(metavar="D", help="That of the contrast at points.")] = 0.0,
+    offset_error: Annotated[
+        float, typer.Option(metavar="D", help="That of the offset; for samples, at vacuum variance 1/2.")
+    ] = 0.0,
     seed: Annotated[int, typer.Option(metavar="N", help="For the intervals and for random methods.")] = 0,
     out: Annotated[
         Path | None,
@@ -53,13 +61,14 @@ def reconstruct(
     import_once("kqse_torch._reading", "kqse_torch._intervals")
     from .._methods import create_method, takes
     from .._numerics import checks
-    from ..data import record_of
+    from ..data import Errors, record_of
     from ..states import require_state
     from ._description import Request
     from ._publish import publish
-    from ._report import analyse
+    from ._report import analyse, seen_part
 
     needs_dim = takes(method, "dim")
+    cut_off = needs_dim and dim is not None
     if dim is not None:
         checks.dimension(dim)
     checks.integer("--seed", seed, 0)
@@ -69,6 +78,9 @@ def reconstruct(
         raise InputError(
             f"--efficiency-error must be from 0 to under 1, such as 0.02, but it is {efficiency_error:g}."
         )
+    errors = Errors(gain_error, efficiency_error, offset_error, contrast_error)
+    for name, error in errors._asdict().items():
+        checks.scalar(f"--{name}-error", error, 0)
     if align and target is None:
         raise InputError("--align turns the target, but none was given. Give --target too.")
     require_folder(out)
@@ -87,9 +99,11 @@ def reconstruct(
             tell(f"No --dim was given, so the Fock cutoff is {dim}, chosen from the data.")
         elif dim is not None and not needs_dim:
             tell(f"The method {method} has no Fock cutoff, so --dim does not apply.")
-        fitted = create_method(method, dim=dim, seed=seed).fit(data)
+        fitter = create_method(method, dim=dim, seed=seed)
+        # A cutoff that the user gives says where all of the weight lies.
+        fitted, weight = (fitter.fit(data), 1.0) if cut_off else seen_part(fitter, data)
         state = require_state(f"The result of {method}", fitted, modes)
-        report = analyse(state, data, Request(method, reference, level, seed, align, efficiency_error))
+        report = analyse(state, data, Request(method, reference, level, seed, align, errors, weight))
     report.summary.update(dim=dim if needs_dim else None, subtracted_offset=loaded.offset, warnings=messages)
     publish(report, title or _title(source.paths), out, as_json, source.inputs())
 

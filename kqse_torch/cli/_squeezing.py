@@ -11,6 +11,8 @@ from ._description import Line
 _VACUUM_VARIANCE = 0.5
 # Variances that agree to this share are those of a round state, which has no axis.
 _ROUND = 1e-6
+# Under this many decibels, which is 1% in the scale, squeezing gets no rows in the table.
+_SQUEEZED = 0.09
 
 
 def _decibels(variance: float) -> float:
@@ -61,14 +63,16 @@ def moment_lines(summary: dict[str, Any], intervals: dict[str, Any]) -> list[Lin
 
 
 def squeezing_lines(summary: dict[str, Any], intervals: dict[str, Any]) -> list[Line]:
+    """Return the extreme variances and their axis, if the state shows squeezing."""
     labels = {
         "squeezed_variance_db": "squeezed variance (dB)",
         "antisqueezed_variance_db": "antisqueezed variance (dB)",
     }
     # Where the variances have intervals and their axis has none, the data shows no axis.
-    noise = intervals.get("squeezed_variance_db") and not intervals.get("squeezing_angle")
-    angle = None if noise else summary["squeezing_angle"]
+    shown = intervals.get("squeezing_angle") or not intervals.get("squeezed_variance_db")
+    if not (shown and (summary["squeezed_variance_db"] or 0) < -_SQUEEZED):
+        return []
     return [
         *(Line(label, summary[key], intervals.get(key), "+z.2f") for key, label in labels.items()),
-        angle_line("squeezing angle", angle, intervals.get("squeezing_angle")),
+        angle_line("squeezing angle", summary["squeezing_angle"], intervals.get("squeezing_angle")),
     ]

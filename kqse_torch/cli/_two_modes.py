@@ -8,11 +8,11 @@ import torch
 from torch import Tensor
 
 from .._core import MAX_PAIR_FIT, warn
-from .._intervals import PairConfidence, verdict
+from .._intervals import PairConfidence, confidence
 from .._summaries import populated_levels, wigner_window
 from ..data import MODE_NAMES, Data, NoIntervalError, Panel
 from ..states import TwoModeState, best_rotations
-from ._description import WHOLE, Description, Line, Request, line_of, quality
+from ._description import WHOLE, Description, Line, Request, certificate_keys, line_of, quality
 from ._squeezing import angle_line
 from ._tables import grid_file, matrix_file, matrix_files
 
@@ -42,18 +42,19 @@ def describe(state: TwoModeState, data: Data, request: Request) -> Description:
     }
     intervals: dict[str, Any] = {}
     try:
-        bounds = PairConfidence(data, request.level, request.seed, request.efficiency_error)
+        bounds = confidence(data, request.level, seed=request.seed, **request.keywords)
     except NoIntervalError as error:
         summary |= {"intervals": None, "no_intervals_because": str(error), "entanglement_certified": None}
         remarks = [str(error)]
         sentence = "Entanglement is not tested, as there are no intervals."
     else:
         intervals, remarks = _intervals(bounds, request)
-        judged = verdict(intervals["log_negativity"][0] > 0, bounds._findings())
+        judged = bounds._verdict(intervals["log_negativity"][0] > 0, bounds._certificate)
         summary |= {
             "intervals": intervals,
             "no_intervals_because": None,
             "entanglement_certified": judged.certified,
+            **certificate_keys(judged),
         }
         sentence = judged.sentence("The two modes are entangled", "entanglement", request.level)
     whole = len(populations) ** 2 <= MAX_PAIR_FIT and bool(populations.sum() >= WHOLE)

@@ -4,8 +4,9 @@
 """
 
 from .._core import NoIntervalError
-from ._calibration import Calibration, Perturbation, calibration_of
+from ._calibration import Calibration, calibration_of
 from ._counts import Histogram
+from ._errors import NO_ERRORS, Errors, Perturbation
 from ._finding import CHANCE, SIGNIFICANT, Finding, found
 from ._heterodyne import HeterodyneAccumulator, HeterodyneData, HeterodyneRecord, Plane, pool_plane
 from ._homodyne import (
@@ -37,9 +38,12 @@ from ._joint import (
     JointData,
     JointRecord,
     PairMoments,
+    SharedNoise,
     of_modes,
+    shared_noise,
 )
 from ._moments import Moments, beyond_any_state, covariance_of
+from ._notes import Notes
 from ._observed import data_from, values_in
 from ._origin import Panel
 from ._points import (
@@ -52,6 +56,7 @@ from ._points import (
     calibrated_by,
     lattice_of,
     lattice_sum,
+    number_or_fit,
 )
 from ._traces import Shots, project
 

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
 from .._core import InputError, warn
+from ._digitiser import step_of
 from ._finding import Finding, found
 from ._vacuum import false_vacuum
 
@@ -68,25 +69,6 @@ class Calibration:
         )
 
 
-class Perturbation(NamedTuple):
-    """A small Gaussian change of the state: (q, p) -> (1 + gain) (q, p) + shift + noise of this covariance.
-
-    The covariance need not be positive, since an error can have either sign.
-    """
-
-    gain: float = 0.0
-    shift: np.ndarray = np.zeros(2)
-    covariance: np.ndarray = np.zeros((2, 2))
-
-    def times(self, factor: float) -> "Perturbation":
-        return Perturbation(factor * self.gain, factor * self.shift, factor * self.covariance)
-
-
-def rescaling(error: float, noise: np.ndarray) -> Perturbation:
-    """Return the effect of a relative error in the outcomes' scale, which scales the detector's noise too."""
-    return Perturbation(gain=error, covariance=2 * error * noise)
-
-
 def calibration_of(
     source: str,
     survey: np.ndarray,
@@ -123,6 +105,9 @@ def calibration_of(
         warn(f"{source}: left out {glitches} of {count + glitches} {what} samples, far outside the noise.")
     count = max(count, 2)
     variance = (squares - abs(total) * abs(total) / count) / ((count - 1) * channels)
+    # Sheppard's correction: a digitiser's steps are in the model, and so are no part of this noise.
+    steps = np.array([step_of(part) for part in (survey.real, survey.imag)[:channels]])
+    variance -= min(float(np.mean(steps**2)) / 12, variance / 2)
     if not 0 < variance < math.inf:
         noise = "shot noise" if what == "vacuum" else "noise"
         raise InputError(

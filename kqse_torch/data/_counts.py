@@ -10,6 +10,8 @@ from torch import Tensor
 
 from .._core import InputError
 from ..measurements import Multinomial
+from ._digitiser import piles
+from ._errors import Errors
 from ._finding import Finding, found
 from ._interface import Data, Record
 from ._moments import Moments, uncertainty
@@ -32,6 +34,10 @@ class Histogram(Record):
     outliers: int = 0
     fence: float = float("inf")
     open_ends: bool = False
+    # The step of a digitiser whose codes were dithered, as a quadrature.
+    step: float = 0.0
+    # The quadrature and the count of each pile at a digitiser's rail, for which the ends were opened.
+    rails: tuple[tuple[float, float], ...] = ()
     _notes: Notes = NO_NOTES
 
     # The trailing axes of `counts` that list outcomes.
@@ -46,6 +52,18 @@ class Histogram(Record):
         return self.counts.device
 
     @property
+    def notes(self) -> Notes:
+        dithered = f"The samples lie on a digitiser's steps of {self.step:.3g}, which the model includes."
+        return self._notes.joined(Notes(assumptions=(dithered,))) if self.step else self._notes
+
+    @property
+    def errors(self) -> Errors:
+        if (calibration := self._notes.calibration) is None:
+            return Errors()
+        efficiency = self.efficiency * calibration.efficiency_error
+        return Errors(calibration.scale_error, efficiency, calibration.offset_error)
+
+    @property
     def beyond(self) -> float:
         """The samples in open-ended cells."""
         inner = self.counts[1:-1, 1:-1] if self._outcome_axes == 2 else self.counts[:, 1:-1]
@@ -55,6 +73,11 @@ class Histogram(Record):
     def cut_off(self) -> bool:
         """Whether those are so many that leaving their values unknown moves a moment by its error."""
         return self.beyond > math.sqrt(self.total) / 3
+
+    @property
+    def clipping_error(self) -> float:
+        """The error of the scale in the moments. A Gaussian loses twice the share that rails cut off."""
+        return sum(count for _, count in self.rails) / max(self.total, 1)
 
     @property
     @abstractmethod
@@ -67,8 +90,11 @@ class Histogram(Record):
         return self.moments
 
     @abstractmethod
-    def source_moments(self) -> Moments | None:
-        """Return the moments of the state before the detector, if the record gives them with no fit."""
+    def source_moments(self, offset_error: float = 0.0) -> Moments | None:
+        """Return the moments of the state before the detector, if the record gives them with no fit.
+
+        Their errors include that of an offset, where it is none of the `perturbations`.
+        """
 
     def __len__(self) -> int:
         return round(self.total) + self.outliers
@@ -84,13 +110,13 @@ class Histogram(Record):
 
     def screen(self, moments: Moments | None = None) -> list[Finding]:
         """`moments` are the state's, where a method knows better than the record."""
-        if self.cut_off:
+        if self.cut_off and not self.rails:
             return found(outliers(self), _beyond_range(self))
         moments = moments or self.moments
-        if self.notes.calibration is not None:
-            # An error in the scale changes all variances in proportion.
-            change = 2 * self.notes.calibration.scale_error * self.outcome_moments.shape
-            moments = moments._replace(shape_error=moments.shape_error + change[:, None] * change)
+        error = self._notes.calibration.scale_error if self._notes.calibration else 0.0
+        # An error in the scale changes all variances in proportion.
+        change = 2 * math.hypot(error, self.clipping_error) * self.outcome_moments.shape
+        moments = moments._replace(shape_error=moments.shape_error + change[:, None] * change)
         return found(outliers(self), uncertainty(moments))
 
 
@@ -136,30 +162,20 @@ def require_variation(name: str, counts: Tensor) -> None:
     )
 
 
-def _piled_up(counts: Tensor, centres: Tensor) -> list[tuple[float, float]]:
-    """Return (position, count) for each end whose last bin stands above its neighbours, as no tail does."""
-    used = counts > 0
-    counts = counts[used]
-    centres = centres[used]
-    piles = []
-    for inwards, edge in ((counts, centres[0]), (counts.flip(0), centres[-1])):
-        last = float(inwards[0])
-        if len(counts) > 8 and last >= 8 and last - 2 * math.sqrt(last) > 1.3 * float(inwards[1:4].mean()):
-            piles.append((float(edge), last))
-    return piles
-
-
 def clipping(histogram: Histogram, *marginals: tuple[Tensor, Tensor]) -> Finding | None:
     """Look for samples piled at the ends of each channel's (counts, bin centres)."""
-    piles = [pile for marginal in marginals for pile in _piled_up(*marginal)]
-    if not piles or histogram.open_ends:
+    rails = list(histogram.rails)
+    if not histogram.open_ends:
+        rails = [(float(centres[at]), count) for counts, centres in marginals for at, count in piles(counts)]
+    if not rails:
         return None
-    clipped = sum(count for _, count in piles)
-    places = " and ".join(f"{edge:.3g}" for edge, _ in piles)
+    clipped = sum(count for _, count in rails)
+    places = " and ".join(f"{edge:.3g}" for edge, _ in rails)
+    allowed = " Fits and intervals take them to lie anywhere beyond." * histogram.open_ends
     return Finding(
         "clipping",
         f"About {clipped:.0f} samples ({clipped / histogram.total:.2%}) pile up at the end of the range, "
-        f"at a quadrature of {places}: the digitiser is clipping.",
+        f"at a quadrature of {places}: the digitiser is clipping.{allowed}",
         "Widen its range or lower the gain, and measure again.",
         {"count": clipped},
     )

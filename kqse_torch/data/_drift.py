@@ -39,10 +39,13 @@ def _drift(names: tuple[str, ...], sums: Tensor, samples: int) -> Finding | None
     tests = []
     for parts in (n for n in _PARTS if samples >= n * _PART_SAMPLES):
         total, squares = sums.unflatten(2, (parts, -1)).sum(3).cpu().numpy()
-        for name, chi2, values in zip(
-            names, (total**2 / np.maximum(squares, 1e-30)).sum(1), total, strict=True
-        ):
-            tests.append((chdtrc(parts, chi2), -chi2 / parts, name, parts, np.ptp(values) * parts / samples))
+        # What all parts share is no drift, but the noise of a dither or the loss at a rail.
+        weights = 1 / np.maximum(squares, 1e-30)
+        total = total - np.average(total, 1, weights, keepdims=True)
+        for name, chi2, values in zip(names, (total**2 * weights).sum(1), total, strict=True):
+            tests.append(
+                (chdtrc(parts - 1, chi2), -chi2 / parts, name, parts, np.ptp(values) * parts / samples)
+            )
     if not tests or min(tests)[0] >= CHANCE:
         return None
     _, ratio, name, parts, change = min(tests)

@@ -109,8 +109,8 @@ def serial_correlation(sums: np.ndarray) -> Finding | None:
         "correlated",
         f"Each sample is correlated with the next, by {excess / power:.2f}, so there are fewer "
         "independent ones than it seems.",
-        "The detector is probably slower than the sampling. Keep only every few samples, "
-        "or give whole traces with --traces.",
+        "The detector is probably slower than the sampling. Keep only every few samples. "
+        "Whole traces can be given with --traces.",
         {"correlation": excess / power},
         withholds=True,
     )

@@ -10,7 +10,7 @@ import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
-from typing import Self, TypeVar
+from typing import ClassVar, Self, TypeVar
 
 import torch
 from torch import Tensor
@@ -19,7 +19,8 @@ from .._core import InputError, warn
 from .._numerics import checks, untracked
 from ..measurements import Measurement, MeasurementModel, Noise
 from ..states import FockBasis
-from ._calibration import Calibration, Perturbation
+from ._calibration import Calibration
+from ._errors import Errors, Perturbation
 from ._finding import Finding
 from ._moments import beyond_any_state
 from ._notes import NO_NOTES, Notes
@@ -107,11 +108,13 @@ class Record(Data):
         modes: Those of the state that was measured.
         counted: The word for what `len(data)` counts.
         dims: The levels of each mode, where the measurement itself says that the state has no more.
+        numbers: The fields of `Errors` that a user can state for this kind of detector.
     """
 
     modes: int = 1
     counted: str = "samples"
     dims: tuple[int, ...] | None = None
+    numbers: ClassVar[tuple[str, ...]] = ("gain", "efficiency", "offset")
 
     # What every kind has
 
@@ -141,7 +144,7 @@ class Record(Data):
     @cached_property
     def doubts(self) -> list[Finding]:
         """The findings from making the data, and those of `screen`."""
-        return [*self._notes.findings, *self.screen()]
+        return [finding.given(self._notes.given) for finding in (*self._notes.findings, *self.screen())]
 
     @cached_property
     def faults(self) -> list[Finding]:
@@ -198,8 +201,31 @@ class Record(Data):
         """
         return self.model(basis)
 
-    def perturbations(self) -> list[Perturbation]:
-        """Return how the state would seem to change for one standard error of each calibrated number."""
+    @property
+    def errors(self) -> Errors:
+        """Those of the detector's numbers that were measured, as by a vacuum record."""
+        return Errors()
+
+    @property
+    def shown_errors(self) -> Errors:
+        """Those that the observations themselves show the detector's numbers to have."""
+        return Errors()
+
+    @property
+    def guards(self) -> Errors:
+        """The errors that a certificate must stand besides, where the user states none."""
+        return Errors()
+
+    @property
+    def unchecked(self) -> list[str]:
+        """What a certificate takes for granted and the data cannot check, each as a clause after "if"."""
+        return []
+
+    def perturbations(self, errors: Errors) -> list[Perturbation]:
+        """Return how the state would seem to change by each of these errors, but for the efficiency's.
+
+        An error that is no change of the state is among the `shifts` of the record's `cells`.
+        """
         return []
 
     def resolved(self, matrix: Tensor) -> Tensor:

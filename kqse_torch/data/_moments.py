@@ -46,8 +46,9 @@ def uncertainty(moments: Moments, name: str = "the data") -> Finding | None:
         "uncertainty",
         f"The variances of {name} break the uncertainty relation: their average over the phase is "
         f"{a:.3g} +/- {error:.2g}, where any state has at least {least:.3g}.",
-        "The units are probably raw volts or another convention. Give a shot-noise trace with --vacuum FILE, "
-        "or the vacuum's variance with --vacuum-variance (vacuum= and vacuum_variance= in Python).",
+        "The units are probably raw volts or another convention. A shot-noise trace gives the scale, as "
+        "--vacuum FILE (vacuum= in Python). So does the vacuum's variance, as --vacuum-variance "
+        "(vacuum_variance=).",
         {"variance": float(a), "error": error, "least": least},
         withholds=True,
     )

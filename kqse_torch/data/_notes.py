@@ -15,12 +15,14 @@ class Notes:
         assumptions: Sentences for the summary, on what was taken for granted in making the data.
         findings: Doubts that arose then. Every method warns of them.
         unbounded: Why the data gets no intervals, if it gets none.
+        given: The flags with which it was read, which no remedy suggests.
     """
 
     calibration: Calibration | None = None
     assumptions: tuple[str, ...] = ()
     findings: tuple[Finding, ...] = ()
     unbounded: str | None = None
+    given: frozenset[str] = frozenset()
 
     def joined(self, other: "Notes") -> "Notes":
         """Return these notes with the other's added."""
@@ -29,6 +31,7 @@ class Notes:
             assumptions=tuple(dict.fromkeys(self.assumptions + other.assumptions)),
             findings=tuple(dict.fromkeys(self.findings + other.findings)),
             unbounded=self.unbounded or other.unbounded,
+            given=self.given | other.given,
         )
 
 

@@ -5,12 +5,14 @@ The bins lie on fixed lattices, so tables add exactly, whatever the batches or t
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
 from .._core import MAX_QUADRATURE, InputError
+from ._digitiser import Digitiser, piles
 
 # Samples handled at once: the temporaries then stay in the processor's cache.
 CHUNK = 2**17
@@ -18,6 +20,8 @@ CHUNK = 2**17
 # for a Gaussian that is over 6.6 standard deviations, which 1e10 samples do not reach.
 _TAIL_SHARE = 1e-3
 _FENCE_MARGIN = 2.0
+# Open-ended cells lie at one distance on all sides. They are used if they hold no more than this share.
+_MOST_BEYOND = 0.25
 
 
 def chunks(*columns: Tensor) -> Iterator[tuple[Tensor, ...]]:
@@ -38,6 +42,19 @@ class CountTable:
         self.half = 0
         self.beyond_limit = 0
         self.samples = 0
+        self.digitisers = [Digitiser() for _ in range(self.axes)]
+        # The coarsest step of a digitiser, and the variance that was added to a quadrature, over all samples.
+        self.step = 0.0
+        self.added = 0.0
+
+    def dithered(self, channels: list[Tensor], scale: float) -> list[Tensor]:
+        """Spread each channel's values over its digitiser's steps. `scale` takes them to quadratures."""
+        both = list(zip(self.digitisers, channels, strict=True))
+        for digitiser, values in both:
+            step = scale * digitiser.watch(values, scale)
+            self.step = max(self.step, step)
+            self.added += len(values) * step**2 / (6 * self.axes)
+        return [digitiser.dithered(values) for digitiser, values in both]
 
     def _widen(self, half: int) -> None:
         if half > self.half:
@@ -49,6 +66,8 @@ class CountTable:
         self._widen(other.half)
         self.samples += other.samples
         self.beyond_limit += other.beyond_limit
+        self.step = max(self.step, other.step)
+        self.added += other.added
         return pad(other.counts, (self.half - other.half,) * (2 * self.axes))
 
     def _admit(self, cells: Tensor) -> Tensor | None:
@@ -81,3 +100,23 @@ class CountTable:
         kept = int(by_size[:fence].nonzero().max()) + 1
         outliers = int(by_size[kept:].sum()) + self.beyond_limit
         return kept, outliers, min(fence * self.width, MAX_QUADRATURE)
+
+    def _within_rails(self, counts: Tensor) -> dict[str, Any]:
+        """Return a record's `counts`, `open_ends` and `rails`, from counts that are symmetric about 0.
+
+        A sample at a rail may lie anywhere beyond it, so the bins from there on become one open-ended cell.
+        """
+        half = counts.shape[-1] // 2
+        # A dither spreads a rail's code over these bins. The vacuum's variance is 1/2 for each axis.
+        bins = math.ceil(self.step / self.width) + 1 if self.step else 1
+        window = bins * self.width / math.sqrt(self.axes / 2) if self.step else math.inf
+        marginals = [counts.sum(axis) for axis in range(self.axes)]
+        rails = [(place - half + 0.5, n) for each in marginals for place, n in piles(each, bins, window)]
+        kept = int(min((abs(place) for place, _ in rails), default=0)) + 1
+        beyond = max(1 - each[half - kept + 1 : half + kept - 1].sum() / each.sum() for each in marginals)
+        if not rails or beyond > _MOST_BEYOND:
+            return {"counts": counts}
+        cells = (torch.arange(2 * half, device=counts.device) - half + kept).clamp(0, 2 * kept - 1)
+        for axis in range(2 - self.axes, 2):
+            counts = counts.narrow(axis, 0, 2 * kept).mul(0).index_add_(axis, cells, counts)
+        return {"counts": counts, "open_ends": True, "rails": tuple((x * self.width, n) for x, n in rails)}

@@ -1,8 +1,8 @@
 """The record of values that are each the mean of shots with two outcomes, or have a normal error."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any, NamedTuple, Self
+from functools import cached_property, partial
+from typing import Any, ClassVar, NamedTuple, Self
 
 import torch
 from torch import Tensor
@@ -11,6 +11,7 @@ from .._core import InputError
 from ..measurements import Binomial, Gaussian, MeasurementModel, condensed
 from ..states import FockBasis
 from ._dealing import deal_cells, deal_shots
+from ._errors import Errors
 from ._interface import Record
 from ._notes import NO_NOTES, Notes
 
@@ -55,6 +56,7 @@ class ValueRecord(Record):
 
     efficiency = 1.0
     counted = "points"
+    numbers: ClassVar[tuple[str, ...]] = ("efficiency", "offset", "contrast")
 
     def __len__(self) -> int:
         return self.points
@@ -87,22 +89,32 @@ class ValueRecord(Record):
         return float(((1 if self.shots is None else self.shots) / self.copies).sum())
 
     def model(self, basis: FockBasis, coarseness: float = 1.0) -> MeasurementModel:
-        model = MeasurementModel(self.measurement, basis, self.noise, self._shifts)
+        model = MeasurementModel(self.measurement, basis, self.noise)
         return condensed(model) if coarseness > 1 else model
 
     def cells(
         self, basis: FockBasis, used: tuple[int, ...], like: MeasurementModel | None = None
     ) -> MeasurementModel:
         model = self.model(basis)
-        return model.replaced(model.table.explicit(float("inf")))
+        model = model.replaced(model.table.explicit(float("inf")))
+        model.shifts = partial(self._shifts, model)
+        return model
 
-    def _shifts(self, predicted: Tensor) -> Tensor:
-        """The errors of a contrast and an offset that a scan of vacuum gave."""
+    @property
+    def errors(self) -> Errors:
+        """Those of a contrast and an offset that were fitted, to a scan of vacuum or to these values."""
         if (calibration := self.notes.calibration) is None:
-            return predicted[None][:0]
-        return torch.stack(
-            [calibration.scale_error * predicted, torch.full_like(predicted, calibration.offset_error)]
-        )
+            return Errors()
+        return Errors(contrast=calibration.scale_error, offset=calibration.offset_error)
+
+    @property
+    def unchecked(self) -> list[str]:
+        return ["the noise is independent from point to point"] * (self.shots is None)
+
+    def _shifts(self, model: MeasurementModel, rho: Tensor, errors: Errors) -> list[Tensor]:
+        predicted = model.table.predicted(rho)
+        directions = (errors.contrast, predicted), (errors.offset, torch.ones_like(predicted))
+        return [sign * error * change for error, change in directions if error for sign in (1, -1)]
 
     def split(self, fraction: float, rng: torch.Generator) -> tuple[Self, Self]:
         """Deal the shots where they are known, and otherwise the values. Copies stay with their original."""

@@ -1,7 +1,7 @@
 """All checks in one call, and the remedy for a constant offset."""
 
 from .._numerics import untracked
-from ..data import Data, Finding, JointRecord, found, of_modes, prepared, record_of
+from ..data import NO_ERRORS, Data, Errors, Finding, JointRecord, found, of_modes, prepared, record_of
 from ..estimators import coverage_finding, mode_coverage
 from ._misfit import misfit
 
@@ -21,16 +21,16 @@ def diagnose(data: Data) -> list[Finding]:
     return findings_of(data)
 
 
-def findings_of(data: Data, efficiency_error: float = 0.0) -> list[Finding]:
-    """Return the findings, where the fit may be off by as much as an uncertain efficiency explains."""
+def findings_of(data: Data, errors: Errors = NO_ERRORS) -> list[Finding]:
+    """Return the findings, where the fit may be off by as much as these errors explain."""
     record = record_of(data)
+    errors = errors.plus(record.shown_errors)
     if isinstance(record, JointRecord):
-        last = mode_coverage(record) + of_modes(
-            found(misfit(own, efficiency_error)) for own in record.own_records
-        )
+        last = mode_coverage(record) + of_modes(found(misfit(own, errors)) for own in record.own_records)
     else:
-        last = found(coverage_finding(record), misfit(record, efficiency_error))
-    return [*record.doubts, *record.faults, *record.once(data._sample_findings), *last]
+        last = found(coverage_finding(record), misfit(record, errors))
+    findings = *record.doubts, *record.faults, *record.once(data._sample_findings), *last
+    return [finding.given(record.notes.given) for finding in findings]
 
 
 def subtract_offset(data: Data) -> tuple[Data, float]:

@@ -12,7 +12,7 @@ from scipy.special import chdtri
 from torch import Tensor
 
 from .._witnesses import basis_of, calibration_shifts
-from ..data import CHANCE, SIGNIFICANT, Finding, Record
+from ..data import CHANCE, NO_ERRORS, SIGNIFICANT, Errors, Finding, Record
 from ..estimators import Iterate, ascent
 from ..measurements import Multinomial, Noise
 
@@ -60,7 +60,7 @@ def _least(step: Iterate, deviance: float) -> float:
     return deviance - 2 * float(torch.linalg.eigvalsh(step.operator)[-1])
 
 
-def _tested(record: Record, efficiency_error: float = 0.0) -> Finding | None:
+def _tested(record: Record, errors: Errors = NO_ERRORS) -> Finding | None:
     found = basis_of(record)
     if isinstance(found, str):
         return None
@@ -70,8 +70,7 @@ def _tested(record: Record, efficiency_error: float = 0.0) -> Finding | None:
         return None
     for step in islice(ascent(cells), _STEPS, _STEPS * _ROUNDS + 1, _STEPS):
         deviance, mean, variance = _deviance(cells.noise, step.predicted)
-        shifts = calibration_shifts(record, cells, step.rho, efficiency_error, 1.0)
-        shifts = torch.cat([shifts / math.sqrt(2), cells.shifts(step.predicted)])
+        shifts = calibration_shifts(record, cells, step.rho, errors, 1.0) / math.sqrt(2)
         sizes = shifts.square() @ cells.noise.precision(torch.maximum(step.predicted, cells.noise.observed))
         limit = _limit(mean, variance, SIGNIFICANT**2 * float(sizes.sum()))
         if deviance < limit:
@@ -87,9 +86,9 @@ def _tested(record: Record, efficiency_error: float = 0.0) -> Finding | None:
     return None
 
 
-def misfit(record: Record, efficiency_error: float) -> Finding | None:
-    """Say whether no state fits the record, within the errors of its calibration and its efficiency."""
+def misfit(record: Record, errors: Errors) -> Finding | None:
+    """Say whether no state fits the record, within the errors of its calibration and those stated."""
     if record.notes.unbounded is not None:
         return None
     finding = record.once(_tested)
-    return _tested(record, efficiency_error) if finding and efficiency_error else finding
+    return _tested(record, errors) if finding and any(errors) else finding

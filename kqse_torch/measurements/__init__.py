@@ -21,7 +21,7 @@ from ._noise import Binomial, Gaussian, Multinomial, Noise
 from ._operators import Operators
 from ._parity import Parity
 from ._photon_count import PhotonCount, photon_numbers
-from ._points import Points
+from ._points import Points, Pools
 from ._product import Product
 from ._tables import Completed, Table
 

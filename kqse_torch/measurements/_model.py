@@ -1,8 +1,8 @@
 """A measurement on one Fock basis, together with what was observed: the likelihood of a matrix."""
 
 import copy
-from collections.abc import Callable
-from typing import Self
+from collections.abc import Callable, Sequence
+from typing import Any, Self
 
 import torch
 from torch import Tensor
@@ -19,27 +19,20 @@ from ._tables import Table
 class MeasurementModel:
     """The likelihood of the data for a density matrix of `dim` rows.
 
-    Args:
-        shifts: Takes a prediction [cells] to [k, cells]: how it moves if each of k calibrated numbers is off
-            by its standard error. Errors that act as a change of the state are the record's `perturbations`.
-
     Attributes:
         observed: One value for each cell. For samples it is the cell's share of them.
         shape: The layout of the cells, such as [phase, x] or [p, q].
+        shifts: Takes a matrix and a record's `Errors` to rows [cells]: how the prediction moves if a number
+            is off by so much, in two rows for its two signs. Errors that act as a change of
+            the state are the record's `perturbations`.
     """
 
-    def __init__(
-        self,
-        measurement: Measurement,
-        basis: FockBasis,
-        noise: Noise,
-        shifts: Callable[[Tensor], Tensor] = lambda predicted: predicted[None][:0],
-    ) -> None:
+    def __init__(self, measurement: Measurement, basis: FockBasis, noise: Noise) -> None:
         self.measurement = measurement
         self.basis = basis
         self.table = measurement._tabulate(basis)
         self.noise = noise
-        self.shifts = shifts
+        self.shifts: Callable[[Tensor, Any], Sequence[Tensor]] = lambda rho, errors: []
         self.shape = tuple(measurement.shape)
         self.dim = basis.dim
 

@@ -126,6 +126,22 @@ class Points(TwoOutcomes):
         return _SeriesTable(basis.dim, x, y, phases, factors, partial(self._packed, basis))
 
 
+class Pools(TwoOutcomes):
+    """Each of `count` cells is the mean over a few `nodes`, which are listed as [node, cell]."""
+
+    def __init__(self, nodes: Points, count: int) -> None:
+        super().__init__((count,))
+        self.nodes = nodes
+        self.outcomes = nodes.outcomes
+
+    def _tabulate(self, basis: FockBasis) -> Table:
+        first, *others = torch.arange(self.nodes.shape.numel(), device=self._device).split(self.shape[0])
+        total = self.nodes[first]._packed(basis)
+        for cells in others:
+            total += self.nodes[cells]._packed(basis)
+        return DenseTable(total.div_(1 + len(others)))
+
+
 class _Rescaled(Table):
     """The operators contrast E + offset."""
 

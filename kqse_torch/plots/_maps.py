@@ -1,13 +1,16 @@
 """Maps of the measured values, the fit and the residual."""
 
+import math
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
 import torch
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from torch import Tensor
 
+from .._numerics import cis
 from ..data import Panel, lattice_of
 from ..measurements import Points
 
@@ -15,6 +18,8 @@ from ..measurements import Points
 _MOST_LAYERS = 2
 # The residuals' colours span this many standard deviations, or all of them if that is more.
 _RESIDUAL_RANGE = 4.0
+# Points on each axis at which the measured region is outlined.
+_MARKED_POINTS = 241
 
 
 def _draw_map(points: Tensor, values: Tensor, symbol: str, limit: float, label: str, ax: Axes) -> None:
@@ -47,6 +52,33 @@ def maps(measurement: Points, observed: Tensor, predicted: Tensor, deviation: Te
         title = f"Residual: rms {float(residual.square().mean().sqrt()):.2f}"
         limit = max(_RESIDUAL_RANGE, float(residual.abs().max()))
         yield Panel(title, partial(draw, residual, measurement.symbol, limit, "standard deviations"))
+
+
+def mark_unmeasured(ax: Axes, measurement: Points) -> None:
+    """Hatch the part of a plot of the plane (q, p) in which no point lies."""
+    places = measurement.places.cpu()
+    if not places.any():
+        return
+    limits = ax.get_xlim(), ax.get_ylim()
+    q, p = (torch.linspace(*ends, _MARKED_POINTS, dtype=torch.float64) for ends in limits)
+    if lattice := lattice_of(places):
+        # One more node all round takes in whatever lies beyond.
+        measured = torch.nn.functional.pad(lattice.sums(torch.ones_like(places.real)), (1, 1, 1, 1)) > 0
+        columns, rows = (
+            ((axis - nodes[0]) / step + 1).round().clamp(0, len(nodes) + 1).long()
+            for axis, nodes, step in zip((q, p), lattice[:2], lattice.steps, strict=True)
+        )
+        inside = measured[rows[:, None], columns]
+    else:
+        # Scattered points stand for their convex hull: no further out than they are in any direction.
+        turns = cis(torch.arange(32, dtype=torch.float64) * (math.pi / 16))
+        plane = torch.complex(*torch.meshgrid(q, p, indexing="xy"))
+        inside = torch.stack([(plane * turn).real <= (places * turn).real.max() for turn in turns]).all(0)
+    if not inside.all():
+        with rc_context({"hatch.color": "0.6", "hatch.linewidth": 0.5}):
+            ax.contourf(q, p, inside.double(), [-1, 0.5], colors="none", hatches=["///"])
+            ax.fill([], [], facecolor="none", edgecolor="0.6", hatch="///", label="not measured")
+        ax.set(xlim=limits[0], ylim=limits[1])
 
 
 def draw_against_fit(ax: Axes, name: str, observed: Tensor, predicted: Tensor) -> None:

@@ -17,7 +17,7 @@ from kqse_torch._intervals._linear import Linear
 from kqse_torch._intervals._quadratures import Quadratures
 from kqse_torch._intervals._wigner_kernel import wigner_blocks
 from kqse_torch._summaries import wigner_minimum
-from kqse_torch.data import Calibration, Finding, record_of
+from kqse_torch.data import Calibration, Errors, Finding, record_of
 from kqse_torch.data._notes import Notes
 from kqse_torch.estimators import Window, polar_of
 from kqse_torch.states import FockBasis
@@ -43,7 +43,9 @@ def width(interval):
 
 
 def linear(data, level=0.95, efficiency_error=0.0):
-    return Linear(record_of(data), level, 300, torch.Generator().manual_seed(0), efficiency_error)
+    return Linear(
+        record_of(data), level, 300, torch.Generator().manual_seed(0), Errors(efficiency=efficiency_error)
+    )
 
 
 def stated(data, efficiency):
@@ -101,7 +103,7 @@ def test_the_photons_negativity_is_certified_with_a_useful_width(bounds):
     assert width(bounds.wigner(0.0, 0.0)) < 2 * 0.01
     found = claims(bounds, 3)
     assert found.wigner_min[1] < -0.06 and math.hypot(*found.wigner_min_at) < 0.2
-    assert found.verdict == (True, [], [])
+    assert found.verdict[:3] == (True, [], [])
     axis = np.linspace(-3, 3, 41)
     assert bounds.wigner(axis, axis, simultaneous=True)[1].min() < 0
 
@@ -227,7 +229,7 @@ def test_a_doubt_about_the_scale_withholds_the_certificate(photon):
     with pytest.warns(kq.KQSEWarning, match="no vacuum"):
         bounds = kq.confidence(photon._noted(Notes(findings=(doubt,))))
     assert bounds.wigner_min()[1] == 0
-    assert claims(bounds, 2).verdict == (None, [doubt], [])
+    assert claims(bounds, 2).verdict[:3] == (None, [doubt], [])
 
 
 def test_the_verdicts_sentences():

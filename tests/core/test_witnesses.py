@@ -16,7 +16,7 @@ from kqse_torch._witnesses import Fold, basis_of, changed, efficiency_range, fit
 from kqse_torch._witnesses._errors import cell_variances, sampling_error
 from kqse_torch._witnesses._folds import _CAUTION
 from kqse_torch._witnesses._iterative import IterativeSearch
-from kqse_torch.data import Perturbation, record_of
+from kqse_torch.data import Errors, Perturbation, record_of
 from kqse_torch.measurements import Multinomial
 from kqse_torch.states import LABORATORY, FockBasis, Frame, MatrixState
 
@@ -157,12 +157,8 @@ def test_the_shift_of_an_offset_is_what_an_offset_does_to_the_counts():
     x, theta = torch.cat([data.x, torch.tensor([-5.99, 5.99])]), torch.cat([data.theta, data.theta[:2]])
     step = 1 / 16
     plain, moved = (
-        record_of(
-            kq.HomodyneData(x + offset * (x.abs() < 5.9), theta, 0.8)._calibrated(
-                kq.data.Calibration(offset_error=step)
-            )
-        ).cells(FockBasis.of(14, frame=LABORATORY), (8,))
+        record_of(kq.HomodyneData(x + offset * (x.abs() < 5.9), theta, 0.8)).cells(FockBasis.of(14), (8,))
         for offset in (0, step)
     )
-    (shift,) = plain.shifts(plain.predicted(CAT.density_matrix(14)))
+    shift, _ = plain.shifts(CAT.density_matrix(14), Errors(offset=step))
     assert_allclose((moved.noise.observed - plain.noise.observed) @ shift / (shift @ shift), 1, atol=0.15)

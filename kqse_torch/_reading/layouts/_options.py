@@ -78,8 +78,9 @@ class Options:
     photons: int | None = None
     # A number, or the name of a column or variable.
     shots: int | str | None = None
-    contrast: float | None = None
-    offset: float | None = None
+    # A number, or "fit".
+    contrast: float | str | None = None
+    offset: float | str | None = None
 
     # Where the files are not the signal but a companion, which needs no phases: its flag.
     companion: str | None = None

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..._core import InputError
 from ..._numerics import checks
+from ...data import number_or_fit
 from ..contents import Array, quoted
 from ._names import RADIANS, plain, unit_of
 from ._options import COORDINATES, VALUES, Options
@@ -146,6 +147,10 @@ def _shots(value: Any) -> int | str | None:
     return None if value is None else checks.integer("shots (--shots)", value)
 
 
+def _readout(name: str, value: Any) -> float | str:
+    return "fit" if (number := number_or_fit(name, value)) is None else number
+
+
 def parse_keywords(keywords: Mapping[str, Any]) -> Options:
     """Check the keywords of `load` that name no file."""
     if keywords["vacuum"] is not None and keywords["vacuum_variance"] is not None:
@@ -175,7 +180,7 @@ def parse_keywords(keywords: Mapping[str, Any]) -> Options:
         values=choice("values", keywords["values"], VALUES),
         photons=None if keywords["photons"] is None else checks.integer("photons", keywords["photons"], 0),
         shots=_shots(keywords["shots"]),
-        contrast=None if contrast is None else checks.scalar("contrast", contrast).item(),
-        offset=None if offset is None else checks.scalar("offset", offset).item(),
+        contrast=None if contrast is None else _readout("contrast", contrast),
+        offset=None if offset is None else _readout("offset", offset),
         progress=keywords["progress"],
     )

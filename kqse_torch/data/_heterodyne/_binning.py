@@ -19,10 +19,15 @@ class PlaneTable(CountTable):
     axes = 2
 
     def add(self, alpha: Tensor) -> None:
-        """Count the outcomes."""
-        self.counts = self.counts.to(alpha.device)
+        """Count the outcomes, whose parts may be a digitiser's codes."""
         for (part,) in chunks(alpha.detach()):
-            cells = torch.stack([part.real, part.imag]).double()
+            self.count(*self.dithered([part.real, part.imag], math.sqrt(2)))
+
+    def count(self, re: Tensor, im: Tensor) -> None:
+        """Count the outcomes as they are."""
+        self.counts = self.counts.to(re.device)
+        for parts in chunks(re, im):
+            cells = torch.stack([part.double() for part in parts])
             cells.mul_(math.sqrt(2) / self.width).floor_()
             inside = self._admit(cells)
             q, p = (cells if inside is None else cells[:, inside]).long() + self.half
@@ -38,9 +43,12 @@ class PlaneTable(CountTable):
         by_size = torch.maximum(size, size[:, None]).reshape(-1).bincount(self.counts.reshape(-1))
         kept, outliers, fence = self._kept_half(by_size)
         keep = slice(self.half - kept, self.half + kept)
-        axis = centres[keep] * self.width
+        cells = self._within_rails(self.counts[keep, keep].clone())
+        axis = (centres[: len(cells["counts"])] + self.half - len(cells["counts"]) // 2) * self.width
         return HeterodyneRecord(
-            counts=self.counts[keep, keep].clone(),
+            **cells,
+            step=self.step,
+            noise_photons=self.added / self.samples,
             q=axis,
             p=axis,
             reference=reference,

@@ -19,7 +19,8 @@ _Histogram = TypeVar("_Histogram", bound="PlaneHistogram")
 class PlaneHistogram(Histogram):
     """`counts[p, q]` of heterodyne outcomes q + ip = sqrt(2) alpha, with evenly spaced bin centres.
 
-    An amplifier's noise is known from a `reference`, or is stated as `noise_photons`.
+    An amplifier's noise is known from a `reference`. `noise_photons` is any further known variance:
+    that of an amplifier, if it is stated, or of a dither.
     """
 
     q: Tensor
@@ -38,6 +39,11 @@ class PlaneHistogram(Histogram):
     def widths(self) -> tuple[float, float]:
         return float(self.q.diff().mean()), float(self.p.diff().mean())
 
+    @property
+    def further_noise(self) -> float:
+        """The variance that the outcomes have beyond that of the reference, or of an ideal detector."""
+        return self.noise_photons - (0.0 if self.reference is None else self.reference.noise_photons)
+
     @cached_property
     def outcome_moments(self) -> Moments:
         """The moments of the outcomes themselves, corrected for the bins' width only."""
@@ -52,8 +58,9 @@ class PlaneHistogram(Histogram):
         """Variances add, so the noise of the detection, or that of the reference, is subtracted."""
         mean, mean_error, shape, shape_error = self.outcome_moments
         vacuum = np.array([0.5, 0, 0])
+        shape = shape - [self.further_noise, 0, 0]
         if self.reference is None:
-            return Moments(mean, mean_error, shape - vacuum - [self.noise_photons, 0, 0], shape_error)
+            return Moments(mean, mean_error, shape - vacuum, shape_error)
         noise = self.reference.outcome_moments
         return Moments(
             mean - noise.mean,
@@ -62,7 +69,7 @@ class PlaneHistogram(Histogram):
             shape_error + noise.shape_error,
         )
 
-    def source_moments(self) -> Moments | None:
+    def source_moments(self, offset_error: float = 0.0) -> Moments | None:
         if self.cut_off:
             return None
         # A reference's error is among the perturbations.

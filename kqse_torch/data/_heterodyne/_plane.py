@@ -32,7 +32,8 @@ class Plane:
         self.widths = tuple(width / math.sqrt(eta) for width in histogram.widths)
         # The moments that the outcomes have with vacuum in.
         self.vacuum_mean = np.zeros(2)
-        self.vacuum_covariance = np.eye(2) * (1 + histogram.noise_photons) / eta
+        self.vacuum_covariance = np.eye(2) / eta
+        self._further = histogram.further_noise / eta
         self._open_ends = histogram.open_ends
         self._reference: Plane | None = None
         self._resolved = 0.0
@@ -45,13 +46,14 @@ class Plane:
                     f"The vacuum reference has a mean |alpha|^2 of {moments.shape[0]:.3g} about its centre, "
                     "but no detector gives under 1. Scale the signal and the reference to units of alpha."
                 )
-        # The mean and the covariance of what the detector adds to the state.
+        # The mean and the covariance of what the detector adds to the state, but for the further noise.
         self._noise = (
             self.q.new_tensor(self.vacuum_mean),
             self.q.new_tensor(self.vacuum_covariance - np.eye(2) / 2),
         )
         if histogram.reference is not None:
             self._fit_tails(Plane(replace(histogram.reference, efficiency=eta, reference=None)))
+        self.vacuum_covariance = self.vacuum_covariance + self._further * np.eye(2)
 
     @property
     def gaussian_noise(self) -> bool:
@@ -103,16 +105,17 @@ class Plane:
             # Fade to the Gaussian over one unit, since a sharp edge would ring in the predicted counts.
             weight = (math.pi / 2 * (distance[near] - self._resolved + 0.5).clamp(min=0)).cos() ** 2
             blur[near] += weight * (seen * ((mu_near**2 + nu_near**2) / 4).exp() - blur[near])
-        return blur
+        return blur * (-self._further * (mu**2 + nu**2) / 2).exp() if self._further else blur
 
     def measurement(self, edges: tuple[Tensor, Tensor] | None = None) -> PlaneCells:
         """Return the cells [p, q] of the counts, or those between other `edges` of q and p."""
+        noise = self._noise[0], self.q.new_tensor(self.vacuum_covariance - np.eye(2) / 2)
         if edges is not None:
-            return PlaneCells(edges, *self._noise, False, self.blur)
+            return PlaneCells(edges, *noise, False, self.blur)
         first, second = (
             torch.cat([axis - width / 2, axis[-1:] + width / 2])[
                 slice(1, -1) if self._open_ends else slice(None)
             ]
             for axis, width in zip((self.q, self.p), self.widths, strict=True)
         )
-        return PlaneCells((first, second), *self._noise, self._open_ends, self.blur)
+        return PlaneCells((first, second), *noise, self._open_ends, self.blur)

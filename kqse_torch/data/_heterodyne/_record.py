@@ -9,8 +9,8 @@ from torch.nn.functional import max_pool2d
 from ..._core import NoIntervalError
 from ...measurements import Measurement, MeasurementModel, Multinomial, Noise, Selected
 from ...states import FockBasis
-from .._calibration import Perturbation, rescaling
 from .._counts import clipping, outliers, require_variation, with_rest
+from .._errors import USUAL_GAIN, Errors, Perturbation, rescaling
 from .._finding import Finding, found
 from .._interface import digest_of
 from .._moments import Moments, covariance_of, uncertainty
@@ -85,19 +85,39 @@ class HeterodyneRecord(PlaneHistogram):
             )
         return MeasurementModel(Selected(cells, kept, rest=True), basis, with_rest(plane.counts[kept]))
 
-    def perturbations(self) -> list[Perturbation]:
-        """The errors of a reference's mean and covariance, and of a vacuum record's scale and offset."""
-        eta = self.efficiency
-        changes = []
+    @property
+    def errors(self) -> Errors:
+        """A vacuum record scales and moves the reference too, so its errors then go with that one's."""
+        return super().errors if self.reference is None else Errors(reference=1.0)
+
+    @property
+    def guards(self) -> Errors:
+        """An offset only displaces the state. Behind an amplifier, no one error of the gain is usual."""
+        return Errors(gain=USUAL_GAIN * (self.reference is None))
+
+    @property
+    def unchecked(self) -> list[str]:
         if self.reference is not None:
+            return ["the amplifier's gain and noise are those of its reference"]
+        return [f"the amplifier adds {self.noise_photons:.3g} photons"] * (self.noise_photons > self.step**2)
+
+    def perturbations(self, errors: Errors) -> list[Perturbation]:
+        """A gain is the signal's over that of its calibration, and so scales an amplifier's noise too."""
+        eta = self.efficiency
+        changes = [
+            Perturbation(shift=shift) for shift in errors.offset / math.sqrt(eta) * np.eye(2) if shift.any()
+        ]
+        if errors.gain:
+            plane = self.once(Plane)
+            scaled = rescaling(errors.gain, plane.vacuum_covariance - np.eye(2) / 2)
+            changes.append(scaled._replace(shift=errors.gain * plane.vacuum_mean))
+        if errors.reference and self.reference is not None:
             moments = self.reference.outcome_moments
-            changes += [Perturbation(shift=error) for error in _principal_errors(moments.mean_error / eta)]
-            for error in _principal_errors(moments.shape_error / eta**2):
-                changes.append(Perturbation(covariance=covariance_of(error)))
-        if self.notes.calibration is not None:
-            changes.append(rescaling(self.notes.calibration.scale_error, (1 / eta - 0.5) * np.eye(2)))
-            offsets = self.notes.calibration.offset_error / math.sqrt(eta) * np.eye(2)
-            changes += [Perturbation(shift=error) for error in offsets]
+            own = [Perturbation(shift=error) for error in _principal_errors(moments.mean_error / eta)]
+            shapes = _principal_errors(moments.shape_error / eta**2)
+            own += [Perturbation(covariance=covariance_of(error)) for error in shapes]
+            own += [rescaling(gain, (1 / eta - 0.5) * np.eye(2)) for gain in [super().errors.gain] if gain]
+            changes += [change.times(errors.reference) for change in own]
         return changes
 
 

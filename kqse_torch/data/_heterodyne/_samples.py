@@ -56,6 +56,9 @@ class HeterodyneData(Data):
             Methods then take the amplifier's noise and offset out.
     """
 
+    # The reference's single outcomes, by which two modes' references are paired.
+    _reference_outcomes: Tensor | None = None
+
     def __init__(
         self, alpha: ArrayLike, efficiency: float = 1.0, reference: "Data | ArrayLike | None" = None
     ) -> None:
@@ -63,6 +66,10 @@ class HeterodyneData(Data):
         require_samples("alpha", self._source)
         self.efficiency = checks.efficiency(efficiency)
         self._reference = reference_histogram(reference)
+        if isinstance(reference, HeterodyneData):
+            self._reference_outcomes = reference._source if isinstance(reference._source, Tensor) else None
+        elif reference is not None and not isinstance(reference, Data):
+            self._reference_outcomes = heterodyne_column("reference", reference)
 
     @classmethod
     @untracked
@@ -110,6 +117,10 @@ class HeterodyneData(Data):
 
     def __len__(self) -> int:
         return len(self._source)
+
+    def _accumulator(self) -> "HeterodyneAccumulator":
+        """Return an empty one for outcomes like these."""
+        return HeterodyneAccumulator(self.efficiency, self._reference)._noted(self._notes)
 
     def _record(self) -> HeterodyneRecord:
         if isinstance(self._source, HeterodyneRecord):

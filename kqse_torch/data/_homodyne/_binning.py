@@ -56,7 +56,13 @@ class QuadratureTable(CountTable):
         self.rows, self.counts, self.drift = (t.to(device) for t in (self.rows, self.counts, self.drift))
 
     def add(self, x: Tensor, theta: Tensor, scale: float = 1.0) -> None:
-        """Count the quadratures `scale * x`."""
+        """Count the quadratures `scale * x`, which may be a digitiser's codes."""
+        digitised = len(x) > CHUNK and self.digitisers[0].watch(x, scale)
+        for x_part, theta_part in chunks(x, theta) if digitised else [(x, theta)]:
+            self.count(self.dithered([x_part], scale)[0], theta_part, scale)
+
+    def count(self, x: Tensor, theta: Tensor, scale: float) -> None:
+        """Count the quadratures `scale * x` as they are."""
         self._move_to(x.device)
         if len(x) >= _WORTH_COMPILING and _plain(x) and _plain(theta) and _has_numba():
             x, theta = self._add_compiled(x.detach(), theta.detach(), scale)
@@ -125,7 +131,9 @@ class QuadratureTable(CountTable):
             counts = counts[used]
             phases = phases[used]
         return HomodyneRecord(
-            counts=counts,
+            **self._within_rails(counts),
+            step=self.step,
+            added=self.added / self.samples,
             phases=phases,
             width=self.width,
             efficiency=efficiency,

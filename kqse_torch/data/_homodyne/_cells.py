@@ -4,10 +4,12 @@ import math
 
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
 from ...measurements import Completed, MeasurementModel, Multinomial, QuadratureCells
 from ...states import LABORATORY, FockBasis
 from .._counts import with_rest
+from .._errors import Errors
 from ._histogram import QuadratureHistogram
 from ._rays import QUADRATURE_WIDTH, Rays
 
@@ -48,16 +50,20 @@ def witness_model(histogram: QuadratureHistogram, basis: FockBasis, used: int) -
     fine = min(_WIDEST, _FRINGE_SHARE * math.pi / math.sqrt(2 * used + 1))
     width = math.hypot(fine, _BLUR_SHARE * math.sqrt(float(rays.noise.min())))
     pooled = rays.pooled(max(used, _FEWEST_GROUPS), max(1, round(width / rays.width)))
-    # An offset moves each group by this many cells.
-    error = 0.0 if histogram.notes.calibration is None else histogram.notes.calibration.offset_error
-    moves = pooled.share @ (pooled.signs * rays.box) * (error / (histogram.width * pooled.rays.width))
-
-    def shifts(predicted: Tensor) -> Tensor:
-        by_group = torch.nn.functional.pad(predicted[:-1].view(pooled.counts.shape), (1, 1))
-        moved = (by_group[:, :-2] - by_group[:, 2:]) * (moves[:, None] / 2)
-        return torch.cat([moved.flatten(), -moved.sum()[None]])[None][: bool(error)]
-
-    model = MeasurementModel(QuadratureCells(pooled.rows()), seen, Multinomial(pooled.counts), shifts)
-    model.basis = basis
+    model = MeasurementModel(QuadratureCells(pooled.rows()), seen, Multinomial(pooled.counts))
     # The open-ended cell of all other outcomes, in which no sample fell.
-    return model.replaced(Completed(model.table, histogram.device), with_rest(pooled.counts))
+    model = model.replaced(Completed(model.table, histogram.device), with_rest(pooled.counts))
+    # An offset of 1 moves each row by this many cells, the other way where it was folded.
+    moves = pooled.signs * rays.box / (histogram.width * pooled.rays.width)
+    mean, square = ((pooled.share @ moves**power)[:, None] for power in (1, 2))
+
+    def shifts(rho: Tensor, errors: Errors) -> list[Tensor]:
+        """p(x - b) - p(x) = -b p' + b^2 p'' / 2, by central differences."""
+        chances = pad(model.table.predicted(rho)[:-1].view(pooled.counts.shape), (1, 1))
+        first = (chances[:, :-2] - chances[:, 2:]) * mean / 2
+        second = chances.diff(n=2) * square / 2
+        moved = [(b * first + b**2 * second).flatten() for b in (errors.offset, -errors.offset) if b]
+        return [torch.cat([row, -row.sum()[None]]) for row in moved]
+
+    model.basis, model.shifts = basis, shifts
+    return model

@@ -32,8 +32,8 @@ def constant_offset(histogram: QuadratureHistogram, fit: MeanFit) -> Finding | N
             "offset",
             f"The quadratures have a mean of {offset:.3g} +/- {fit.offset_error:.2g}. Averaged over all "
             "phases, any state's is 0.",
-            "If it is an electronic offset, remove it with --subtract-offset or --vacuum. Otherwise the "
-            "phases are not uniform: for a scan, use --phases fit.",
+            "If it is an electronic offset, remove it with --subtract-offset. Otherwise the phases are not "
+            "uniform: for a scan, use --phases fit.",
             {"offset": offset, "error": fit.offset_error},
         )
     return Finding(
@@ -41,7 +41,7 @@ def constant_offset(histogram: QuadratureHistogram, fit: MeanFit) -> Finding | N
         f"The quadratures have a constant offset of {offset:.3g} +/- {fit.offset_error:.2g}. No state gives "
         "that: a state's mean is a sinusoid in the phase.",
         "It looks like an electronic offset, or its drift. Remove it with --subtract-offset "
-        "(kq.diagnostics.subtract_offset), or take it from a shot-noise trace with --vacuum.",
+        "(kq.diagnostics.subtract_offset). A shot-noise trace gives it too, as --vacuum.",
         {"offset": offset, "error": fit.offset_error},
     )
 

@@ -20,13 +20,14 @@ class QuadratureHistogram(Histogram):
     """`counts[phase, x]`: no row is empty, and the bins are symmetric about x = `shift`.
 
     Each sample's true phase is its row's plus a normal error of deviation `phase_noise`. Where that is
-    infinite, the phases are uniform and unknown, and there is one row.
+    infinite, the phases are uniform and unknown, and there is one row. A digitiser has `added` a variance.
     """
 
     phases: Tensor
     width: float
     phase_noise: float = 0.0
     shift: float = 0.0
+    added: float = 0.0
 
     @property
     def averaged(self) -> bool:

@@ -78,7 +78,7 @@ def quadrature_moments(histogram: QuadratureHistogram) -> Moments:
         # No state's variance is under 1 / (8a), whatever a noisy fit says.
         least = max(min(shape[0], 1 / (8 * max(shape[0], 1e-12))), histogram.width**2)
         weight = 1 / np.maximum(second @ shape, least)
-    shape[0] -= histogram.width**2 / 12
+    shape[0] -= histogram.width**2 / 12 + histogram.added
     if histogram.averaged:
         # The averaged state's other moments are 0 exactly.
         return Moments(mean, np.zeros((2, 2)), shape, np.diag([shape_error[0, 0], 0, 0]))

@@ -38,7 +38,7 @@ class Rays:
         """In another frame each row has a centre and a scale of its own, so the counts are binned again."""
         gain = 1 / math.sqrt(histogram.efficiency)
         phases = histogram.phases
-        noise = phases.new_full((1,), (gain**2 - 1) / 2)
+        noise = phases.new_full((1,), (gain**2 - 1) / 2 + gain**2 * histogram.added)
         box = histogram.width * gain
         if frame == LABORATORY:
             rest = histogram.phase_noise, histogram.shift * gain, histogram.open_ends

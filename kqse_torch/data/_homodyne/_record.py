@@ -10,8 +10,8 @@ from torch.nn.functional import pad
 
 from ...measurements import Measurement, MeasurementModel, Multinomial, Noise, QuadratureCells
 from ...states import FockBasis
-from .._calibration import Perturbation, rescaling
 from .._counts import clipping, require_variation
+from .._errors import USUAL_GAIN, USUAL_OFFSET, Errors, Perturbation, rescaling
 from .._finding import Finding, found
 from .._interface import Data, digest_of
 from .._moments import Moments, before_detector
@@ -39,18 +39,17 @@ class HomodyneRecord(QuadratureHistogram):
 
     @property
     def notes(self) -> Notes:
-        return self._notes.joined(Notes(assumptions=_phase_assumptions(self.phase_noise)))
+        return super().notes.joined(Notes(assumptions=_phase_assumptions(self.phase_noise)))
 
     @cached_property
     def moments(self) -> Moments:
         return quadrature_moments(self)
 
-    def source_moments(self) -> Moments | None:
+    def source_moments(self, offset_error: float = 0.0) -> Moments | None:
         if self.averaged or self.cut_off:
             return None
         # On half a turn of phases, a constant offset passes for a displacement of 4 / pi times its size.
-        offset = 0.0 if self.notes.calibration is None else 4 / math.pi * self.notes.calibration.offset_error
-        return before_detector(self.moments, self.efficiency, self.phase_noise, offset)
+        return before_detector(self.moments, self.efficiency, self.phase_noise, 4 / math.pi * offset_error)
 
     def digest(self) -> str:
         noise = [self.phases.new_tensor(self.phase_noise)] if self.phase_noise else []
@@ -65,11 +64,11 @@ class HomodyneRecord(QuadratureHistogram):
 
     @cached_property
     def faults(self) -> list[Finding]:
+        clipped = clipping(self, (self.counts.sum(0), self.centres))
         if self.cut_off:
-            return []
+            return found(clipped)
         fit = fit_mean(self)
-        marginal = self.counts.sum(0), self.centres
-        return found(clipping(self, marginal), constant_offset(self, fit), impossible_moments(self, fit))
+        return found(clipped, constant_offset(self, fit), impossible_moments(self, fit))
 
     def model(self, basis: FockBasis, coarseness: float = 1.0) -> MeasurementModel:
         return fit_model(self, basis, coarseness)
@@ -79,11 +78,19 @@ class HomodyneRecord(QuadratureHistogram):
     ) -> MeasurementModel:
         return witness_model(self, basis, used[0])
 
-    def perturbations(self) -> list[Perturbation]:
-        if self.notes.calibration is None:
-            return []
+    @property
+    def guards(self) -> Errors:
+        return Errors(gain=USUAL_GAIN, offset=USUAL_OFFSET)
+
+    @property
+    def unchecked(self) -> list[str]:
+        if self.averaged:
+            return ["the phases are uniform"]
+        return [f"the phase noise is {math.degrees(self.phase_noise):.3g} degrees"] * bool(self.phase_noise)
+
+    def perturbations(self, errors: Errors) -> list[Perturbation]:
         noise = (1 - self.efficiency) / (2 * self.efficiency)
-        return [rescaling(self.notes.calibration.scale_error, noise * np.eye(2))]
+        return [rescaling(errors.gain, noise * np.eye(2))] * bool(errors.gain)
 
     def resolved(self, matrix: Tensor) -> Tensor:
         return matrix.diagonal(0, -2, -1).diag_embed() if self.averaged else matrix

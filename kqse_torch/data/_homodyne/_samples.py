@@ -186,10 +186,15 @@ class HomodyneData(Data):
     def __len__(self) -> int:
         return len(self._x)
 
+    def _accumulator(self) -> "HomodyneAccumulator":
+        """Return an empty one for samples like these."""
+        empty = HomodyneAccumulator(self.efficiency)
+        return empty._with(_scale=self._scale, phase_noise=self.phase_noise, _notes=self._notes)
+
     def _record(self) -> HomodyneRecord:
-        table = QuadratureTable()
-        table.add(self._x, self._theta, self._scale)
-        return replace(table.record(self.efficiency), phase_noise=self.phase_noise)
+        binned = self._accumulator()
+        binned._table.add(self._x, self._theta, self._scale)
+        return binned._record()
 
     @property
     def _singles(self) -> int:

@@ -48,7 +48,7 @@ class SymplecticData(Data):
         table = QuadratureTable()
         for rows in informative.nonzero()[:, 0].split(max(1, CHUNK // self.x.shape[1])):
             x = self.x[rows] / radius[rows, None]
-            table.add(x.reshape(-1), phase[rows, None].expand_as(x).reshape(-1))
+            table.count(x.reshape(-1), phase[rows, None].expand_as(x).reshape(-1), 1.0)
         return table.record(self.efficiency)
 
     @property

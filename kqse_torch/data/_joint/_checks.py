@@ -5,8 +5,9 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import chdtrc
 
-from .._finding import Finding
+from .._finding import CHANCE, Finding
 from ._moments import PairMoments
 
 MODE_NAMES = ("First mode", "Second mode")
@@ -20,11 +21,13 @@ _HARMONICS = (2, 8)
 _IMPOSSIBLE = 80.0
 # Variance that is forgiven, as for one mode: a calibration within 1% of the vacuum's.
 _CALIBRATION = 0.005
+# Correlations are compared in this many ranges of each phase, if those hold enough for a normal error.
+_RANGES, _RANGE_SAMPLES = 6, 50
 
 
 def of_modes(findings: Iterable[list[Finding]]) -> list[Finding]:
-    """Return the findings of both modes, each saying whose it is."""
-    both = zip(MODE_NAMES, findings, strict=True)
+    """Return the findings of the modes that have records of their own, each saying whose it is."""
+    both = zip(MODE_NAMES, findings, strict=False)
     return [replace(each, evidence=f"{name}: {each.evidence}") for name, own in both for each in own]
 
 
@@ -82,4 +85,46 @@ def joint_uncertainty(moments: PairMoments, efficiency: float, scale_error: floa
         "neither efficiency is given too low.",
         {"chi_squared": float(distance)},
         withholds=True,
+    )
+
+
+def pair_misfit(moments: PairMoments) -> Finding | None:
+    """In any state, the covariance of the two modes' outcomes is bilinear in the cos and sin of their phases.
+
+    A leak, or noise that both detectors share, adds a part that does not turn with them. That part has a
+    test of its own, which is sharper than that of all the residuals together.
+    """
+    ranges = np.round(moments.angles * (_RANGES / math.pi)).clip(0, _RANGES)
+    labels = ranges[0] * (_RANGES + 1) + ranges[1]
+    members = np.unique(labels)[:, None] == labels
+    members = members[members @ moments.sizes >= _RANGE_SAMPLES]
+    if not len(members):
+        return None
+    rows, columns = np.triu_indices(len(moments.noise))
+    across = (rows < moments.split) & (columns >= moments.split)
+    rows, columns = rows[across], columns[across]
+    # Sums [range, pair of outcomes] of the residuals and of each unknown's part, over their error.
+    errors = np.sqrt(members @ moments.fourth.diagonal(0, 1, 2)[:, across]) + 1e-300
+    weights = members * moments.sizes
+    misses = (weights @ moments.misses[:, rows, columns] / errors).ravel()
+    turning = moments.products[:, rows, columns, :2, 2:].reshape(len(labels), -1, 4)
+    constant = moments.signs[:, None, None] * np.eye(len(rows))
+    design = (np.tensordot(weights, np.concatenate([turning, constant], 2), 1) / errors[..., None]).reshape(
+        len(misses), -1
+    )
+    fits = [np.linalg.lstsq(part, misses, rcond=1e-6) for part in (design[:, :4], design)]
+    chi2, rest = (float(np.square(misses - design[:, : len(fit[0])] @ fit[0]).sum()) for fit in fits)
+    freedom, constants = len(misses) - int(fits[0][2]), int(fits[1][2] - fits[0][2])
+    if constants and chdtrc(constants, chi2 - rest) < CHANCE:
+        how = f"has a part of {np.abs(fits[1][0][4:]).max():.2g} that does not turn with their phases"
+    elif freedom > 0 and chdtrc(freedom, chi2) < CHANCE:
+        how = "does not follow their phases"
+    else:
+        return None
+    return Finding(
+        "misfit",
+        f"No state fits the pair: the covariance of the two modes {how} (chi-squared {chi2:.0f} for "
+        f"{freedom} degrees of freedom).",
+        "Look for crosstalk between the two channels and for noise that they share, and check both phases.",
+        {"chi_squared": chi2, "degrees_of_freedom": freedom},
     )

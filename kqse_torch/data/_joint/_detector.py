@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 import numpy as np
+import torch
 from torch import Tensor
 
 from ...measurements import Measurement
@@ -23,6 +24,7 @@ class OutcomeMap(NamedTuple):
         noise: The covariance [outcome, outcome] that the loss, the amplifier and the bins add.
         angles: The phase of each setting, in [0, pi).
         groups: The settings with one number here are close enough for their moments to be pooled.
+        signs: The mean sign of each setting's outcomes, which is -1 where the phase was folded.
     """
 
     first: np.ndarray
@@ -30,6 +32,7 @@ class OutcomeMap(NamedTuple):
     noise: np.ndarray
     angles: np.ndarray
     groups: np.ndarray
+    signs: np.ndarray
 
 
 class Binning(ABC):
@@ -49,9 +52,34 @@ class Binning(ABC):
     def index(self, cells: np.ndarray) -> np.ndarray:
         """Return the cell of each of the table's `cells[2, n]`."""
 
-    def offset_change(self) -> Tensor:
-        """Return [cell, cell]: the change of probabilities for a standard error of a homodyne offset."""
-        return self.areas.new_zeros(len(self.areas), len(self.areas))
+    @abstractmethod
+    def outcomes(self) -> tuple[Tensor, Tensor]:
+        """Return the cells' measured outcomes [outcome, cell], and their flows [outcome, cell, cell].
+
+        A flow takes probabilities to their change, if 1 is added to that outcome: the mean of two
+        neighbouring cells crosses their edge.
+        """
+
+
+def flow(lower: Tensor, upper: Tensor, rates: Tensor, cells: int) -> Tensor:
+    """Return the matrix that moves `rates` times the mean of two cells from the `lower` to the `upper`."""
+    matrix = torch.zeros(cells, cells, dtype=torch.float64)
+    for source in (lower, upper):
+        matrix[upper, source] += rates / 2
+        matrix[lower, source] -= rates / 2
+    return matrix
+
+
+def leaks(first: int, second: int) -> np.ndarray:
+    """Return the matrices [leak, outcome, outcome] by which modes with so many outcomes mix.
+
+    Between two heterodyne detectors a leak is a complex factor. One that conjugated would be an amplifier.
+    """
+    blocks = np.eye(first * second).reshape(-1, first, second)
+    if first == second == 2:
+        blocks = np.array([np.eye(2), [[0, -1], [1, 0]]])
+    upper = np.pad(blocks, ((0, 0), (0, second), (first, 0)))
+    return np.concatenate([upper, upper.swapaxes(1, 2)])
 
 
 class Detector(ABC):
@@ -63,6 +91,10 @@ class Detector(ABC):
     def exact(self) -> bool:
         """Whether the detector's noise is known in its tails too, as a witness needs."""
         return True
+
+    def reach(self, bins: int, width: float) -> int:
+        """Return how many bins from 0 a sample may lie, given the record's `bins` on an axis."""
+        return round(self.record.fence / width) if self.record.open_ends else bins // 2
 
     @abstractmethod
     def kept(self, cells: np.ndarray) -> np.ndarray:

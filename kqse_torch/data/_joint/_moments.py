@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from ...states import SYMPLECTIC_FORM
-from ._detector import Detector, OutcomeMap
+from ._detector import Detector, OutcomeMap, leaks
 
 # The ten free entries of a covariance, as symmetric matrices.
 _ROWS, _COLUMNS = np.triu_indices(4)
@@ -36,6 +36,9 @@ class PairMoments:
     Attributes:
         mean, covariance: The unbiased estimates. What the settings do not measure is 0.
         complete: Whether every pairing of the two modes' groups of phases occurs.
+        products: The mean of L_ia L_jb, as [groups, i, j, a, b].
+        signs: For each pair of groups, the mean product of the signs that folding gave the two modes.
+        excess: There, the outcomes' second moments about the fitted mean, less what the detectors add.
         split: How many of the outcomes are the first mode's.
         information: The Fisher matrix of the ten entries of the covariance.
         unseen: Rows that span the combinations of those entries which are not measured.
@@ -98,21 +101,25 @@ class PairMoments:
         left, right = first.first[rows], second.first[columns]
         split, width = self.split, self.centres.shape[1]
         self.angles = np.stack([mean(first.angles[rows]), mean(second.angles[columns])])
+        self.signs = mean(first.signs[rows] * second.signs[columns])
+        if not self.complete:
+            # Phases that move together are folded together, which the mean sign of each does not show.
+            self.signs = np.where(np.abs(self.signs) < 0.5, 1, self.signs)
         self.design = np.zeros((len(self.sizes), width, 4))
         self.design[:, :split, :2] = mean(left)
         self.design[:, split:, 2:] = mean(right)
         across = mean(np.einsum("sia,sjb->sijab", left, right))
-        self._products = np.zeros((len(self.sizes), width, width, 4, 4))
-        self._products[:, :split, :split, :2, :2] = mean(first.second[rows])
-        self._products[:, split:, split:, 2:, 2:] = mean(second.second[columns])
-        self._products[:, :split, split:, :2, 2:] = across
-        self._products[:, split:, :split, 2:, :2] = across.transpose(0, 2, 1, 4, 3)
-        self._slopes = np.moveaxis(np.tensordot(self._products, ENTRIES, ([3, 4], [1, 2])), 3, 1)
+        self.products = np.zeros((len(self.sizes), width, width, 4, 4))
+        self.products[:, :split, :split, :2, :2] = mean(first.second[rows])
+        self.products[:, split:, split:, 2:, 2:] = mean(second.second[columns])
+        self.products[:, :split, split:, :2, 2:] = across
+        self.products[:, split:, :split, 2:, :2] = across.transpose(0, 2, 1, 4, 3)
+        self._slopes = np.moveaxis(np.tensordot(self.products, ENTRIES, ([3, 4], [1, 2])), 3, 1)
 
     def predicted(self, mean: np.ndarray, covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the outcomes' mean and covariance at each pair of settings, for a state's moments."""
         centres = self.design @ mean
-        squares = np.tensordot(self._products, covariance + _outer(mean), 2)
+        squares = np.tensordot(self.products, covariance + _outer(mean), 2)
         return centres, squares - _outer(centres) + self.noise
 
     def _fit(self) -> None:
@@ -123,14 +130,14 @@ class PairMoments:
         spread = np.tile(self.noise + np.eye(len(self.noise)), (len(self.sizes), 1, 1))
         entries = np.zeros(10)
         for _ in range(_MOST_ROUNDS):
-            weights = np.linalg.inv(spread)
+            self._weights = weights = np.linalg.inv(spread)
             weighted = weights @ self.design * self.sizes[:, None, None]
             self.mean_error = np.linalg.pinv(
                 np.tensordot(self.design, weighted, ([0, 1], [0, 1])), _UNSEEN, True
             )
             self.mean = self.mean_error @ np.tensordot(self.centres, weighted, 2)
             centres, fixed = self.predicted(self.mean, np.zeros((4, 4)))
-            excess = self.scatter + _outer(self.centres - centres) - fixed
+            self.excess = excess = self.scatter + _outer(self.centres - centres) - fixed
             self._scores = weights[:, None] @ self._slopes @ weights[:, None] / 2
             scores = self._scores.reshape(flat.shape) * self.sizes[:, None, None]
             self.information = np.tensordot(scores, flat, ([0, 2], [0, 2]))
@@ -152,8 +159,8 @@ class PairMoments:
             yield places, outcomes - centres.T[:, places], counts
 
     @cached_property
-    def error(self) -> np.ndarray:
-        """The covariance of the ten entries' estimates, from the samples' own fourth moments."""
+    def fourth(self) -> np.ndarray:
+        """[groups, k, l]: the summed covariances of the outcomes' products, in the order of `triu`."""
         centres, spread = self.predicted(self.mean, self.covariance)
         rows, columns = np.triu_indices(len(self.noise))
         fourth = np.zeros((len(self.sizes), len(rows), len(rows)))
@@ -162,8 +169,43 @@ class PairMoments:
             for i, j in combinations_with_replacement(range(len(rows)), 2):
                 fourth[:, i, j] += np.bincount(places, counts * terms[i] * terms[j], len(fourth))
                 fourth[:, j, i] = fourth[:, i, j]
+        return fourth
+
+    @cached_property
+    def error(self) -> np.ndarray:
+        """The covariance of the ten entries' estimates, from the samples' own fourth moments."""
+        rows, columns = np.triu_indices(len(self.noise))
         scores = self._scores[:, :, rows, columns] * np.where(rows == columns, 1, 2)
-        return self._inverse @ np.tensordot(scores @ fourth, scores, ([0, 2], [0, 2])) @ self._inverse
+        return self._inverse @ np.tensordot(scores @ self.fourth, scores, ([0, 2], [0, 2])) @ self._inverse
+
+    @property
+    def misses(self) -> np.ndarray:
+        """[groups, outcome, outcome]: what the fitted covariance leaves of the `excess`."""
+        return self.excess - np.tensordot(self.products, self.covariance, 2)
+
+    def despite_leaks(self, size: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Fit the leaks between the modes too, each with a normal prior of deviation `size`.
+
+        A leak K adds K S + S K^T to the outcomes' covariance S, and so B to the ten entries. What it adds
+        that no covariance can has the Fisher matrix J, the Schur complement, and gives the leak itself.
+
+        Returns:
+            The covariance, its `error`, and [leak, 4, 4]: what a leak of 1 would still add to it.
+        """
+        generators = leaks(self.split, len(self.noise) - self.split) * self.signs[:, None, None, None]
+        slopes = generators @ np.linalg.inv(self._weights)[:, None]
+        slopes = slopes + slopes.swapaxes(2, 3)
+        scores = (
+            self._weights[:, None] @ slopes @ self._weights[:, None] * (self.sizes / 2)[:, None, None, None]
+        )
+        across = np.tensordot(self._slopes, scores, ([0, 2, 3], [0, 2, 3]))
+        bias = self._inverse @ across
+        fisher = np.tensordot(slopes, scores, ([0, 2, 3], [0, 2, 3])) - across.T @ bias
+        posterior = np.linalg.inv(fisher + np.eye(len(fisher)) / size**2)
+        leak = posterior @ np.tensordot(scores, self.misses, ([0, 2, 3], [0, 1, 2]))
+        covariance = self.covariance - np.tensordot(bias @ leak, ENTRIES, 1)
+        noise = bias @ posterior @ fisher @ posterior @ bias.T
+        return covariance, self.error + noise, np.tensordot((bias @ posterior).T / size**2, ENTRIES, 1)
 
     def nearest_physical(self, allowance: float = 0.0) -> tuple[np.ndarray, float]:
         """Return the likeliest covariance with V + allowance + i Omega / 2 >= 0, and its chi-squared.

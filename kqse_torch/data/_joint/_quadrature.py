@@ -10,7 +10,7 @@ from torch import Tensor
 from ...measurements import QuadratureCells, Selected, coherence
 from ...states import Frame
 from .._homodyne import PHASE_BINS, QUADRATURE_WIDTH, HomodyneRecord, Rays
-from ._detector import FEWEST_IN_RIM, Binning, Detector, OutcomeMap
+from ._detector import FEWEST_IN_RIM, Binning, Detector, OutcomeMap, flow
 
 _HALF_TURN = PHASE_BINS // 2
 # Moments pool scanned phases in this many groups, and allow for the spread within each.
@@ -48,7 +48,7 @@ class QuadratureDetector(Detector):
         self.sizes = record.counts.sum(1).cpu().numpy()
 
     def kept(self, cells: np.ndarray) -> np.ndarray:
-        half = self.record.counts.shape[1] // 2
+        half = self.reach(self.record.counts.shape[1], self.record.width)
         seen = np.bincount(self.row_cells, minlength=_HALF_TURN) > 0
         doubled = self._doublings[1]
         return (cells[1] >= -half >> doubled) & (cells[1] <= half - 1 >> doubled) & seen[cells[0]]
@@ -79,9 +79,10 @@ class QuadratureDetector(Detector):
         return OutcomeMap(
             first=np.stack([once.real, once.imag], 1)[:, None],
             second=second.transpose(2, 0, 1)[:, None, None],
-            noise=np.full((1, 1), ((1 - eta) / 2 + self.width**2 / 12) / eta),
+            noise=np.full((1, 1), ((1 - eta) / 2 + self.width**2 / 12 + self.record.added) / eta),
             angles=share @ self.angles,
             groups=self.grouping(_MOMENT_GROUPS, _MOMENT_GROUPS)[0][np.unique(self.row_cells)],
+            signs=share @ (1 - 2.0 * self.mirrored),
         )
 
     def outcomes(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -147,11 +148,10 @@ class _QuadratureBinning(Binning):
             self._starts[setting] + (cells[1] // self._factors[setting]).clip(low, self._high[setting]) - low
         )
 
-    def offset_change(self) -> Tensor:
-        """The mean of two cells flows across their edge, the other way where a phase was folded."""
-        calibration = self._detector.record.notes.calibration
+    def outcomes(self) -> tuple[Tensor, Tensor]:
+        """Both run the other way where a phase was folded."""
         signs = torch.from_numpy(self._share @ (1 - 2.0 * self._detector.mirrored))[self.settings]
-        rates = signs * (calibration.offset_error if calibration else 0.0) / (2 * self.areas)
-        identity = torch.eye(len(rates), dtype=torch.float64)
-        flows = (identity[:-1] + identity[1:]) * (rates[1:] * (self.settings.diff() == 0))[:, None]
-        return identity.diff(dim=1) @ flows
+        numbers = torch.arange(len(signs)) + torch.from_numpy(self._low - self._starts)[self.settings]
+        lower = (self.settings.diff() == 0).nonzero()[:, 0]
+        flows = flow(lower, lower + 1, (signs / self.areas)[lower], len(signs))
+        return (signs * (numbers + 0.5) * self.areas)[None], flows[None]

@@ -14,16 +14,18 @@ from ..._core import MAX_PAIR_FIT, InputError
 from ...measurements import MeasurementModel, Multinomial, Product
 from ...states import FockBasis, require_levels
 from .._counts import Histogram
+from .._errors import USUAL_LEAK, USUAL_OFFSET, Errors
 from .._finding import Finding, found
 from .._heterodyne import HeterodyneRecord
 from .._homodyne import HomodyneRecord
 from .._interface import Data, Record, digest_of, record_as, record_of
 from .._notes import NO_NOTES, Notes
-from ._checks import MODE_NAMES, joint_uncertainty, of_modes, pair_coverage
-from ._detector import Binning, Detector
+from ._checks import MODE_NAMES, joint_uncertainty, of_modes, pair_coverage, pair_misfit
+from ._detector import Binning, Detector, leaks
 from ._moments import PairMoments
 from ._plane import PlaneDetector
 from ._quadrature import MOST_APART, QuadratureDetector
+from ._references import SharedNoise
 from ._table import PairTable
 
 # Pairs of cells in a model, which holds several tables of them: 130 MB each.
@@ -40,6 +42,8 @@ class JointRecord(Record):
     occupied: np.ndarray
     counts: np.ndarray
     outliers: int = 0
+    # What the references show of correlated noise, if they could be paired.
+    shared: SharedNoise | None = None
     _notes: Notes = NO_NOTES
 
     modes = 2
@@ -109,7 +113,34 @@ class JointRecord(Record):
         for name, own in zip(MODE_NAMES, self.own_records, strict=True):
             assumptions = tuple(f"{name}: {text}" for text in own.notes.assumptions)
             notes = notes.joined(Notes(assumptions=assumptions, unbounded=own.notes.unbounded))
+        if self.shared is not None and self.shared.seen:
+            cancelled = (
+                f"The amplifiers' noise has a covariance of up to {np.abs(self.shared.covariance).max():.2g} "
+                "between the modes, as the references show. It is cancelled."
+            )
+            notes = notes.joined(Notes(assumptions=(cancelled,)))
         return notes
+
+    @property
+    def errors(self) -> Errors:
+        """Those of the pair's cells. Each mode's own record has the rest."""
+        correlation = self.shared.error if self.shared is not None and self.shared.seen else 0.0
+        return Errors(offset=max(own.errors.offset for own in self.own_records), correlation=correlation)
+
+    @property
+    def guards(self) -> Errors:
+        correlation = 0.0
+        if self.shared is not None and not self.shared.seen:
+            correlation = math.hypot(self.shared.error, math.sqrt(np.square(self.shared.covariance).mean()))
+        gain = min(own.guards.gain for own in self.own_records)
+        offset = USUAL_OFFSET * any(own.guards.offset for own in self.own_records)
+        return Errors(gain=gain, offset=offset, leak=USUAL_LEAK, correlation=correlation)
+
+    @property
+    def unchecked(self) -> list[str]:
+        clauses = list(dict.fromkeys(clause for own in self.own_records for clause in own.unchecked))
+        amplified = all(own.errors.reference for own in self.own_records)
+        return clauses + ["the two amplifiers' noise is uncorrelated"] * (amplified and self.shared is None)
 
     # Findings
 
@@ -123,15 +154,13 @@ class JointRecord(Record):
     def screen(self) -> list[Finding]:
         findings = of_modes(own.doubts for own in self.own_records)
         if not any(finding.kind == "uncertainty" for finding in findings):
-            errors = [own.notes.calibration.scale_error for own in self.own_records if own.notes.calibration]
-            findings += found(
-                joint_uncertainty(self.pair_moments, min(self.efficiency), max(errors, default=0))
-            )
+            error = max(math.hypot(own.errors.gain, own.clipping_error) for own in self.own_records)
+            findings += found(joint_uncertainty(self.pair_moments, min(self.efficiency), error))
         return findings + found(pair_coverage(self.pair_moments))
 
     @cached_property
     def faults(self) -> list[Finding]:
-        return of_modes(own.faults for own in self.own_records)
+        return of_modes(own.faults for own in self.own_records) + found(pair_misfit(self.pair_moments))
 
     # Cells
 
@@ -188,13 +217,28 @@ class JointRecord(Record):
         binnings = self.binnings(basis._replace(dims=used))
         product, noise = self.counted_in(*binnings)
 
-        def shifts(predicted: Tensor) -> Tensor:
-            table = predicted.view(product.shape)
-            first, second = (binning.offset_change().to(table) for binning in binnings)
-            rows = [change for change in (first @ table, table @ second.T) if change.any()]
-            return torch.stack([table, *rows])[1:].flatten(1)
+        model = MeasurementModel(product, basis, noise)
 
-        return MeasurementModel(product, basis, noise, shifts)
+        def shifts(rho: Tensor, errors: Errors) -> list[Tensor]:
+            if not (errors.offset or errors.leak or errors.correlation):
+                return []
+            table = model.table.predicted(rho).view(product.shape)
+            (x, left), (y, right) = ((part.to(table) for part in binning.outcomes()) for binning in binnings)
+            rows = []
+            if errors.offset:
+                # A heterodyne offset is a change of the state.
+                rows += [errors.offset * left[0] @ table] * (len(x) == 1)
+                rows += [errors.offset * table @ right[0].T] * (len(y) == 1)
+            for leak in errors.leak * table.new_tensor(leaks(len(x), len(y))) if errors.leak else ():
+                to_first, to_second = leak[: len(x), len(x) :] @ y, leak[len(x) :, : len(x)] @ x
+                into_first = (left @ (table * to_first[:, None])).sum(0)
+                rows.append(into_first + ((table * to_second[..., None]) @ right.mT).sum(0))
+            if errors.correlation:
+                rows += list(errors.correlation * ((left @ table)[:, None] @ right.mT).flatten(0, 1))
+            return [sign * row.flatten() for row in rows for sign in (1, -1)]
+
+        model.shifts = shifts
+        return model
 
     def split(self, fraction: float, rng: torch.Generator) -> tuple[Self, Self]:
         counts = torch.from_numpy(self.counts).to(rng.device)

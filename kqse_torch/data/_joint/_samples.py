@@ -2,25 +2,30 @@
 
 import math
 from collections.abc import Iterator
-from typing import Self
+from dataclasses import replace
+from typing import Any, Self
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from ..._core import InputError
+from ..._numerics import ArrayLike
 from .._finding import Finding
-from .._heterodyne import HeterodyneAccumulator, HeterodyneData
-from .._homodyne import HomodyneAccumulator, HomodyneData
+from .._heterodyne import HeterodyneAccumulator, HeterodyneData, heterodyne_column
+from .._homodyne import HomodyneAccumulator, HomodyneData, homodyne_columns
 from .._interface import Data, Record, record_as
 from .._table import chunks
 from ._checks import of_modes
 from ._plane import plane_cells
 from ._quadrature import quadrature_cells
 from ._record import JointRecord
+from ._references import SharedNoise, shared_noise
 from ._table import PairTable
 
 Samples = HomodyneData | HeterodyneData
+# Not a seed that a simulation of the samples themselves is likely to have.
+_NOISE_SEED = 0x9E3779B97F4A7C15
 
 
 def _require_samples(name: str, data: object) -> Samples:
@@ -35,10 +40,19 @@ def _require_samples(name: str, data: object) -> Samples:
     )
 
 
-def _cells(data: Samples) -> Iterator[np.ndarray]:
-    if isinstance(data, HomodyneData):
-        return (quadrature_cells(x, theta, data._scale) for x, theta in chunks(data._x, data._theta))
-    return (plane_cells(alpha) for (alpha,) in chunks(torch.as_tensor(data._source)))
+def _columns(data: Samples) -> Iterator[tuple[Tensor, ...]]:
+    return (
+        chunks(data._x, data._theta)
+        if isinstance(data, HomodyneData)
+        else chunks(torch.as_tensor(data._source))
+    )
+
+
+def _shared_noise(first: Samples, second: Samples) -> SharedNoise | None:
+    references: list[Any] = [getattr(data, "_reference_outcomes", None) for data in (first, second)]
+    if any(outcomes is None for outcomes in references):
+        return None
+    return shared_noise(*((part.cpu().numpy() for (part,) in chunks(each)) for each in references))
 
 
 class JointData(Data):
@@ -46,6 +60,7 @@ class JointData(Data):
 
     Args:
         first, second: `HomodyneData` or `HeterodyneData` of one length. Each has its own calibration.
+            Two references of one length are paired too, for the noise that the amplifiers share.
 
     >>> import kqse_torch as kq
     >>> data = kq.simulate.joint(kq.states.two_mode_squeezed(6), phases=4, n=1000, seed=0)
@@ -61,6 +76,7 @@ class JointData(Data):
                 f"The two modes must have the same length, since their samples are paired by position, but "
                 f"the first has {len(first)} and the second {len(second)}. Keep the shots that both recorded."
             )
+        self._shared = _shared_noise(self.first, self.second)
 
     @property
     def efficiency(self) -> tuple[float, float]:  # type: ignore[override]
@@ -74,10 +90,10 @@ class JointData(Data):
         return len(self.first)
 
     def _record(self) -> JointRecord:
-        table = PairTable()
-        for both in zip(_cells(self.first), _cells(self.second), strict=True):
-            table.add(np.concatenate(both))
-        return JointRecord.of((self.first, self.second), table)
+        binned = JointAccumulator(self.first._accumulator(), self.second._accumulator(), self._shared)
+        for both in zip(_columns(self.first), _columns(self.second), strict=True):
+            binned.add(*both)
+        return binned._record()
 
     @property
     def _singles(self) -> int:
@@ -101,8 +117,11 @@ class JointAccumulator(Data):
         self,
         first: HomodyneAccumulator | HeterodyneAccumulator,
         second: HomodyneAccumulator | HeterodyneAccumulator,
+        shared: SharedNoise | None = None,
     ) -> None:
         self._own = first, second
+        self._shared = shared
+        self._rng = np.random.default_rng(_NOISE_SEED)
         self._table = PairTable()
 
     @property
@@ -115,18 +134,29 @@ class JointAccumulator(Data):
     def __len__(self) -> int:
         return len(self._own[0])
 
-    def add(self, first: tuple[np.ndarray, ...], second: tuple[np.ndarray, ...]) -> Self:
+    def add(self, first: tuple[ArrayLike, ...], second: tuple[ArrayLike, ...]) -> Self:
         """Add a batch: for each mode (x, theta) or (alpha,), finite and of one length."""
+        noises, variance = np.zeros((2, 2, 1)), 0.0
+        if self._shared is not None and self._shared.seen:
+            noises, variance = self._shared.cancelling(len(first[0]), self._rng)
         cells = []
-        for own, columns in zip(self._own, (first, second), strict=True):
-            tensors = [torch.tensor(column) for column in columns]
-            own.add(*tensors)
+        for own, columns, noise in zip(self._own, (first, second), noises, strict=True):
             if isinstance(own, HomodyneAccumulator):
-                cells.append(quadrature_cells(tensors[0], tensors[1], own._scale))
+                x, theta = homodyne_columns(*columns)
+                (x,) = own._table.dithered([x], own._scale)
+                own._table.count(x, theta, own._scale)
+                cells.append(quadrature_cells(x, theta, own._scale))
             else:
-                cells.append(plane_cells(tensors[0]))
+                alpha = heterodyne_column("alpha", columns[0])
+                parts = own._table.dithered([alpha.real, alpha.imag], math.sqrt(2))
+                re, im = torch.stack([part.double() for part in parts]) + torch.tensor(
+                    noise, device=alpha.device
+                )
+                own._table.count(re, im)
+                own._table.added += variance * len(alpha)
+                cells.append(plane_cells(torch.complex(re, im)))
         self._table.add(np.concatenate(cells))
         return self
 
     def _record(self) -> JointRecord:
-        return JointRecord.of(self._own, self._table)
+        return replace(JointRecord.of(self._own, self._table), shared=self._shared)

@@ -26,22 +26,26 @@ _FEWEST_LEVELS = 4
 # Values may scatter this much more than their shots explain before it matters to an interval.
 _EXCESS_SCATTER = 1.2
 
+# A mix-up of units raises the weight by pi / 2 or more. Below this, a wrong contrast is the likelier cause.
+_OTHER_UNITS = 1.4
+
 _CALIBRATE = (
-    "Give the contrast and offset (--contrast and --offset, or a scan of vacuum as --vacuum), and check the "
-    "units of the axes and of the values (--coordinates, --values)."
+    "A scan of vacuum gives the contrast and the offset, as --vacuum. Give the contrast with --contrast, or "
+    "have it found with --contrast fit. Give any floor with --offset. Check the units of the axes "
+    "(--coordinates). Check those of the values (--values)."
 )
 
 
-def weight(total: float, error: float, cut_off: bool) -> Finding | None:
-    """The state's trace must be 1. A window that cuts the state off explains a weight that is missing."""
+def weight(total: float, error: float) -> Finding | None:
+    """The state's trace must be 1. The sign of W does not depend on it, so only wrong units withhold."""
     if abs(total - 1) <= max(SIGNIFICANT * error, CALIBRATION):
         return None
     if total < -SIGNIFICANT * error:
         effect = "their sign is reversed, which a negative contrast undoes"
     elif total < 1:
         effect = (
-            f"{1 - total:.0%} is missing. A fit of trace 1 puts that where it shows least, mostly into high "
-            "levels, so the small populations and the mean photon number are not reliable"
+            f"{1 - total:.0%} is missing. The contrast may be lower than is taken, the floor below 0, or "
+            "that part outside the window. A fit of trace 1 puts it where it shows least, in high levels"
         )
     else:
         effect = f"that is {total - 1:.0%} in excess. A fit of trace 1 then looks purer than the state is"
@@ -50,15 +54,27 @@ def weight(total: float, error: float, cut_off: bool) -> Finding | None:
         f"The values add up to a weight of {total:.2f} +/- {error:.2f}, where any state has 1: {effect}.",
         _CALIBRATE,
         {"weight": total, "error": error},
-        withholds=not (cut_off and total < 1),
+        withholds=not SIGNIFICANT * error < total < _OTHER_UNITS,
     )
 
 
-def purity(image: Image, contrast_error: float) -> Finding | None:
+def excess(total: float) -> Finding:
+    """Say that the values are larger than any state's, where their sum alone does not show it."""
+    return Finding(
+        "weight",
+        f"The values are too large for any state: the best fit has a trace of {total:.3f}. The intervals "
+        "allow for a contrast that is off by as much.",
+        _CALIBRATE,
+        {"weight": total},
+        withholds=total >= _OTHER_UNITS,
+    )
+
+
+def purity(image: Image, contrast: float, contrast_error: float) -> Finding | None:
     """2 pi times the integral of W^2 is at most 1. Axes in wrong units can break that alone."""
     if image.photons is not None:
         return None
-    scale = math.tau / math.prod(image.steps)
+    scale = math.tau / math.prod(image.steps) / contrast**2
     total = scale * float((image.mass**2 - image.variance).sum())
     error = 2 * math.hypot(scale * math.sqrt((image.variance * image.mass**2).sum()), total * contrast_error)
     if total - 1 <= SIGNIFICANT * error + 2 * CALIBRATION:
@@ -129,8 +145,8 @@ def extent(image: Image) -> Finding | None:
     return Finding(
         "window",
         f"The window cuts the state off: at its edge the values are still {share:.0%} of their peak.",
-        "Measure further out. If the state does end there, the values have an offset: give it with "
-        "--offset, or a scan of vacuum with --vacuum.",
+        "Measure further out. If the state does end there, the values have an offset. Give it with "
+        "--offset. A scan of vacuum gives it too, as --vacuum.",
         {"share": share},
     )
 

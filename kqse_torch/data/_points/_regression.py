@@ -35,12 +35,14 @@ class Regression(NamedTuple):
         rho: The posterior mean in the Fock basis of `frame`. It need be neither positive nor of trace 1.
         trace_error: The posterior's standard deviation of that trace.
         scale: The noise's variance over the one that was given.
+        prior: The variance of each entry under the prior.
         evidence: The log-likelihood of the values, with the matrix integrated out.
     """
 
     rho: Tensor
     trace_error: float
     scale: float
+    prior: float
     evidence: float
     frame: Frame = LABORATORY
 
@@ -86,17 +88,27 @@ def _at_cutoff(design: Tensor, values: Tensor, dim: int, known: bool) -> Regress
     packed = right @ (prior * gains.sqrt() * along / spread[best])
     traces = right[:: dim + 1].sum(0)
     trace_variance = scale * prior * (dim - (traces**2 * (1 - 1 / spread[best])).sum()).clamp(min=0)
-    return Regression(
-        hermitian(packed.reshape(dim, dim)), math.sqrt(trace_variance), scale, float(evidence[best])
-    )
+    rho = hermitian(packed.reshape(dim, dim))
+    return Regression(rho, math.sqrt(trace_variance), scale, scale * float(prior), float(evidence[best]))
 
 
-def regression(measurement: Points, values: Tensor, variance: Tensor | None) -> Regression:
-    """Fit the values; with no `variance[cell]`, one for all is fitted as well, and returned as `scale`."""
+def spread_out(values: Tensor, most: int) -> Tensor:
+    """Return the indices of at most `most` of these values."""
     chosen = torch.arange(len(values), device=values.device)
-    if len(values) > _MOST_CELLS:
-        # Steps of the golden ratio fall evenly on the cells, and keep in step with no row of a grid.
-        chosen = (chosen.double() * (math.sqrt(5) - 1) / 2 % 1).argsort()[:_MOST_CELLS]
+    # Steps of the golden ratio fall evenly on the cells, and keep in step with no row of a grid.
+    return chosen if len(values) <= most else (chosen.double() * (math.sqrt(5) - 1) / 2 % 1).argsort()[:most]
+
+
+def regression(
+    measurement: Points, values: Tensor, variance: Tensor | None, floor: bool = False
+) -> Regression:
+    """Fit the values; with no `variance[cell]`, one for all is fitted as well, and returned as `scale`.
+
+    With `floor`, they may have any offset, and no `variance`.
+    """
+    chosen = spread_out(values, _MOST_CELLS)
+    if floor:
+        values = values - values.median()
     weights = torch.ones_like(values[chosen]) if variance is None else variance[chosen].rsqrt()
     power = values.square() + 1e-300
     centre = complex((measurement.places * power).sum() / power.sum())
@@ -105,10 +117,13 @@ def regression(measurement: Points, values: Tensor, variance: Tensor | None) -> 
     fits: list[Regression] = []
     for dim in _LEVELS:
         design = selected._packed(FockBasis.of(dim, frame=frame)).flatten(1) * weights[:, None]
-        fits.append(_at_cutoff(design, values[chosen] * weights, dim, variance is not None))
+        seen = values[chosen] * weights
+        if floor:
+            design, seen = design - design.mean(0), seen - seen.mean()
+        fits.append(_at_cutoff(design, seen, dim, variance is not None))
         best = max(fits, key=lambda fit: fit.evidence)
         # Levels below a bright state explain nothing, so the search goes on until the state is found.
-        found = best.rho.trace().real > 0.5 or dim**2 > 4 * len(values)
+        found = abs(best.rho.trace().real) > 0.5 or dim**2 > 4 * len(values)
         if found and dim >= _ALWAYS and len(fits) - 1 - _LEVELS.index(len(best.rho)) >= _PATIENCE:
             break
     return best._replace(frame=frame)

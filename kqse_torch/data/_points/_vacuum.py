@@ -31,7 +31,7 @@ def _scale_finding(source: str, scale: float, error: float) -> Finding | None:
         "scale",
         f"The vacuum in {source} is {1 / scale:.3f} +/- {error / scale**2:.3f} times as wide as it should "
         f"be: the displacements are {scale:.3f} times what the axes say{warm}.",
-        "They are used as given. Check their calibration; a factor of 1.41 is that between alpha and (q, p), "
+        "They are used as given. Check their calibration. A factor of 1.41 is that between alpha and (q, p), "
         "which --coordinates sets.",
         {"scale": scale, "error": error},
         withholds=True,
@@ -43,7 +43,7 @@ def _misfit_finding(source: str, share: float) -> Finding:
         "vacuum",
         f"The scan in {source} does not have the shape of a vacuum's: {share:.0%} of its signal's power is "
         "left over. The contrast and offset taken from it are doubtful.",
-        "Check that --vacuum names the scan with no state prepared.",
+        "Check that this is the scan with no state prepared.",
         {"share": share},
         withholds=True,
     )

@@ -6,13 +6,16 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..._core import InputError
+from ..._core import InputError, warn
 from ..._numerics import ArrayLike, checks
 from ...measurements import Characteristic, Parity, PhotonCount, Points, photon_numbers
+from .._calibration import Calibration
 from .._interface import Data
 from .._notes import NO_NOTES, Notes
 from .._values import LEAST_DEVIATION, require_outcomes
 from ._mirrors import find_mirrors
+from ._padding import padding
+from ._readout import fitted_readout
 from ._record import PointRecord
 from ._scatter import estimated_variance
 
@@ -31,7 +34,12 @@ class PointData(Data):
     _kind: type[Points]
 
     def __init__(
-        self, points: ArrayLike, values: ArrayLike, shots: ArrayLike | None, contrast: float, offset: float
+        self,
+        points: ArrayLike,
+        values: ArrayLike,
+        shots: ArrayLike | None,
+        contrast: float | str,
+        offset: float | str,
     ) -> None:
         symbol = self._kind.symbol
         self.values = _measured(values)
@@ -49,13 +57,61 @@ class PointData(Data):
             )
         self._points = self._for_each(symbol, points.to(torch.complex128).resolve_conj())
         self.shots = None if shots is None else self._for_each("shots", _real("shots", shots))
-        self.contrast = checks.scalar("contrast", contrast).item()
-        self.offset = checks.scalar("offset", offset).item()
+        stated = number_or_fit("contrast", contrast), number_or_fit("offset", offset)
+        self.contrast, self.offset = (
+            usual if each is None else each for each, usual in zip(stated, (1.0, 0.0), strict=True)
+        )
         if self.contrast == 0:
             raise InputError("contrast must not be 0: the values would then say nothing of the state.")
         _, values, shots = self._cells()
         if shots is not None:
             require_outcomes(values, shots, self._kind.outcomes)
+        self._leave_out_padding(0.0)
+        self._fit_readout(contrast=stated[0] is None, offset=stated[1] is None)
+
+    def _leave_out_padding(self, zero: float) -> None:
+        """Make NaN of the values that are exactly `zero` only because they were not measured."""
+        whole = self.values
+        parts = [whole.real, whole.imag] if whole.is_complex() else [whole]
+        masks = [padding(part, zero) for part in parts]
+        if not 0 < (count := sum(int(mask.sum()) for mask in masks)) < len(self._cells()[1]):
+            return
+        kept = [part.masked_fill(mask, math.nan) for part, mask in zip(parts, masks, strict=True)]
+        self.values = torch.complex(*kept) if whole.is_complex() else kept[0]
+        measurement, values, _ = self._cells()
+        # Computed values have true zeros, and rounding makes more of them.
+        deviation = (
+            estimated_variance(measurement, values / values.abs().max().clamp(min=1e-300)).max().sqrt()
+        )
+        if (
+            deviation < _EXACT * LEAST_DEVIATION
+            or deviation * values.abs().max() < values.unique().diff().min() / 2
+        ):
+            self.values = whole
+            return
+        text = f"{count:,} values are exact zeros among noisy ones, so they are left out as not measured."
+        self._notes = self._notes.joined(Notes(assumptions=(text,)))
+        warn(text)
+
+    def _fit_readout(self, contrast: bool, offset: bool) -> None:
+        """Take one or both from the values themselves, and note their errors for the intervals."""
+        if not (contrast or offset):
+            return
+        measurement, values, _ = self._cells()
+        fit = fitted_readout(
+            measurement, values, None if contrast else self.contrast, None if offset else self.offset
+        )
+        self.contrast, self.offset = fit.contrast, fit.offset
+        said = [f"contrast {fit.contrast:.4g} +/- {fit.contrast_error:.2g}"] * contrast
+        said += [f"offset {fit.offset:.3g} +/- {fit.offset_error:.2g}"] * offset
+        text = (
+            f"The values themselves give the {' and the '.join(said)}, if the whole state lies in the window."
+        )
+        # The witnesses take these errors as independent of each other and of the values, which they are not.
+        errors = (math.sqrt(2) * error / abs(fit.contrast) for error in fit[2:])
+        known = self._notes.calibration or Calibration()
+        scale, floor = map(math.hypot, errors, (known.scale_error, known.offset_error))
+        self._notes = self._notes.joined(Notes(Calibration(scale_error=scale, offset_error=floor), (text,)))
 
     def _for_each(self, name: str, tensor: Tensor) -> Tensor:
         """Return one entry for each value, by broadcasting."""
@@ -115,6 +171,18 @@ class PointData(Data):
         )
 
 
+def number_or_fit(name: str, value: ArrayLike) -> float | None:
+    """Check a contrast or an offset, which may come as text. "fit" gives None."""
+    if isinstance(value, str):
+        if value.strip().lower() == "fit":
+            return None
+        try:
+            value = float(value)
+        except ValueError as error:
+            raise InputError(f"{name} (--{name}) must be a number or fit, but it is {value!r}.") from error
+    return checks.scalar(name, value).item()
+
+
 def _real(name: str, value: ArrayLike) -> Tensor:
     tensor = checks.as_tensor(name, value)
     if tensor.is_complex() or tensor.dtype == torch.bool:
@@ -143,10 +211,11 @@ class ParityData(PointData):
 
     Args:
         alpha: One complex point for each value, on a grid or scattered.
-        values: Of any shape. NaN means "not measured".
+        values: Of any shape. NaN means "not measured", and so do exact zeros that noise cannot explain.
         shots: The number of outcomes, each +1 or -1, of which a value is the mean: one number, or one for
             each value. Without it the noise is taken as Gaussian, and its size is estimated from the values.
-        contrast, offset: The height of the vacuum's peak above its floor, and that floor.
+        contrast, offset: The height of the vacuum's peak above its floor, and that floor. "fit" takes one
+            from the values, if the window has an empty rim all round the state.
 
     >>> import numpy as np, kqse_torch as kq
     >>> axis = np.linspace(-2.5, 2.5, 31)
@@ -164,8 +233,8 @@ class ParityData(PointData):
         alpha: ArrayLike,
         values: ArrayLike,
         shots: ArrayLike | None = None,
-        contrast: float = 1.0,
-        offset: float = 0.0,
+        contrast: float | str = 1.0,
+        offset: float | str = 0.0,
     ) -> None:
         super().__init__(alpha, values, shots, contrast, offset)
 
@@ -190,8 +259,8 @@ class CharacteristicData(PointData):
         beta: ArrayLike,
         values: ArrayLike,
         shots: ArrayLike | None = None,
-        contrast: float = 1.0,
-        offset: float = 0.0,
+        contrast: float | str = 1.0,
+        offset: float | str = 0.0,
     ) -> None:
         super().__init__(beta, values, shots, contrast, offset)
 
@@ -217,8 +286,8 @@ class PhotonCountData(PointData):
         r: ArrayLike,
         values: ArrayLike,
         shots: ArrayLike | None = None,
-        contrast: float = 1.0,
-        offset: float = 0.0,
+        contrast: float | str = 1.0,
+        offset: float | str = 0.0,
     ) -> None:
         self.r = photon_numbers(r)
         super().__init__(alpha, values, shots, contrast, offset)

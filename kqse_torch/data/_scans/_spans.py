@@ -55,6 +55,6 @@ def off_centre(x: np.ndarray, theta: np.ndarray) -> Finding | None:
         "short-sweeps",
         f"At the fitted phases the mean swings about {offset:.3g}, not about 0. Either the detector has that "
         "offset, or the sweeps are shorter than 180 degrees, and then the phases and the state are wrong.",
-        "Take the offset from a shot-noise trace with --vacuum. If it remains, widen the scan.",
+        "Take the offset from a shot-noise trace with --vacuum. If that does not mend it, widen the scan.",
         {"offset": float(offset), "error": error},
     )

@@ -31,7 +31,7 @@ def _second_mode(verdict: Verdict, mismatch: float, known: bool) -> Finding | No
     if verdict.significance[1] <= SIGNIFICANT or leaked:
         return None
     remedy = (
-        "Check the mode's shape and its delay, or leave out --mode to have it found."
+        "Check the mode's shape and its delay, or let it be found from the traces."
         if known
         else "If the light is in one mode, look for timing jitter, a detuning, or a change of the local "
         "oscillator's power. To choose another mode, give it with --mode."

@@ -51,7 +51,8 @@ def test_weight(gridded, kind, contrast, skew, scan):
     found = findings(data._with(contrast=0.7 / contrast))["weight"]
     assert found.values["weight"] == pytest.approx(contrast, abs=0.06)
     assert ("missing" if contrast < 1 else "in excess") in found.evidence
-    assert found.withholds
+    assert not found.withholds
+    assert all(findings(data._with(contrast=wrong))["weight"].withholds for wrong in (-0.7, 0.4))
 
 
 @pytest.mark.parametrize(

@@ -44,7 +44,7 @@ def test_model_predicts_what_the_state_gives(kind, gridded, frame, tabled, skew,
     points = grid(1.5, 4) + 0.2j if gridded else SCATTERED
     data = scan(kind, MatrixState(rho, frame), None, points, contrast=-0.5, offset=0.1)
     monkeypatch.setattr(
-        "kqse_torch.data._points._record.estimated_variance", lambda _, values: 1 + 0 * values
+        "kqse_torch.data._points._values.estimated_variance", lambda _, values: 1 + 0 * values
     )
     model = record_of(data).model(FockBasis.of(4, frame=frame))
     assert torch.allclose(model.predicted(torch.stack([rho, 2 * rho]))[1], 2 * model.observed, atol=1e-10)

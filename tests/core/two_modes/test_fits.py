@@ -11,7 +11,7 @@ import baselines
 import kqse_torch as kq
 from experiments._two_mode_cases import draw_case
 from kqse_torch._intervals._variances import Variances, least_log_negativity
-from kqse_torch.data import record_of
+from kqse_torch.data import Errors, record_of
 from kqse_torch.estimators._starts import Start
 from kqse_torch.estimators._two_modes import _estimate
 from kqse_torch.estimators._two_modes._likelihood import Likelihood
@@ -141,7 +141,7 @@ def test_strong_squeezing_is_certified_from_the_covariance(squeezed):
 def test_the_bound_from_variances_never_passes_the_log_negativity(db, etas):
     state = kq.states.two_mode_squeezed(db).with_loss(etas)._rotated((0.4, 1.0))
     halves = [record_of(kq.simulate.joint(state, 4, 2000, seed=seed)) for seed in (0, 1)]
-    low = least_log_negativity(*(Variances(half, [[], []]) for half in halves), 2.0)
+    low = least_log_negativity(*(Variances(half, Errors(), 2.0) for half in halves), 2.0)
     assert (low > 0) == (db > 0)
     assert low <= state.log_negativity()
 
@@ -164,7 +164,7 @@ def test_bright_classical_light_under_locked_scans_is_not_certified():
     state = GaussianPair(shared.new_zeros(4), shared + torch.eye(4) / 2)
     theta = np.random.default_rng(0).uniform(0, math.tau, (20_000, 1)) * [1, -1]
     record = record_of(kq.simulate.joint(state, theta, 1, seed=0))
-    low, high = Variances(record, [[], []]).duan_sum(0.99)
+    low, high = Variances(record, Errors(), 2.0).duan_sum(0.99)
     assert low < 2 < high < 2.2
     assert record.locked_scans
 

@@ -1,12 +1,12 @@
 """The layout of two modes, each with its own efficiency and calibration records."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self, cast
 
 from ...._core import InputError
-from ....data import JointAccumulator, JointData
-from ...contents import Contents
+from ....data import JointAccumulator, JointData, SharedNoise, shared_noise
+from ...contents import Array, Contents
 from .._calibration import Placed, outcomes_in, setup_of
 from .._companions import find_in, named
 from .._evidence import is_constant
@@ -29,6 +29,11 @@ def _companion_pairs(files: Sequence[Contents], options: Options) -> list[Pair]:
             "twice, once for each mode, or name its parts with --columns x1=NAME,x2=NAME."
         )
     return [pair for pairs in found for pair in pairs or ()]
+
+
+def _outcomes(record: Samples, setup: Setup) -> Iterator[Array]:
+    tables = [([plan], plan.batches()) for plan in record.plans]
+    return (alpha for ((alpha,),) in converted(tables, [setup], None))
 
 
 @dataclass(frozen=True)
@@ -101,8 +106,8 @@ class Joint(Layout):
             records[mode] = f"{source}, {pairs[0][0].table.describe(record.plans[0].columns[0])}", record
         return records
 
-    def _setups(self, options: Options) -> tuple[list[Setup], list[str]]:
-        """Return how to build each mode's data, and a phrase for each."""
+    def _setups(self, options: Options) -> tuple[list[Setup], list[str], SharedNoise | None]:
+        """Return how to build each mode's data, a phrase for each, and the noise that they share."""
         vacuum, dark = (self._beside(given, options, (0, 1)) for given in (options.vacuum, options.dark))
         heterodyne = [mode for mode in (0, 1) if self.signals[mode].heterodyne]
         if options.reference and (options.dark or not heterodyne):
@@ -119,7 +124,10 @@ class Joint(Layout):
             setup, note = setup_of(quiet, efficiency, scale, dark.get(mode), references.get(mode))
             setups.append(setup)
             notes.append(f"{_NAMES[mode]}: {self.signals[mode].describe()}; {note}")
-        return setups, notes
+        paired = [record for _, record in references.values() if isinstance(record, Samples)]
+        if len(paired) < 2:
+            return setups, notes, None
+        return setups, notes, shared_noise(*map(_outcomes, paired, setups))
 
     def read(self, options: Options) -> Loaded:
         signals = self.signals
@@ -127,9 +135,9 @@ class Joint(Layout):
             match_voltages(signal.plans)
             if not signal.heterodyne:
                 give_units(signal.plans, options)
-        setups, notes = self._setups(options)
+        setups, notes, shared = self._setups(options)
         first, second = (setups[m].applied(signals[m].accumulator(setups[m], options)) for m in (0, 1))
-        binned = JointAccumulator(cast(Any, first), cast(Any, second))
+        binned = JointAccumulator(cast(Any, first), cast(Any, second), shared)
         # Two modes take the memory of twice the samples.
         stream = Samples(signals[0].plans + signals[1].plans).streams(options)
         kept = [[] if stream else signal.room(options) for signal in signals]
@@ -142,4 +150,4 @@ class Joint(Layout):
         if stream:
             return Loaded(binned, notes, counted="pairs of samples")
         first, second = (setups[m].applied(signals[m].data(kept[m], setups[m], options)) for m in (0, 1))
-        return Loaded(JointData(first, second), notes, binned, "pairs of samples")
+        return Loaded(JointData(first, second)._with(_shared=shared), notes, binned, "pairs of samples")

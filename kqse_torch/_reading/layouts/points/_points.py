@@ -23,13 +23,22 @@ _SPELLINGS = {"photon-counts": "photon-count", "photons": "photon-count", "count
 
 def _data(scan: Scan, units: Units, options: Options) -> PointData:
     """Make the data, with --contrast and --offset applied to the values in the package's units."""
+    data = _converted(scan, units, options)
+    if units.shift:
+        data._leave_out_padding(units.shift)
+    return data
+
+
+def _converted(scan: Scan, units: Units, options: Options) -> PointData:
     assert scan.points is not None
     points = (scan.points.conj() if options.reverse_phase else scan.points) * units.point
     values = scan.values * 1
     for part in (values.real, values.imag) if np.iscomplexobj(values) else (values,):
         part[...] = units.gain * part + units.shift
     shots = options.shots if isinstance(options.shots, int) else scan.shots
-    readout = (shots, 1.0 if options.contrast is None else options.contrast, options.offset or 0.0)
+    # What is to be fitted waits for any scan of vacuum.
+    contrast = options.contrast if isinstance(options.contrast, float) else 1.0
+    readout = (shots, contrast, options.offset if isinstance(options.offset, float) else 0.0)
     try:
         if options.kind == "characteristic":
             return CharacteristicData(points, values, *readout)
@@ -47,7 +56,7 @@ def _data(scan: Scan, units: Units, options: Options) -> PointData:
 
 def _vacuum(signal: Scan, options: Options) -> Scan:
     """Read the scan of vacuum, which has the signal's units, and its points unless it gives its own."""
-    if options.contrast is not None or options.offset is not None:
+    if {options.contrast, options.offset} - {None, "fit"}:
         raise InputError("--vacuum gives the contrast and the offset. Leave out --contrast and --offset.")
     vacuum = find_in(pooled(options.vacuum), scan_in, options, "value")
     if np.array_equal(vacuum.values, signal.values, equal_nan=True):
@@ -113,6 +122,7 @@ class Points(Layout):
             notes.append(note)
         elif options.contrast is None and options.offset is None:
             notes.append("contrast 1 and offset 0 assumed")
+        data._fit_readout(contrast=options.contrast == "fit", offset=options.offset == "fit")
         if data.shots is None:
             notes.append("noise estimated from the values")
         return Loaded(data, notes, counted="points")

@@ -123,9 +123,13 @@ def units_of(scan: Scan, options: Options) -> Units:
         taken = f"the probability of {sign:+d}"
     else:
         taken = "means of +1 and -1"
-        if not characteristic and not (options.coordinates or scan.coordinates or options.vacuum):
-            total = lattice_sum(scan.points, scan.values - (options.offset or 0.0))
-            if total is not None and (weight := total * 2 / math.pi / (options.contrast or 1.0)) > _EXCESS:
+        fitted = "fit" in (options.contrast, options.offset)
+        if not characteristic and not (options.coordinates or scan.coordinates or options.vacuum or fitted):
+            total = lattice_sum(scan.points, scan.values - float(options.offset or 0.0))
+            if (
+                total is not None
+                and (weight := total * 2 / math.pi / float(options.contrast or 1.0)) > _EXCESS
+            ):
                 raise InputError(
                     f"Over axes of alpha, the parities in {scan.source} add up to a weight of {weight:.2f}, "
                     "where a state has 1. If the axes are (q, p), give --coordinates qp; otherwise "
