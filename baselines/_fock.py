@@ -18,10 +18,12 @@ def one_mode(method: str, data: Data) -> Record:
     return screened(record)
 
 
-def result(method: str, record: Record, basis: FockBasis, rho: Tensor) -> MatrixState | MatrixPair:
+def result(
+    method: str, record: Record, basis: FockBasis, rho: Tensor, check: bool = True
+) -> MatrixState | MatrixPair:
     """Return the state with this matrix, and warn if a mode presses against its last Fock levels."""
     state = basis.state(record.resolved(rho))
-    for mode, dim in enumerate(basis.dims):
+    for mode, dim in enumerate(basis.dims if check else ()):
         weight = float(state._reduced(mode).photon_distribution(dim)[-2 if dim > 5 else -1 :].sum())
         if weight > _PILE_UP and not (record.dims and dim == record.dims[mode]):
             where = f", {('first', 'second')[mode]} mode" if record.modes == 2 else ""

@@ -1,6 +1,6 @@
 """The experiments. Run one from a checkout with `python -m experiments.NAME`.
 
-`Run` and `run_all` make a study of one's own; docs/experiments.md shows how.
+`Run` and `run_all` are the runner under `kq.study`, for scores that are arrays: see docs/experiments.md.
 """
 
 from ._runner import Run, run_all

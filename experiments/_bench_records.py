@@ -1,6 +1,7 @@
 """Records as they come off the bench, each with the method that reads it and the scores of the result."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -17,6 +18,8 @@ from ._random_scans import Scan
 
 POINTS = 160
 
+Fit = Callable[[kq.HomodyneData], State]
+
 
 @dataclass(frozen=True)
 class Scanned:
@@ -30,13 +33,13 @@ class Scanned:
         return kq.simulate.homodyne(state, theta, 1, seed=seed)
 
 
-def with_fitted_phases(data: kq.HomodyneData) -> State | None:
+def with_fitted_phases(fit: Fit, data: kq.HomodyneData) -> State | None:
     """Return the estimate from the samples alone, or None if they are refused."""
     try:
         fitted = kq.HomodyneData.from_scan(data.x)
     except InputError:
         return None
-    return kq.KQSE().fit(fitted)
+    return fit(fitted)
 
 
 def turned_fidelity(estimate: State | None, truth: State) -> dict[str, float]:
@@ -81,14 +84,14 @@ class Detector:
         return Shots(signal, data.theta.numpy(), vacuum, mode)
 
 
-def from_traces(shots: Shots) -> tuple[State | None, float]:
+def from_traces(fit: Fit, shots: Shots) -> tuple[State | None, float]:
     """Return the estimate, or None if no mode is found, and the squared overlap with the true mode."""
     try:
         data = kq.HomodyneData.from_traces(shots.traces, shots.theta, shots.vacuum)
     except InputError:
         return None, math.nan
     assert data.mode is not None
-    return kq.KQSE().fit(data), float(data.mode.numpy() @ shots.mode) ** 2
+    return fit(data), float(data.mode.numpy() @ shots.mode) ** 2
 
 
 def trace_scores(result: tuple[State | None, float], truth: State) -> dict[str, float]:
@@ -100,12 +103,12 @@ def plain_fidelity(estimate: State, truth: State) -> dict[str, torch.Tensor]:
     return {"fidelity": estimate.fidelity(truth)}
 
 
-def ignoring_phase_noise(data: kq.HomodyneData) -> State:
-    return kq.KQSE().fit(kq.HomodyneData(data.x, data.theta))
+def ignoring_phase_noise(fit: Fit, data: kq.HomodyneData) -> State:
+    return fit(kq.HomodyneData(data.x, data.theta))
 
 
-def with_intervals(data: kq.HomodyneData) -> tuple[State, Any]:
-    return kq.KQSE().fit(data), kq.confidence(data)
+def with_intervals(fit: Fit, data: kq.HomodyneData) -> tuple[State, Any]:
+    return fit(data), kq.confidence(data)
 
 
 def one_photon(result: tuple[State, Any], truth: State) -> dict[str, float]:

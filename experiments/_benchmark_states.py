@@ -9,6 +9,9 @@ import qutip
 
 import kqse_torch as kq
 from kqse_torch import State, states
+from kqse_torch._cutoffs import careful_cutoff, holding_dimension
+
+__all__ = ["CASES", "FURTHER", "NAMED", "careful_cutoff", "holding_dimension", "sampler"]
 
 
 class Case(NamedTuple):
@@ -81,14 +84,3 @@ CASES = NAMED | FURTHER
 def sampler(name: str) -> Callable[..., kq.HomodyneData]:
     """Return the case's data recipe, a function of `(state, seed=)`."""
     return partial(kq.simulate.homodyne, phases=CASES[name].phases, n=CASES[name].samples)
-
-
-def holding_dimension(state: State) -> int:
-    """Return the number of Fock levels that hold 99.9% of the state."""
-    return int((state.photon_distribution(200).cumsum(0) < 0.999).sum()) + 1
-
-
-def careful_cutoff(state: State) -> int:
-    """Return the cutoff that a careful user would pick for maximum likelihood."""
-    dim = holding_dimension(state)
-    return dim + 4 if dim >= 50 else max(10, 2 * dim)

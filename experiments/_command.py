@@ -10,15 +10,19 @@ if __name__ == "__main__":
 
 import argparse
 import sys
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import Any, TypeVar
 
-from kqse_torch import InputError
+from kqse_torch import InputError, study
 from kqse_torch._core import plain_figures
+from kqse_torch._methods import method_names, require_method
 from kqse_torch.cli import collected_warnings, explained, show, tell
 
 from ._report import Report, Table, write_report
-from ._runner import Key, Result, Run, run_groups
+from ._runner import Result, Run, run_all
+
+Key = TypeVar("Key", bound=Hashable)
 
 
 class Options(argparse.Namespace):
@@ -32,17 +36,29 @@ class Options(argparse.Namespace):
 
     def run(self, groups: Mapping[Key, Sequence[Run]]) -> dict[Key, list[Result]]:
         """Make or reuse the runs, which are kept in `out`/runs."""
-        return run_groups(groups, self.out / "runs", jobs=self.jobs, scheduler=self.scheduler)
+        runs = [run for group in groups.values() for run in group]
+        results = iter(run_all(runs, self.out / "runs", jobs=self.jobs, scheduler=self.scheduler))
+        return {key: [next(results) for _ in group] for key, group in groups.items()}
+
+    def study(self, methods: Any, cases: Any, seeds: int | Iterable[int]) -> study.Result:
+        """The same for a study."""
+        return study.run(methods, cases, seeds, folder=self.out, jobs=self.jobs, scheduler=self.scheduler)
 
     def chosen(self, names: Iterable[str], others: Iterable[str] = ()) -> list[str]:
-        """Return the methods that --methods picks from `names` and `others`; without it, `names`."""
+        """Return what --methods picks, from `names`, `others` and any method at all; without it, `names`."""
         if self.methods is None:
             return list(names)
-        allowed = list(dict.fromkeys([*names, *others]))
-        picked = list(dict.fromkeys(name.strip() for name in self.methods.split(",")))
+        known, picked = (
+            {*names, *others},
+            list(dict.fromkeys(name.strip() for name in self.methods.split(","))),
+        )
         for name in picked:
-            if name not in allowed:
-                raise InputError(f"There is no method '{name}' here. Choose from {', '.join(allowed)}.")
+            try:
+                if name not in known:
+                    require_method(name.partition("@")[0])
+            except InputError as error:
+                own = ", ".join(sorted(each for each in known - {*method_names()} if "@" not in each))
+                raise InputError(f"{error} This experiment also takes {own}." if own else error) from error
         return picked
 
 
@@ -56,7 +72,7 @@ def parser(name: str, description: str | None) -> argparse.ArgumentParser:
     flags.add_argument(
         "--out", type=Path, metavar="DIR", help=f"default: results/{name}, or results/{name}-quick"
     )
-    flags.add_argument("--methods", metavar="A,B", help="only these methods")
+    flags.add_argument("--methods", metavar="A,B", help="these methods: registered names, or module:name")
     workers = flags.add_mutually_exclusive_group()
     workers.add_argument("--jobs", type=int, metavar="N", help="local processes; default: one for each core")
     workers.add_argument("--scheduler", metavar="ADDRESS", help="make the runs on this Dask cluster")

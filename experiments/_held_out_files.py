@@ -10,6 +10,7 @@ from kqse_torch._methods import Method
 from kqse_torch.cli import tell
 
 from ._report import Cell, Table
+from ._study import label
 
 # Each record's files, and the cutoffs that its owners or a careful user would try.
 _RECORDS = {
@@ -20,9 +21,11 @@ _RECORDS = {
 }
 
 
-def _row(name: str, paths: list[Path], cutoffs: tuple[int, ...]) -> dict[str, Cell]:
+def _row(name: str, paths: list[Path], cutoffs: tuple[int, ...], ours: list[str]) -> dict[str, Cell]:
     tell(f"Comparing on the {name}.")
-    methods: dict[str, Method] = {"KQSE()": kq.KQSE(), "KQSE(refine=False)": kq.KQSE(refine=False)}
+    # Here there is no true state to take a cutoff from.
+    named = {label(name): name for name in (each.partition("@")[0] for each in ours)}
+    methods: dict[str, Method | str] = {**named}
     for dim in cutoffs:
         methods |= {f"MaxLik({dim})": baselines.MaxLik(dim), f"Convex({dim})": baselines.Convex(dim)}
     with warnings.catch_warnings():
@@ -31,18 +34,19 @@ def _row(name: str, paths: list[Path], cutoffs: tuple[int, ...]) -> dict[str, Ce
         table = kq.compare(methods, kq.load(paths))
     best = table.rows[0]
     row: dict[str, Cell] = {"record": name, "held out": table.held_out, "best method": best.method}
-    for label in ("KQSE()", "KQSE(refine=False)"):
-        own = table[label]
-        behind = (best.log_likelihood or 0.0) - (own.log_likelihood or 0.0)
-        row[label] = behind / own.log_likelihood_error if own.log_likelihood_error else 0.0
+    for method in named:
+        own, row[method] = table[method], None
+        if own.log_likelihood is not None:
+            behind = (best.log_likelihood or 0.0) - own.log_likelihood
+            row[method] = behind / own.log_likelihood_error if own.log_likelihood_error else 0.0
     return row
 
 
-def held_out_table() -> Table | None:
+def held_out_table(ours: list[str]) -> Table | None:
     """Return a row for each record that is there, or `None` if none is."""
     folder = os.environ.get("KQSE_DATA")
     rows = [
-        _row(name, paths, cutoffs)
+        _row(name, paths, cutoffs, ours)
         for name, (pattern, cutoffs) in _RECORDS.items()
         if folder and (paths := sorted(Path(folder).glob(pattern)))
     ]

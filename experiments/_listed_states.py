@@ -7,28 +7,18 @@ from typing import Any
 
 import numpy as np
 
-import baselines
 import kqse_torch as kq
 from kqse_torch.data import Data
 
-from . import _study
-from ._benchmark_states import CASES, careful_cutoff, holding_dimension, sampler
+from ._benchmark_states import CASES, sampler
 from ._command import Options
 from ._report import Cell, Mean, Table
-from ._runner import Result, Run
+from ._study import label
 
-OURS = {"kqse": kq.KQSE(), "kqse-direct": kq.KQSE(refine=False)}
-LABELS = {name: _study.label(name) for name in OURS}
+OURS = ("kqse", "kqse-direct")
 # The estimator's constants were chosen on smaller seeds than these.
 SEEDS = range(1000, 1008)
-
-
-def score(estimate: kq.State, truth: kq.State) -> dict[str, Any]:
-    return {"ise": kq.metrics.ise(estimate, truth)}
-
-
-def mean_ise(results: list[Result]) -> Mean:
-    return Mean.of(result.scores["ise"] for result in results)
+_CAREFUL, _BEST = "maxlik@careful", "maxlik@best"
 
 
 def scanned(state: kq.State, seed: int) -> Data:
@@ -65,42 +55,26 @@ MEASUREMENTS: dict[str, Callable[..., Data]] = {
 }
 
 
-def _cutoffs(state: kq.State, sweep: bool) -> list[int]:
-    """The careful user's cutoff, then the others among which the truth picks the best."""
-    careful, held = careful_cutoff(state), holding_dimension(state)
-    others = {
-        max(2, round(share * held) + extra)
-        for share, extra in ((0.6, 0), (0.8, 0), (1, 0), (1.1, 1), (1.3, 2))
-    }
-    return [careful, *sorted(others - {careful})] if sweep else [careful]
+def _mean_errors(result: kq.study.Result) -> dict[Any, Mean]:
+    return {key: Mean.of(errors) for key, errors in result.runs.groupby(["case", "method"])["ise"]}
 
 
 def listed_table(options: Options, sweep: bool) -> Table:
     """Return each state's ratios to maximum likelihood; with `sweep`, also that of its best cutoff."""
-    ours, seeds = options.chosen(OURS), SEEDS[: 2 if options.quick else None]
+    ours, seeds = [*options.chosen(OURS), *[_BEST] * sweep], SEEDS[: 2 if options.quick else None]
     names = ["kitten", "lossy photon"] if options.quick else list(CASES)
-    groups: dict[tuple[str, str | int], list[Run]] = {}
-    cutoffs = {}
-    for name in names:
-        state = CASES[name].build()
-        cutoffs[name] = _cutoffs(state, sweep)
-        methods: dict[str | int, Any] = {key: OURS[key] for key in ours}
-        methods |= {dim: baselines.MaxLik(dim) for dim in cutoffs[name]}
-        for key, method in methods.items():
-            groups[name, key] = [Run(state, sampler(name), method, seed, score) for seed in seeds]
-    errors = {key: mean_ise(results) for key, results in options.run(groups).items()}
+    cases = {name: kq.study.Case(CASES[name].build(), sampler(name)) for name in names}
+    result = options.study(list(dict.fromkeys([*ours, _CAREFUL])), cases, seeds)
+    errors, cutoffs = _mean_errors(result), result.runs.groupby(["case", "method"])["dim"].median()
     rows = []
     for name in names:
-        careful = errors[name, cutoffs[name][0]]
-        row: dict[str, Cell] = {"state": name, "MaxLik ISE": careful, "cutoff": cutoffs[name][0]}
-        for key in ours:
-            value, error = errors[name, key]
-            row[LABELS[key]] = Mean(value / careful.value, error and error / careful.value)
-        if sweep:
-            best = min(cutoffs[name], key=lambda dim: errors[name, dim].value)
-            row |= {"MaxLik, best cutoff": errors[name, best].value / careful.value, "best cutoff": best}
-        rows.append(row)
-    caption = "Maximum likelihood's Wigner ISE, and the others' as ratios to it."
+        careful = errors[name, _CAREFUL]
+        row: dict[str, Cell] = {"state": name, "MaxLik ISE": careful, "cutoff": int(cutoffs[name, _CAREFUL])}
+        for method in ours:
+            value, error = errors[name, method]
+            row[label(method)] = Mean(value / careful.value, error and error / careful.value)
+        rows.append(row | ({"best cutoff": round(cutoffs[name, _BEST])} if sweep else {}))
+    caption = "Maximum likelihood's Wigner ISE at the careful cutoff, and the others' as ratios to it."
     return Table(f"{caption} Means of {len(seeds)} seeds.", rows)
 
 
@@ -108,15 +82,9 @@ def measurements_table(options: Options) -> Table:
     """Return the small cat's error under each kind of measurement."""
     ours, seeds = options.chosen(OURS), SEEDS[: 2 if options.quick else None]
     kinds = ["36 random phases x 2,000"] if options.quick else list(MEASUREMENTS)
-    cat = CASES["small cat"].build()
-    results = options.run(
-        {
-            (kind, key): [Run(cat, MEASUREMENTS[kind], OURS[key], seed, score) for seed in seeds]
-            for kind in kinds
-            for key in ours
-        }
-    )
+    cases = {kind: kq.study.Case(CASES["small cat"].build(), MEASUREMENTS[kind]) for kind in kinds}
+    errors = _mean_errors(options.study(ours, cases, seeds))
     rows: list[dict[str, Cell]] = [
-        {"data": kind, **{LABELS[key]: mean_ise(results[kind, key]) for key in ours}} for kind in kinds
+        {"data": kind, **{label(m): errors[kind, m] for m in ours}} for kind in kinds
     ]
     return Table(f"Wigner ISE on the small cat. Means of {len(seeds)} seeds.", rows)

@@ -1,124 +1,23 @@
-"""An experiment's output: each table as CSV, Markdown and LaTeX, and each figure as PNG and PDF."""
+"""An experiment's output: tables and figures by name."""
 
-import csv
-import io
-import math
-from collections.abc import Iterable, Mapping, Sequence
+import re
 from pathlib import Path
-from typing import NamedTuple, Self
 
-import numpy as np
 from matplotlib.figure import Figure
 
-from kqse_torch._core import csv_text, figure_files, printable, write_files
+from kqse_torch._core import write_files
+from kqse_torch.study import Cell, Mean, Slope, Table, report_files
 
-_DPI = 110
-# A small error gets more decimal places so that it does not show as 0, up to this many.
-_MOST_PLACES = 5
-_LATEX = str.maketrans(
-    {character: "\\" + character for character in "&%$#_{}"}
-    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
-    | {"<": "$<$", ">": "$>$", "|": "$|$", "±": r"$\pm$"}
-)
+__all__ = ["Cell", "Mean", "Report", "Slope", "Table", "file_name", "write_report"]
 
-
-class Mean(NamedTuple):
-    """A value and its standard error, which one run alone does not have."""
-
-    value: float
-    error: float | None = None
-
-    @classmethod
-    def of(cls, values: Iterable[float | np.ndarray]) -> Self:
-        runs = np.array([float(value) for value in values])
-        error = float(runs.std(ddof=1) / math.sqrt(len(runs))) if len(runs) > 1 else None
-        return cls(float(runs.mean()), error)
-
-
-class Slope(Mean):
-    """A value of order 1 or less, which is shown to two decimal places."""
-
-
-Cell = str | int | float | Mean | None
-
-
-class Table(NamedTuple):
-    """Rows that map the same headings to cells. CSV keeps every digit, and gives errors their own column."""
-
-    caption: str
-    rows: Sequence[Mapping[str, Cell]]
-
-    def csv(self) -> str:
-        paired = {name for row in self.rows for name, cell in row.items() if isinstance(cell, Mean)}
-        text = io.StringIO()
-        writer = csv.writer(text, lineterminator="\n")
-        headings = ([name, f"{name} standard error"][: 1 + (name in paired)] for name in self.rows[0])
-        writer.writerow(csv_text(name) for names in headings for name in names)
-        for row in self.rows:
-            cells: list[Cell] = []
-            for name in self.rows[0]:
-                cell = row[name]
-                cells += cell if isinstance(cell, Mean) else [cell, None][: 1 + (name in paired)]
-            writer.writerow(csv_text(cell) if isinstance(cell, str) else cell for cell in cells)
-        return text.getvalue()
-
-    def markdown(self) -> str:
-        heading, *body = ([cell.replace("|", r"\|") for cell in line] for line in self._lines())
-        lines = (f"| {' | '.join(line)} |\n" for line in (heading, ["---"] * len(heading), *body))
-        return f"{printable(self.caption)}\n\n{''.join(lines)}"
-
-    def latex(self) -> str:
-        """Return a `table` environment that needs no package."""
-        heading, *body = (" & ".join(c.translate(_LATEX) for c in line) + r" \\" for line in self._lines())
-        lines = [
-            r"\begin{table}",
-            rf"\caption{{{printable(self.caption).translate(_LATEX)}}}",
-            r"\centering\small",
-            rf"\begin{{tabular}}{{{'l' * len(self.rows[0])}}}",
-            *(r"\hline", heading, r"\hline", *body, r"\hline"),
-            r"\end{tabular}",
-            r"\end{table}",
-        ]
-        return "\n".join(lines) + "\n"
-
-    def _lines(self) -> list[list[str]]:
-        headings = list(self.rows[0])
-        return [list(map(_shown, headings)), *([_shown(row[name]) for name in headings] for row in self.rows)]
-
-
-def _shown(cell: Cell) -> str:
-    """Show three digits, with the error to the same decimal place: (4.58 ± 0.02)e-3."""
-    if cell is None:
-        return ""
-    if isinstance(cell, Slope):
-        return " ± ".join(f"{part:.2f}" for part in cell if part is not None)
-    if not isinstance(cell, float | Mean):
-        return printable(cell)
-    value, error = cell if isinstance(cell, Mean) else (cell, None)
-    if not math.isfinite(value + (error or 0)):
-        return str(value)
-    exponent = int(f"{max(abs(value), error or 0):.2e}".partition("e")[2])
-    plain = -1 <= exponent <= 2
-    scale, places = (1.0, 2 - exponent) if plain else (10.0**exponent, 2)
-    while error and error / scale < 0.5 * 10**-places and places < _MOST_PLACES:
-        places += 1
-    text = " ± ".join(f"{part / scale:.{places}f}" for part in (value, error) if part is not None)
-    if plain:
-        return text
-    return f"{text}e{exponent}" if error is None else f"({text})e{exponent}"
-
-
-# A file name without its ending -> what goes in it.
 Report = dict[str, Table | Figure]
+
+
+def file_name(method: str) -> str:
+    """Return a method's name in characters that any file system takes."""
+    return re.sub(r"[^\w-]", "-", method)
 
 
 def write_report(folder: Path, report: Report) -> None:
     """Write every file, or none."""
-    files = {}
-    for name, item in report.items():
-        if isinstance(item, Table):
-            for ending, text in (("csv", item.csv()), ("md", item.markdown()), ("tex", item.latex())):
-                files[folder / f"{name}.{ending}"] = text.encode()
-            continue
-        files |= {folder / file: content for file, content in figure_files(item, name, _DPI).items()}
-    write_files(files)
+    write_files({folder / name: content for name, content in report_files(report).items()})

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from kqse_torch import PaperKQSE, State
-from kqse_torch._methods import Method, create_method, method_names, takes
+from kqse_torch._methods import Method, create_method, takes
 from kqse_torch.data import Data
 
 from . import _published
@@ -40,6 +40,8 @@ _LABELS = {
     "bayesian": "Bayesian",
     "convex": "Convex",
     "cgan": "CGAN",
+    "pattern-functions": "PatternFunctions",
+    "back-projection": "BackProjection",
 }
 
 # A method's name, and its Fock cutoff if it has one.
@@ -47,16 +49,17 @@ Entry = tuple[str, int | None]
 
 
 def label(name: str, dim: int | None = None) -> str:
-    return _LABELS.get(name, name) + (f", cutoff {dim}" if dim else "")
+    name, _, cutoff = name.partition("@")
+    return _LABELS.get(name, name) + (f", cutoff {dim}" if dim else f", {cutoff} cutoff" if cutoff else "")
 
 
 def _takes(name: str, argument: str) -> bool:
-    return name in method_names() and takes(name, argument)
+    return name not in (*_VARIANTS, "oracle") and takes(name, argument)
 
 
 def entries(options: Options, names: Iterable[str], cutoffs: Iterable[int]) -> list[Entry]:
-    """Return the chosen methods, at each cutoff if they take one. Any registered one may be chosen."""
-    chosen = options.chosen(names, [*_VARIANTS, "oracle", *method_names()])
+    """Return the chosen methods, at each cutoff if they take one. Any method may be chosen."""
+    chosen = options.chosen(names, [*_VARIANTS, "oracle"])
     cut = [name for name in chosen if _takes(name, "dim")]
     return [
         *((name, None) for name in chosen if name not in cut),

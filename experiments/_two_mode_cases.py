@@ -98,12 +98,6 @@ def levels_holding(pair: kq.TwoModeState, share: float) -> tuple[int, int]:
     return first, second
 
 
-def careful_cutoff(pair: kq.TwoModeState) -> int:
-    """Return the levels a mode that hold 99.9% of the state, plus two."""
-    held = pair.photon_distribution(64).cumsum(0).cumsum(1).diagonal()
-    return int((held < 0.999).sum()) + 3
-
-
 @dataclass(frozen=True)
 class Measure:
     """About `samples` pairs, at `phases` x `phases` fixed phases or, for `None`, with both phases scanned.

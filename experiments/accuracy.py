@@ -1,113 +1,93 @@
-"""KQSE against converged maximum likelihood: on random lab cases, listed states and measured files."""
+"""Every method's error and time on the suites "lab" and "mixed"; and on listed states and measured files."""
 
-from dataclasses import replace
-from functools import partial
-from typing import NamedTuple
+import operator
+from functools import reduce
 
-import numpy as np
 from matplotlib.figure import Figure
 
-import baselines
 import kqse_torch as kq
-from kqse_torch._methods import Method
 from kqse_torch._numerics import checks
-from kqse_torch.data import Data
+from kqse_torch.study import ratio_cells
 
 from ._command import Options, main, parser
 from ._held_out_files import held_out_table
-from ._lab_cases import LabCase, lab_cases
-from ._listed_states import LABELS, OURS, listed_table, mean_ise, measurements_table, score
+from ._listed_states import OURS, listed_table, measurements_table
 from ._report import Cell, Report, Table
-from ._runner import Run
 
 PARTS = ("lab", "mixed", "listed", "measurements", "files")
 # The estimator was developed on the cases of smaller seeds.
 SEED, CASES = 2027, 80
-_TITLES = {"lab": "lab cases", "mixed": "other mixed states"}
+OWN, BEST = "maxlik", "maxlik@best"
+METHODS = (
+    *("kqse", "kqse-refined", "kqse-direct", "kqse-linear", "kqse-paper", OWN, BEST, "maxlik@careful"),
+    *("pattern-functions@best", "back-projection", "convex", "gmm", "bayesian", "cgan"),
+)
+# The slow methods get one data set of this many cases of each suite.
+_FEW = {"convex": 10, "gmm": 3, "bayesian": 3, "cgan": 3}
+# These take homodyne data, at an efficiency over this.
+_HOMODYNE = {"pattern-functions": 0.5, "back-projection": 0}
 
 
-class Outcome(NamedTuple):
-    """One case: maximum likelihood's mean ISE and time, and each of our methods' as a ratio to those."""
-
-    case: LabCase
-    ise: float
-    seconds: float
-    errors: dict[str, float]
-    times: dict[str, float]
-
-
-def _data(case: LabCase, state: kq.State, seed: int) -> Data:
-    return case.data(seed)
+def _share(options: Options, method: str, suite: list[kq.study.Case]) -> tuple[tuple[int, ...], int]:
+    """Return the cases that a method runs on, and the number of data sets of each."""
+    name, cases = method.partition("@")[0], list(enumerate(suite))
+    if name in _HOMODYNE:
+        homodyne = [(k, case) for k, case in cases if case.labels["measurement"] == "homodyne"]
+        cases = [(k, case) for k, case in homodyne if float(case.labels["efficiency"] or 0) > _HOMODYNE[name]]
+    return tuple(k for k, _ in cases[: _FEW.get(name)]), 1 if options.quick or name in _FEW else 2
 
 
-def outcomes(options: Options, cases: list[LabCase], sets: int) -> list[Outcome]:
-    """Fit `sets` data sets of each case by every method."""
-    ours = options.chosen(OURS)
-    groups = {}
-    for case in cases:
-        methods: dict[str, Method] = {"maxlik": baselines.MaxLik(case.cutoff())}
-        for key, method in (methods | {key: OURS[key] for key in ours}).items():
-            groups[case, key] = [
-                Run(case.state(), partial(_data, case), method, k, score) for k in range(sets)
-            ]
-    results = options.run(groups)
-    ise = {key: mean_ise(runs).value for key, runs in results.items()}
-    seconds = {key: sum(run.seconds for run in runs) / sets for key, runs in results.items()}
+def _results(options: Options, methods: list[str], suite: list[kq.study.Case]) -> kq.study.Result:
+    groups = dict[tuple[tuple[int, ...], int], list[str]]()
+    for method in methods:
+        groups.setdefault(_share(options, method, suite), []).append(method)
+    studies = [
+        options.study(names, {k: suite[k] for k in cases}, seeds)
+        for (cases, seeds), names in groups.items()
+        if cases
+    ]
+    return reduce(operator.add, studies)
+
+
+def _summary(name: str, result: kq.study.Result) -> list[dict[str, Cell]]:
+    own, best = (result.versus(yardstick).to_dict("index") for yardstick in (OWN, BEST))
     return [
-        Outcome(
-            case,
-            ise[case, "maxlik"],
-            seconds[case, "maxlik"],
-            {LABELS[key]: ise[case, key] / ise[case, "maxlik"] for key in ours},
-            {LABELS[key]: seconds[case, key] / max(seconds[case, "maxlik"], 1e-9) for key in ours},
-        )
-        for case in cases
-    ]
-
-
-def _summary(title: str, found: list[Outcome]) -> list[dict[str, Cell]]:
-    rows: list[dict[str, Cell]] = []
-    for label in found[0].errors:
-        errors = np.array([outcome.errors[label] for outcome in found])
-        median, high, worst = np.quantile(errors, [0.5, 0.9, 1]).tolist()
-        rows.append(
-            {
-                "cases": f"{len(found)} {title}",
-                "method": label,
-                "median": median,
-                "90th percentile": high,
-                "worst": worst,
-                "cases lost": int((errors > 1).sum()),
-            }
-        )
-    return rows
-
-
-def _each_case(found: list[Outcome]) -> Table:
-    rows: list[dict[str, Cell]] = [
         {
-            "case": str(outcome.case),
-            "MaxLik ISE": outcome.ise,
-            **outcome.errors,
-            "MaxLik, s": outcome.seconds,
-            **{f"time of {label}": ratio for label, ratio in outcome.times.items()},
+            "suite": name,
+            "method": method,
+            "cases": runs["case"].nunique(),
+            "failed": int(runs["error"].count()),
         }
-        for outcome in found
+        | {"ISE": runs.groupby("case")["ise"].mean().median(), "seconds": runs["seconds"].median()}
+        | ratio_cells(own.get(method))
+        | {f"{heading}, best cutoff": ratio_cells(best.get(method))[heading] for heading in ("ratio", "wins")}
+        for method, runs in result.runs.groupby("method", sort=False)
     ]
-    return Table("Maximum likelihood's Wigner ISE and processor time, and ours as ratios to those.", rows)
 
 
-def _figure(found: dict[str, list[Outcome]]) -> Figure:
+def _each_case(result: kq.study.Result) -> Table:
+    errors = (
+        result.runs.groupby(["case", "state", "setting", "method"], sort=False)["ise"]
+        .mean()
+        .unstack(sort=False)
+    )
+    errors = errors.astype(object).where(errors.notna(), None)
+    rows = [{"case": "; ".join(key[1:]), **row} for key, row in errors.to_dict("index").items()]
+    return Table("Each method's mean Wigner ISE.", rows)
+
+
+def _figure(results: dict[str, kq.study.Result], methods: list[str]) -> Figure:
     figure = Figure(figsize=(7, 3.8), layout="constrained")
     ax = figure.subplots()
-    for (part, cases), style in zip(found.items(), ("-", "--"), strict=False):
-        for colour, label in enumerate(cases[0].errors):
-            errors = [outcome.errors[label] for outcome in cases]
-            ax.ecdf(errors, color=f"C{colour}", linestyle=style, label=f"{label}, {_TITLES[part]}")
+    for (name, result), style in zip(results.items(), ("-", "--"), strict=False):
+        errors = result.runs.groupby(["method", "case"])["ise"].mean()
+        for colour, method in enumerate(dict.fromkeys(methods)):
+            if method in errors and len(ratios := (errors[method] / errors[OWN]).dropna()):
+                ax.ecdf(ratios, color=f"C{colour}", linestyle=style, label=f"{method}, {name}")
     ax.axvline(1, color="black", linewidth=0.8)
-    ax.set(xscale="log", xlabel="Wigner ISE over that of maximum likelihood", ylabel="share of cases below")
+    ax.set(xscale="log", xlabel="Wigner ISE over that of MaxLik()", ylabel="share of cases below")
     ax.grid(alpha=0.3)
-    figure.legend(loc="outside upper center", ncols=2, frameon=False)
+    figure.legend(loc="outside right upper", frameon=False, fontsize="small")
     return figure
 
 
@@ -116,30 +96,36 @@ def experiment(options: Options) -> Report:
     count = getattr(options, "cases", None)
     count = (2 if options.quick else CASES) if count is None else checks.integer("--cases", count)
     seed = checks.integer("--seed", getattr(options, "seed", SEED), 0)
-    sets = 1 if options.quick else 4
-    cases = lab_cases(count, seed)
-    drawn = {"lab": cases, "mixed": [replace(case, mixed=True) for case in cases[: (count + 3) // 4]]}
-    found = {part: outcomes(options, chosen, sets) for part, chosen in drawn.items() if part in parts}
-    report: Report = {f"{part}_cases": _each_case(each) for part, each in found.items()}
+    methods = list(dict.fromkeys([*options.chosen(OURS if options.quick else METHODS), OWN, BEST]))
+    results = {
+        name: _results(options, methods, kq.study.suite(name, size, seed))
+        for name, size in (("lab", count), ("mixed", (count + 1) // 2))
+        if name in parts
+    }
+    report: Report = {f"{name}_cases": _each_case(result) for name, result in results.items()}
     if "listed" in parts:
         report["states"] = listed_table(options, getattr(options, "cutoffs", False))
     if "measurements" in parts:
         report["measurements"] = measurements_table(options)
-    if "files" in parts and not options.quick and (table := held_out_table()):
+    if "files" in parts and not options.quick and (table := held_out_table(options.chosen(OURS))):
         report["held_out"] = table
-    if found:
+    if results:
         caption = (
-            f"Wigner ISE over that of maximum likelihood at the careful cutoff; {sets} data set(s) a case."
+            f"Suites of seed {seed}. Median Wigner ISE and processor time; the ISE over that of {OWN} on the "
+            "same samples, as its median with a 95% interval, its tail and the share under 1; and the same "
+            f"over that of {BEST}."
         )
-        rows = [row for part, each in found.items() for row in _summary(_TITLES[part], each)]
-        report |= {"summary": Table(caption, rows), "ratios": _figure(found)}
+        rows = [row for name, result in results.items() for row in _summary(name, result)]
+        report |= {"summary": Table(caption, rows), "ratios": _figure(results, [*options.chosen(OURS), BEST])}
     return report
 
 
 if __name__ == "__main__":
     flags = parser("accuracy", __doc__)
     flags.add_argument("--seed", type=int, default=SEED, help=f"of the random cases; default: {SEED}")
-    flags.add_argument("--cases", type=int, metavar="N", help=f"random lab cases; default: {CASES}")
+    flags.add_argument(
+        "--cases", type=int, metavar="N", help=f"lab cases, and half as many mixed; default: {CASES}"
+    )
     flags.add_argument("--parts", nargs="+", choices=PARTS, help="only these tables")
     flags.add_argument("--cutoffs", action="store_true", help="find MaxLik's best cutoff for listed states")
     main(flags, experiment)

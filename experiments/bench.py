@@ -11,11 +11,12 @@ import numpy as np
 import kqse_torch as kq
 from kqse_torch import State, states
 from kqse_torch.states import described_state
+from kqse_torch.study import fitter
 
 from . import _bench_records as records
 from ._command import Options, main, parser
 from ._random_scans import Scan
-from ._report import Cell, Mean, Report, Table
+from ._report import Cell, Mean, Report, Table, file_name
 from ._runner import Result, Run
 from ._trace_memory import streamed
 
@@ -57,11 +58,12 @@ def _row(name: str, results: list[Result]) -> dict[str, Cell]:
     }
 
 
-def averaged(options: Options) -> Table:
+def averaged(options: Options, method: str) -> Table:
     photon = states.fock(1).with_loss(0.55)
     data = partial(kq.simulate.phase_averaged, n=15_000)
     seeds = range(SEED, SEED + (2 if options.quick else 40))
-    runs = [Run(photon, data, records.with_intervals, seed, records.one_photon) for seed in seeds]
+    fit = partial(records.with_intervals, fitter(method, photon))
+    runs = [Run(photon, data, fit, seed, records.one_photon) for seed in seeds]
     results = options.run({"averaged": runs})["averaged"]
     row: dict[str, Cell] = {"runs": len(results)}
     row |= {key: Mean.of(result.scores[key] for result in results) for key in ("p1", "half-width")}
@@ -75,10 +77,16 @@ def _random_scan(index: int, fewest: float, most: float) -> tuple[State, records
     return state, records.Scanned(Scan.draw(rng, fewest, most), round(20_000 * 6 ** rng.random()))
 
 
-def scans(options: Options) -> Table:
+def scans(options: Options, method: str) -> Table:
     few, many = (1, 1) if options.quick else (5, 30)
-    fitted = partial(Run, method=records.with_fitted_phases, score=records.turned_fidelity)
-    known = partial(Run, method=kq.KQSE(), score=records.turned_fidelity)
+
+    def fitted(state: State, data: records.Scanned, seed: int) -> Run:
+        fit = partial(records.with_fitted_phases, fitter(method, state))
+        return Run(state, data, fit, seed, records.turned_fidelity)
+
+    def known(state: State, data: records.Scanned, seed: int) -> Run:
+        return Run(state, data, fitter(method, state), seed, records.turned_fidelity)
+
     seeds = range(SEED, SEED + few)
     triangles = [
         Scan("triangle", 3 + 2 * i, 9 + i, bend=0.3, hysteresis=0.1, start=i / 3) for i in range(few)
@@ -102,12 +110,13 @@ def scans(options: Options) -> Table:
     return Table(caption, [_row(name, results) for name, results in options.run(groups).items()])
 
 
-def traces(options: Options) -> Table:
+def traces(options: Options, method: str) -> Table:
     few, many, shots = (1, 1, 6000) if options.quick else (4, 20, 30_000)
 
     def run(state: State, index: int) -> Run:
         detector: Callable[..., Any] = records.Detector(shots, response=index % 4)
-        return Run(state, detector, records.from_traces, SEED + index, records.trace_scores)
+        fit = partial(records.from_traces, fitter(method, state))
+        return Run(state, detector, fit, SEED + index, records.trace_scores)
 
     named = _named_states() | {"one photon, 60% left": states.fock(1).with_loss(0.6)}
     groups = {name: [run(state, index) for index in range(few)] for name, state in named.items()}
@@ -125,18 +134,18 @@ def traces(options: Options) -> Table:
     return Table(caption, rows)
 
 
-def memory(options: Options) -> Table:
+def memory(options: Options, method: str) -> Table:
     caption = f"`kqse reconstruct --traces` on .npy files of {records.POINTS} points a trace."
     return Table(caption, [streamed(10_000 if options.quick else 10**6)])
 
 
-def phase_noise(options: Options) -> Table:
+def phase_noise(options: Options, method: str) -> Table:
     cat = states.cat(cmath.rect(1.6, 0.6), sign=-1).with_loss(0.85)
     data = partial(kq.simulate.homodyne, phases=18, n=5000, phase_noise=0.15)
     seeds = range(SEED, SEED + (1 if options.quick else 10))
     methods: dict[str, Any] = {
-        "phase noise undone": kq.KQSE(),
-        "phase noise ignored": records.ignoring_phase_noise,
+        "phase noise undone": fitter(method, cat),
+        "phase noise ignored": partial(records.ignoring_phase_noise, fitter(method, cat)),
     }
     groups = {
         name: [Run(cat, data, fit, seed, records.plain_fidelity) for seed in seeds]
@@ -148,7 +157,7 @@ def phase_noise(options: Options) -> Table:
     return Table(caption, [_row(name, results) for name, results in options.run(groups).items()])
 
 
-PARTS: dict[str, Callable[[Options], Table]] = {
+PARTS: dict[str, Callable[[Options, str], Table]] = {
     "averaged": averaged,
     "scans": scans,
     "traces": traces,
@@ -157,8 +166,15 @@ PARTS: dict[str, Callable[[Options], Table]] = {
 
 
 def experiment(options: Options) -> Report:
-    """--methods chooses among the parts."""
-    return {name: PARTS[name](options) for name in options.chosen(PARTS)}
+    """--methods names parts, methods or both. The part "memory" runs the command, with its default method."""
+    chosen = options.chosen(PARTS)
+    methods = [name for name in chosen if name not in PARTS]
+    parts = [name for name in chosen if name in PARTS] or [name for name in PARTS if name != "memory"]
+    if not methods:
+        return {part: PARTS[part](options, "kqse") for part in parts}
+    return {
+        f"{part}-{file_name(method)}": PARTS[part](options, method) for part in parts for method in methods
+    }
 
 
 if __name__ == "__main__":

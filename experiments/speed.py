@@ -10,7 +10,7 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
-from typing import cast
+from typing import Any, cast
 
 import finufft
 import numpy as np
@@ -19,13 +19,15 @@ import torch
 
 import baselines
 import kqse_torch as kq
-from kqse_torch._methods import Method
 from kqse_torch.cli import tell
+from kqse_torch.study import fitter
 
 from . import _command_speed, _reading_speed
 from ._command import Options, main, parser
 from ._lab_cases import lab_cases
+from ._listed_states import OURS
 from ._report import Cell, Report, Table
+from ._study import label
 from .accuracy import CASES, SEED
 
 PARTS = ("lab_cases", "peers", "growth", "command", "intervals_and_files")
@@ -33,15 +35,15 @@ AXIS = np.linspace(-7, 7, 201)
 _CAT = kq.states.cat(3 + 0.5j, 3)
 # A few lab cases would take MaxLik a minute each. Stopping it early there can only raise our ratios.
 _MOST_ITERATIONS = 2000
-_OURS = {"KQSE()": kq.KQSE(), "KQSE(refine=False)": kq.KQSE(refine=False)}
 
 Arrays = tuple[np.ndarray, np.ndarray]
 Work = Callable[[], object]
 Row = dict[str, Cell]
+Fit = Callable[[Any], Any]
 
 
-def _reconstruct(method: Method, arrays: Arrays) -> torch.Tensor:
-    return method.fit(kq.HomodyneData(*arrays)).wigner(AXIS, AXIS)
+def _reconstruct(fit: Fit, arrays: Arrays) -> torch.Tensor:
+    return fit(kq.HomodyneData(*arrays)).wigner(AXIS, AXIS)
 
 
 def _maximum_likelihood(arrays: Arrays) -> np.ndarray:
@@ -81,21 +83,22 @@ def _seconds(work: Work, repeats: int) -> float:
     return statistics.median(times[-repeats:])
 
 
-def _lab_cases(count: int) -> list[Row]:
+def _lab_cases(count: int, ours: list[str]) -> list[Row]:
     """Return the quantiles of each fit's time over that of maximum likelihood, on the same data."""
     tell(f"Timing {count} lab cases.")
-    times: dict[str, list[float]] = {name: [] for name in ("MaxLik", *_OURS)}
+    titles = {"MaxLik()" if name == "maxlik" else label(name): name for name in ours}
+    times: dict[str, list[float]] = {name: [] for name in ("MaxLik", *titles)}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", kq.KQSEWarning)
         # The first case is timed twice, and the first time pays for the imports.
         for case in [*lab_cases(1, SEED), *lab_cases(count, SEED)]:
             data = case.data(0)
-            methods: dict[str, Method] = {
-                "MaxLik": baselines.MaxLik(case.cutoff(), max_iterations=_MOST_ITERATIONS),
-                **_OURS,
+            methods: dict[str, Fit] = {
+                "MaxLik": baselines.MaxLik(case.cutoff(), max_iterations=_MOST_ITERATIONS).fit,
+                **{title: fitter(name, case.state()) for title, name in titles.items()},
             }
             for name, method in methods.items():
-                times[name].append(_seconds(partial(method.fit, data), 1))
+                times[name].append(_seconds(partial(method, data), 1))
     rows: list[Row] = []
     for name, seconds in times.items():
         median, high, worst = np.quantile(np.divide(seconds, times["MaxLik"])[1:], [0.5, 0.9, 1]).tolist()
@@ -112,33 +115,38 @@ def _lab_cases(count: int) -> list[Row]:
     return rows
 
 
-def _against(work: str, arrays: Arrays, peers: list[tuple[str, Work, int]], repeats: int) -> list[Row]:
-    """Time each peer as often as it asks, and our two methods again beside it."""
+def _against(
+    work: str, arrays: Arrays, peers: list[tuple[str, Work, int]], repeats: int, methods: dict[str, Fit]
+) -> list[Row]:
+    """Time each peer as often as it asks, and our methods again beside it."""
     rows: list[Row] = []
     for name, peer, own_repeats in peers:
         tell(f"Timing {name}.")
         theirs = _seconds(peer, min(own_repeats, repeats))
         row: Row = {"work": f"{work}, {len(arrays[0]):,} samples", "peer": name, "peer, s": theirs}
-        for label, method in _OURS.items():
+        for title, method in methods.items():
             ours = _seconds(partial(_reconstruct, method, arrays), repeats)
-            row |= {f"{label}, s": ours, f"peer / {label}": theirs / ours}
+            row |= {f"{title}, s": ours, f"peer / {title}": theirs / ours}
         rows.append(row)
     return rows
 
 
-def _peers(cat: Arrays, scan: Arrays, repeats: int, slow: bool) -> list[Row]:
+def _peers(cat: Arrays, scan: Arrays, repeats: int, slow: bool, methods: dict[str, Fit]) -> list[Row]:
     small: list[tuple[str, Work, int]] = [
         ("MaxLik(30), 150 iterations, and qutip.wigner", partial(_maximum_likelihood, cat), repeats),
-        ("Convex(20)", partial(_reconstruct, baselines.Convex(20), cat), repeats),
+        ("Convex(20)", partial(_reconstruct, baselines.Convex(20).fit, cat), repeats),
     ]
     if slow:
-        small.append(("Bayesian(20)", partial(_reconstruct, baselines.Bayesian(20, seed=0), cat), 1))
-        small.append(("CGAN(20)", partial(_reconstruct, baselines.CGAN(20, seed=0), cat), 1))
+        small.append(("Bayesian(20)", partial(_reconstruct, baselines.Bayesian(20, seed=0).fit, cat), 1))
+        small.append(("CGAN(20)", partial(_reconstruct, baselines.CGAN(20, seed=0).fit, cat), 1))
     large: list[tuple[str, Work, int]] = [
         ("FINUFFT type 1, 128 x 128, 1e-6", _transform(scan), repeats),
         ("one read of the samples", partial(_read, scan), repeats),
     ]
-    return [*_against("large cat", cat, small, repeats), *_against("scanned phase", scan, large, repeats)]
+    return [
+        *_against("large cat", cat, small, repeats, methods),
+        *_against("scanned phase", scan, large, repeats, methods),
+    ]
 
 
 def _megabytes(field: str) -> float:
@@ -146,7 +154,7 @@ def _megabytes(field: str) -> float:
     return next(int(line.split()[1]) for line in lines if line.startswith(field)) * 1024 / 1e6
 
 
-def _cost(method: Method, block: Arrays, samples: int) -> tuple[float, float | None]:
+def _cost(method: Fit, block: Arrays, samples: int) -> tuple[float, float | None]:
     """Return the seconds, and the peak memory beyond the input. A longer record repeats the block."""
     work = partial(_reconstruct, method, (np.resize(block[0], samples), np.resize(block[1], samples)))
     if sys.platform != "linux":
@@ -157,15 +165,15 @@ def _cost(method: Method, block: Arrays, samples: int) -> tuple[float, float | N
     return _seconds(work, 3), _megabytes("VmHWM") - before
 
 
-def _growth(block: Arrays, sizes: list[int]) -> list[Row]:
+def _growth(block: Arrays, sizes: list[int], methods: dict[str, Fit]) -> list[Row]:
     rows: list[Row] = []
     for samples in sizes:
         tell(f"Timing {samples:,} samples.")
         row: Row = {"samples": samples}
-        for label, method in _OURS.items():
+        for title, method in methods.items():
             # A new process has no freed memory to reuse, which would hide part of the peak.
             with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-                row[f"{label}, s"], row[f"{label}, MB"] = pool.submit(_cost, method, block, samples).result()
+                row[f"{title}, s"], row[f"{title}, MB"] = pool.submit(_cost, method, block, samples).result()
         rows.append(row)
     return rows
 
@@ -179,11 +187,12 @@ def _others(cat: Arrays, folder: Path, quick: bool) -> list[Row]:
 
 
 def experiment(options: Options) -> Report:
-    if options.methods or options.jobs or options.scheduler:
+    if options.jobs or options.scheduler:
         raise kq.InputError(
-            "This benchmark times everything in turn on one computer. "
-            "Leave out --methods, --jobs and --scheduler."
+            "This benchmark times everything in turn on one computer. Leave out --jobs and --scheduler."
         )
+    ours = options.chosen(OURS)
+    methods = {label(name): fitter(name, _CAT) for name in ours}
     quick = options.quick
     fixed = kq.simulate.homodyne(_CAT, np.arange(72) * (math.tau / 72), 2000, seed=0)
     phases = np.random.default_rng(0).uniform(0, math.tau, 10**6 if quick else 10**7)
@@ -193,13 +202,13 @@ def experiment(options: Options) -> Report:
     sizes = [10**5] if quick else [10**5, 10**7, 10**8]
     count = 2 if quick else CASES
     setting = f"Wall-clock times on {torch.get_num_threads()} thread(s), input checks included."
-    peers = partial(_peers, cat, block, 2 if quick else 7, getattr(options, "slow_peers", False))
+    peers = partial(_peers, cat, block, 2 if quick else 7, getattr(options, "slow_peers", False), methods)
     parts: dict[str, Callable[[], Table]] = {
-        "lab_cases": lambda: Table(f"Fits of {count} lab cases. {setting}", _lab_cases(count)),
+        "lab_cases": lambda: Table(f"Fits of {count} lab cases. {setting}", _lab_cases(count, ours)),
         "peers": lambda: Table(f"From arrays to a 201 x 201 Wigner function. {setting}", peers()),
         "growth": lambda: Table(
             f"The large cat at a scanned phase, with the peak memory beyond the input. {setting}",
-            _growth(block, sizes),
+            _growth(block, sizes, methods),
         ),
         "command": lambda: Table(
             "`kqse reconstruct FILE --out FOLDER`, with the whole process's peak memory.",

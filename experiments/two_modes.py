@@ -9,17 +9,20 @@ import numpy as np
 
 import baselines
 import kqse_torch as kq
+from kqse_torch._cutoffs import careful_cutoff
 from kqse_torch.data import Data
+from kqse_torch.study import fitter
 
 from ._command import Options, main, parser
-from ._report import Cell, Report, Table
+from ._report import Cell, Report, Table, file_name
 from ._runner import Result, Run
-from ._two_mode_cases import Case, Measure, careful_cutoff, draw_case, entangled_cat, noon, separable
+from ._two_mode_cases import Case, Measure, draw_case, entangled_cat, noon, separable
 
 # At 10 dB, MaxLik gets the levels that hold 99.9% of the state plus two, and this many iterations.
 _SQUEEZED_ITERATIONS = 1000
 # A true 0 is computed only to rounding, and the intervals stop exactly there.
 _ROUNDING = 1e-9
+_NAMES = {"kqse": "KQSE"}
 
 Groups = dict[Any, list[Result]]
 
@@ -92,11 +95,11 @@ def _unconverged(results: list[Result]) -> int:
     return sum(any("not converged" in message for message in result.warnings) for result in results)
 
 
-def _random_tables(cases: list[Case], groups: Groups) -> Report:
+def _random_tables(cases: list[Case], groups: Groups, method: str) -> Report:
     rows: list[dict[str, Cell]] = []
     ratios = []
     for k, case in enumerate(cases):
-        (ours,), (theirs,) = groups["random", k, "kqse"], groups["random", k, "maxlik"]
+        (ours,), (theirs,) = groups["random", k, method], groups["random", k, "maxlik"]
         ratios.append([float(ours.scores["error"] / theirs.scores["error"]), ours.seconds / theirs.seconds])
         rows.append(
             {
@@ -112,7 +115,7 @@ def _random_tables(cases: list[Case], groups: Groups) -> Report:
         )
     summary: list[dict[str, Cell]] = [
         {
-            "KQSE over MaxLik": name,
+            f"{_NAMES.get(method, method)} over MaxLik": name,
             **dict(zip(("median", "90th percentile", "worst"), ends.tolist(), strict=True)),
         }
         for name, ends in zip(("error", "time"), np.quantile(ratios, [0.5, 0.9, 1], axis=0).T, strict=True)
@@ -125,9 +128,12 @@ def _random_tables(cases: list[Case], groups: Groups) -> Report:
         f"{len(cases)} random cases, in {_unconverged(baseline)} of which MaxLik did not converge. "
         f"After any fit, no process had held more than {peak:.0f} MB."
     )
+    ending = "" if method == "kqse" else f"-{file_name(method)}"
     return {
-        "cases": Table("The squared Hilbert-Schmidt error, and processor seconds on one thread.", rows),
-        "ratios": Table(caption, summary),
+        f"cases{ending}": Table(
+            "The squared Hilbert-Schmidt error, and processor seconds on one thread.", rows
+        ),
+        f"ratios{ending}": Table(caption, summary),
     }
 
 
@@ -181,8 +187,8 @@ def _claim_tables(groups: Groups) -> Report:
 
 
 def experiment(options: Options) -> Report:
-    if len(options.chosen(["kqse", "maxlik"])) < 2:
-        raise kq.InputError("This experiment gives ratios, so it needs both methods. Leave out --methods.")
+    # MaxLik always runs, as the yardstick.
+    methods = [name for name in options.chosen(["kqse"]) if name != "maxlik"] or ["kqse"]
     # Each seed has its own thousand cases, and no two runs share their data's seed.
     first = 1000 * getattr(options, "seed", 0)
     seeds = iter(range(1000 * first + 1000, 1000 * first + 10**6))
@@ -191,7 +197,10 @@ def experiment(options: Options) -> Report:
     plan: dict[Any, list[Run]] = {}
     for name, (state, measure, baseline, count) in named.items():
         own = [next(seeds) for _ in range(count)]
-        plan["named", name, "KQSE"] = [Run(state, measure, kq.KQSE(), seed, fit_score) for seed in own]
+        for method in methods:
+            plan["named", name, _NAMES.get(method, method)] = [
+                Run(state, measure, fitter(method, state, seed), seed, fit_score) for seed in own
+            ]
         if baseline is not None:
             # MaxLik takes minutes on the larger states.
             few = own[: 1 if baseline.dim > 12 else 3 if baseline.dim > 6 else None]
@@ -204,8 +213,10 @@ def experiment(options: Options) -> Report:
             plan["entangled", name, "confidence"] = [Run(state, measure, certify, s, score) for s in few]
     for k, case in enumerate(cases):
         state, seed = case.state, next(seeds)
-        for label, method in (("kqse", kq.KQSE()), ("maxlik", baselines.MaxLik(careful_cutoff(state)))):
-            plan["random", k, label] = [Run(state, case.measure, method, seed, fit_score)]
+        for label, method in ({name: name for name in methods} | {"maxlik": "maxlik@careful"}).items():
+            plan["random", k, label] = [
+                Run(state, case.measure, fitter(method, state, seed), seed, fit_score)
+            ]
         if k < 12 and not options.quick:
             plan["random", k, "confidence"] = [Run(state, case.measure, certify, seed, overlap_score)]
     for name, state in list(separable().items())[: 1 if options.quick else None]:
@@ -214,7 +225,10 @@ def experiment(options: Options) -> Report:
             for _ in range(1 if options.quick else 24)
         ]
     groups = options.run(plan)
-    return _random_tables(cases, groups) | {"named": _named_table(named, groups)} | _claim_tables(groups)
+    ratios = {
+        name: table for method in methods for name, table in _random_tables(cases, groups, method).items()
+    }
+    return ratios | {"named": _named_table(named, groups)} | _claim_tables(groups)
 
 
 if __name__ == "__main__":

@@ -9,7 +9,17 @@ from typing import TYPE_CHECKING, Any
 from ._core import InputError, KQSEWarning
 
 if TYPE_CHECKING:
-    from . import diagnostics, error_analysis, functional, measurements, metrics, plots, simulate, states
+    from . import (
+        diagnostics,
+        error_analysis,
+        functional,
+        measurements,
+        metrics,
+        plots,
+        simulate,
+        states,
+        study,
+    )
     from ._comparison import compare
     from ._intervals import confidence
     from ._reading import load
@@ -42,6 +52,7 @@ _MODULES = (
     "plots",
     "simulate",
     "states",
+    "study",
 )
 _CONTENTS = {
     ".data": "HomodyneData HomodyneAccumulator SymplecticData HeterodyneData HeterodyneAccumulator JointData "

@@ -1,11 +1,17 @@
-"""Methods by name, from the entry-point group `kqse_torch.methods`. Importing this does not import torch."""
+"""Methods by name: from the entry-point group `kqse_torch.methods`, or as `module:name`.
+
+Importing this does not import torch.
+"""
 
 import inspect
-from collections.abc import Callable
+import pkgutil
+import sys
+from collections.abc import Callable, Mapping
+from functools import partial
 from importlib.metadata import EntryPoint, entry_points
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from ._core import InputError, printable
 
@@ -13,6 +19,8 @@ if TYPE_CHECKING:
     from .data import Data
 
 GROUP = "kqse_torch.methods"
+# What a method that is given by name may require.
+_OPTIONS = "dim", "seed"
 _BASELINES = Path(__file__).resolve().parents[1] / "baselines"
 
 
@@ -27,16 +35,43 @@ def method_names() -> list[str]:
     return sorted(entry_points(group=GROUP).names)
 
 
-def require_registered(name: str) -> EntryPoint:
-    """Refuse an unknown name, without importing the method."""
+def imported(name: str) -> Any:
+    """Return the object `module:name`. The module may be a file in the working folder."""
+    # A command's search path lacks that folder. It comes last, so that it hides no package.
+    if (here := str(Path.cwd())) not in sys.path:
+        sys.path.append(here)
+    try:
+        return pkgutil.resolve_name(name)
+    except Exception as error:
+        raise InputError(
+            f"Cannot import '{printable(name)}' ({failure_reason(error)}). Write module:name, for a module "
+            "that is installed or a file module.py in this folder."
+        ) from error
+
+
+def require_method(name: str) -> None:
+    """Refuse an unknown name. A registered method is not imported for that."""
+    if ":" in name:
+        checked_source(name, imported(name))
+    else:
+        _entry(name)
+
+
+def _entry(name: str) -> EntryPoint:
     found = entry_points(group=GROUP, name=name)
     if not found:
-        raise InputError(f"There is no method '{printable(name)}'. Choose from {', '.join(method_names())}.")
+        raise InputError(
+            f"There is no method '{printable(name)}'. Choose from {', '.join(method_names())}, or give your "
+            "own as module:name."
+        )
     return found[name]
 
 
-def _factory(name: str) -> Callable[..., Method]:
-    entry = require_registered(name)
+def source_of(name: str) -> Any:
+    """Return what a name stands for, as `build` takes it."""
+    if ":" in name:
+        return checked_source(name, imported(name))
+    entry = _entry(name)
     if entry.module != _BASELINES.name:
         return entry.load()
     # The name is a common one. A stranger is refused before its code runs, unless it was installed over ours.
@@ -59,13 +94,73 @@ def _clash(name: str, place: Path, remedy: str) -> InputError:
     )
 
 
+class _Function(NamedTuple):
+    fit: Callable[["Data"], Any]
+
+
+def is_method(source: object) -> bool:
+    return not isinstance(source, type) and callable(getattr(source, "fit", None))
+
+
+def parameters(source: Any) -> Mapping[str, inspect.Parameter]:
+    """Return the options that a class or a function leaves open."""
+    if is_method(source):
+        return {}
+    fixed = source.keywords if isinstance(source, partial) else {}
+    return {name: each for name, each in inspect.signature(source).parameters.items() if name not in fixed}
+
+
+def _fits(source: Any) -> bool:
+    """Whether this is a function of the data, and not one that makes a method."""
+    first = next(iter(parameters(source).values()), None)
+    if first is None or isinstance(getattr(source, "func", source), type) or first.name in _OPTIONS:
+        return False
+    return first.name == "data" or (first.default is first.empty and first.kind is not first.VAR_KEYWORD)
+
+
+def checked_source(name: str, source: Any) -> Any:
+    """Refuse what `build` can make no method of."""
+    if not (is_method(source) or callable(source)):
+        raise InputError(
+            f"The method '{printable(name)}' must be an object with fit(data), its class, or a function of "
+            f"the data, but it is {source!r}."
+        )
+    for each in list(parameters(source).values())[_fits(source) :]:
+        named = each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)
+        if named and each.default is each.empty and each.name not in _OPTIONS:
+            raise InputError(
+                f"The method '{printable(name)}' needs the argument {each.name}, but it can be given only "
+                f"{' and '.join(_OPTIONS)}. Give that argument a default, or pass the finished object."
+            )
+    return source
+
+
+def build(source: Any, **options: object) -> Method:
+    """Make a method of an object with `fit`, of a function of the data, or of what returns such an object.
+
+    It is passed those of the options that it takes and that are not `None`.
+    """
+    if is_method(source):
+        return source
+    taken = parameters(source)
+    given = partial(source, **{k: v for k, v in options.items() if v is not None and k in taken})
+    return _Function(given) if _fits(source) else given()
+
+
 def takes(name: str, argument: str) -> bool:
     """Whether the named method has this argument, such as a Fock cutoff `dim`."""
-    return argument in inspect.signature(_factory(name)).parameters
+    return argument in parameters(source_of(name))
 
 
 def create_method(name: str, **options: object) -> Method:
-    """Make the named method, passing it those of the options that it takes and that are not `None`."""
-    factory = _factory(name)
-    taken = inspect.signature(factory).parameters
-    return factory(**{k: v for k, v in options.items() if v is not None and k in taken})
+    return build(source_of(name), **options)
+
+
+def failure_reason(error: BaseException) -> str:
+    """Return what a row says of this error. A Ctrl-C that a method has turned into its own is passed on."""
+    cause: BaseException | None = error
+    while cause is not None:
+        if isinstance(cause, KeyboardInterrupt):
+            raise cause
+        cause = cause.__context__
+    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 
 from .._core import InputError, KQSEWarning, printable, warn
-from .._methods import Method, create_method, method_names, require_registered, takes
+from .._methods import Method, create_method, failure_reason, is_method, method_names, require_method, takes
 from .._numerics import checks
 from ..data import Data, prepared, record_of, screened, split
 from ..states import AnyState, require_state
@@ -38,7 +38,8 @@ def compare(
     A method's warnings go into its row, and so does its failure, which does not affect the others.
 
     Args:
-        methods: `{"name": method}`, where a method has `fit(data) -> State`; or registered names.
+        methods: `{"name": method}`, where a method has `fit(data) -> State`; or names, which are
+            registered or `module:name`.
         data: Any kind of data.
         reference: The true state, to rank by Wigner ISE. Without it, a fifth of the samples is held out of
             every fit, and the ranking is by their likelihood.
@@ -57,7 +58,7 @@ def compare(
     data = prepared(data)
     record = record_of(data)
     reference = None if reference is None else require_state("reference", reference, record.modes)
-    with _recorded_warnings() as doubts:
+    with recorded_warnings() as doubts:
         screened(data)
     for doubt in doubts:
         warn(doubt)
@@ -69,7 +70,7 @@ def compare(
     fitted, scored = split(data, HELD_OUT, seed) if reference is None else (data, None)
     fitted, held_out = prepared(fitted), None if scored is None else record_of(scored)
     # Every method repeats the screening of the data, and those warnings are none of its own.
-    with _recorded_warnings() as repeated:
+    with recorded_warnings() as repeated:
         screened(fitted)
 
     if not any(map(takes_dimension, named.values())):
@@ -83,7 +84,7 @@ def compare(
     judge, rows = Judge(reference, held_out), []
     for number, (name, method) in enumerate(named.items(), 1):
         _log.info("Fitting %s (%d of %d).", name, number, len(named))
-        with _recorded_warnings() as own:
+        with recorded_warnings() as own:
             row = _attempt(name, method, fitted, judge, dim=dim, seed=seed)
         row.notes += [message for message in own if message not in repeated]
         rows.append(row)
@@ -118,8 +119,8 @@ def checked_methods(methods: Methods) -> dict[str, Method | str]:
         if name in named:
             raise InputError(f"The method '{printable(name)}' is given twice. Give it once.")
         if isinstance(method, str):
-            require_registered(method)
-        elif isinstance(method, type) or not callable(getattr(method, "fit", None)):
+            require_method(method)
+        elif not is_method(method):
             raise InputError(
                 f"The method '{printable(name)}' must be an object with fit(data), such as kq.KQSE(), "
                 f"but it is {method!r}."
@@ -150,22 +151,12 @@ def _attempt(name: str, method: Method | str, data: Data, judge: Judge, **option
         )
         judge.score(row, state)
     except Exception as error:
-        _raise_interrupt(error)
-        prefix = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
-        return Row(name, error=f"{prefix}{error}")
+        return Row(name, error=failure_reason(error))
     return row
 
 
-def _raise_interrupt(error: BaseException | None) -> None:
-    """Pass on a Ctrl-C that a method has turned into an error of its own."""
-    while error is not None:
-        if isinstance(error, KeyboardInterrupt):
-            raise error
-        error = error.__context__
-
-
 @contextmanager
-def _recorded_warnings() -> Iterator[list[str]]:
+def recorded_warnings() -> Iterator[list[str]]:
     """Yield a list that holds, once the block ends, the distinct messages of its warnings."""
     messages: list[str] = []
     with warnings.catch_warnings(record=True, action="always", category=KQSEWarning) as caught:

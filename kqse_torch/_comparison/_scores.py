@@ -39,7 +39,7 @@ class Judge:
             distances["max_squared_error"] = metrics.max_squared_error
         elif isinstance(state, TwoModeState):
             _measure(row, "log_negativity", state.log_negativity)
-        unphysical = _unphysical(state)
+        unphysical = why_unphysical(state)
         if self._reference is not None:
             for name, distance in distances.items():
                 _measure(row, name, distance, state, self._reference)
@@ -48,10 +48,8 @@ class Judge:
         elif unphysical:
             row.notes.append(f"Unphysical ({unphysical}), so it has no likelihood and no rank.")
         elif self._held_out is not None:
-            noise = self._held_out.noise
-            predicted = self._held_out.measurement._of_state(state).to(noise.observed)
-            self._log_densities[row.method] = noise.log_densities(predicted)
-            row.log_likelihood, _ = noise.mean_and_error(*self._log_densities[row.method])
+            self._log_densities[row.method] = densities = log_densities(state, self._held_out)
+            row.log_likelihood, _ = self._held_out.noise.mean_and_error(*densities)
 
     def ranked(self, rows: list[Row]) -> list[Row]:
         """Return the rows from best to worst, then those with no score, then those that failed."""
@@ -67,6 +65,11 @@ class Judge:
         return rows
 
 
+def log_densities(state: AnyState, record: Record) -> tuple[Tensor, Tensor]:
+    """Return the log-likelihood of one observation of each sort, and how many of that sort there were."""
+    return record.noise.log_densities(record.measurement._of_state(state).to(record.noise.observed))
+
+
 def _measure(row: Row, name: str, measure: Callable[..., Tensor], *states: AnyState) -> None:
     """Fill in one field; a state too large for one measure keeps the others."""
     try:
@@ -75,7 +78,7 @@ def _measure(row: Row, name: str, measure: Callable[..., Tensor], *states: AnySt
         row.notes.append(f"No {name}. {error}")
 
 
-def _unphysical(state: AnyState) -> str | None:
+def why_unphysical(state: AnyState) -> str | None:
     """Say which condition the state breaks, if any."""
     hermiticity, normalisation, positivity = state.physicality()
     if positivity > _PHYSICAL:

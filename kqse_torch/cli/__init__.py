@@ -11,6 +11,7 @@ from ._demo import demo
 from ._reconstruct import reconstruct
 from ._simulate import simulate
 from ._state_names import STATE_HELP, parse_state
+from ._study import study
 from ._terminal import collected_warnings, explained, show
 
 app = typer.Typer(
@@ -20,7 +21,7 @@ app = typer.Typer(
     rich_markup_mode="rich",
     pretty_exceptions_enable=False,
 )
-for command in (demo, simulate, reconstruct, compare):
+for command in (demo, simulate, reconstruct, compare, study):
     app.command()(command)
 
 

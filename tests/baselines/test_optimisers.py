@@ -10,7 +10,7 @@ from scipy.optimize import minimize
 
 import baselines
 import kqse_torch as kq
-from baselines._maxlik import maximise
+from baselines._ascent import maximise
 from kqse_torch.measurements import MeasurementModel, Multinomial
 from kqse_torch.states import FockBasis
 
@@ -43,7 +43,7 @@ def least(loss):
 @given(records(), st.sampled_from([10.0, 0.01]))
 def test_maxlik_stops_within_its_tolerance_of_the_maximum(data, tolerance):
     model = data._record().model(FockBasis.of(DIM))
-    factor, gap = maximise(model, 20_000, tolerance)
+    factor, gap, _ = maximise(model, 20_000, tolerance)
     shortfall = -least(lambda rho: -model.log_likelihood(rho)) - model.log_likelihood(factor @ factor.mH)
     assert -1e-3 < shortfall <= gap + 1e-6 <= tolerance
 
@@ -74,7 +74,7 @@ class Counting(MeasurementModel):
 
 
 def test_dilution_ends_a_cycle():
-    factor, _ = maximise(Counting(), 500, 1e-3)
+    factor = maximise(Counting(), 500, 1e-3).factor
     assert_allclose((factor @ factor.mH).diagonal(), [0.9, 0.09, 0.01], atol=1e-5)
 
 

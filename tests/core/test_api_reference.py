@@ -20,6 +20,7 @@ ROOTS = {
     "baselines": baselines,
     "state": kq.State,
     "pair": kq.TwoModeState,
+    "result": kq.study.Result,
     "bounds": Confidence,
     "pair_bounds": PairConfidence,
 }
@@ -40,7 +41,16 @@ def resolve(path):
 
 @pytest.mark.parametrize(
     "owner",
-    ["kq", "baselines", "state", "pair", "bounds", "pair_bounds", *(f"kq.{name}" for name in SUBMODULES)],
+    [
+        "kq",
+        "baselines",
+        "state",
+        "pair",
+        "result",
+        "bounds",
+        "pair_bounds",
+        *(f"kq.{name}" for name in SUBMODULES),
+    ],
 )
 def test_every_public_name_is_listed(owner):
     holder, listed = resolve(owner), [resolve(path) for path, _ in ENTRIES]

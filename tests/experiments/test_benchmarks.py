@@ -1,7 +1,6 @@
 """Small forms of the accuracy and speed benchmarks. No test here judges a time."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,7 +11,6 @@ import kqse_torch as kq
 from experiments import accuracy, speed
 from experiments._benchmark_states import CASES, careful_cutoff
 from experiments._command import Options
-from experiments._lab_cases import LabCase
 from experiments._listed_states import SEEDS
 from experiments._report import write_report
 
@@ -36,37 +34,30 @@ def test_each_case_knows_whether_it_is_negative(name):
 
 @pytest.mark.filterwarnings("ignore::kqse_torch.KQSEWarning")
 def test_accuracy_reports_the_ratios_of_its_runs(options):
-    options.seed, options.parts = 3, ["lab", "listed"]
+    options.seed, options.parts, options.methods = 3, ["lab", "listed"], "kqse,kqse-refined"
     report = accuracy.experiment(options)
     truth, (_, photon) = CASES["lossy photon"].build(), report["states"].rows
     own = [kq.KQSE().fit(kq.simulate.homodyne(truth, 12, 4000, seed=seed)) for seed in SEEDS[:2]]
     ise = photon["KQSE()"].value * photon["MaxLik ISE"].value
     assert_allclose(ise, kq.metrics.mise(own, truth), rtol=1e-4)
-    case, rows = LabCase.draw(3, 1), report["lab_cases"].rows
-    ours, theirs = (
-        kq.metrics.ise(method.fit(case.data(0)), case.state())
-        for method in (kq.KQSE(), baselines.MaxLik(case.cutoff()))
-    )
-    assert_allclose(rows[1]["KQSE()"], ours / theirs, rtol=1e-3)
-    for row in report["summary"].rows:
-        ratios = [each[row["method"]] for each in rows]
-        assert_allclose([row["median"], row["worst"]], [np.median(ratios), max(ratios)])
+    cases, rows = kq.study.suite("lab", 2, 3), report["lab_cases"].rows
+    data = cases[1].draw(cases[1].state, seed=0)
+    for name, method in {"kqse": kq.KQSE(), "maxlik": baselines.MaxLik()}.items():
+        assert_allclose(rows[1][name], kq.metrics.ise(method.fit(data), cases[1].state), rtol=1e-3)
+    summary = {row["method"]: row for row in report["summary"].rows}
+    assert list(summary) == ["kqse", "kqse-refined", "maxlik", "maxlik@best"]
+    for heading, yardstick in (("ratio", "maxlik"), ("ratio, best cutoff", "maxlik@best")):
+        ratios = [row["kqse"] / row[yardstick] for row in rows]
+        assert_allclose(summary["kqse"][heading].value, np.median(ratios))
     write_report(options.out, report)
     assert (options.out / "ratios.png").stat().st_size > 5000
-
-
-@pytest.mark.parametrize("index", range(4))
-def test_the_other_mixtures_are_mixed_states(index):
-    state = replace(LabCase.draw(0, index), mixed=True).state()
-    assert max(state.physicality()) < 1e-8
-    assert state.purity() < 0.98
 
 
 def test_the_timed_peers_do_the_same_work():
     cat = kq.states.cat(3 + 0.5j, 3)
     data = kq.simulate.homodyne(cat, 36, 1000, seed=0)
     arrays, truth = (data.x.numpy(), data.theta.numpy()), cat.wigner(speed.AXIS, speed.AXIS)
-    assert_allclose(speed._reconstruct(kq.KQSE(refine=False), arrays), truth, atol=0.03)
+    assert_allclose(speed._reconstruct(kq.KQSE(refine=False).fit, arrays), truth, atol=0.03)
     assert_allclose(speed._maximum_likelihood(arrays), truth, atol=0.03)
     # FINUFFT's mode (1, 0) sums exp(i k x cos(theta)) over the samples.
     waves = np.exp(1j * math.pi / np.abs(arrays[0]).max() * arrays[0] * np.cos(arrays[1]))

@@ -16,7 +16,7 @@ from kqse_torch.states import described_state
 def test_the_table_has_the_ratios_of_its_runs(tmp_path):
     report = points.experiment(Options(out=tmp_path, quick=True, jobs=1, only="methods", methods="kqse"))
     truth, _ = described_state("lab", np.random.default_rng([points.SEED, 0]))
-    data = points.Grid("parity", 16)(truth, seed=0)
+    data = points.Grid("parity", 16, 200)(truth, seed=0)
     own, theirs = (
         kq.metrics.ise(m.fit(data), truth) for m in (kq.KQSE(), baselines.MaxLik(careful_cutoff(truth)))
     )

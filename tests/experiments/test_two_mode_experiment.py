@@ -4,7 +4,8 @@ import pytest
 
 import kqse_torch as kq
 from experiments import two_modes
-from experiments._two_mode_cases import Measure, careful_cutoff, draw_case, entangled_cat, noon, separable
+from experiments._two_mode_cases import Measure, draw_case, entangled_cat, noon, separable
+from kqse_torch._cutoffs import careful_cutoff
 
 
 def test_the_states_have_their_known_entanglement():

@@ -21,7 +21,7 @@ import numpy as np
 import torch
 from joblib.externals.loky.backend import reduction
 
-from kqse_torch import State
+from ...states import State
 
 Visitor = Callable[[FunctionType | type], None]
 

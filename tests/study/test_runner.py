@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 
 import kqse_torch as kq
-from experiments._runner import _store, run_all, run_groups
+from experiments import run_all
+from kqse_torch.study._runner import _store
 
 
 def values(results):
@@ -31,16 +32,6 @@ def test_results_come_in_the_order_asked_and_equal_runs_are_made_once(lab, tmp_p
     assert lab.calls() == [2, 0, 1]
 
 
-def test_groups_keep_their_keys(lab, tmp_path):
-    groups = {"a": lab.module.runs([5, 6]), ("b", 1): [], "c": lab.module.runs([4])}
-    results = run_groups(groups, tmp_path / "runs", jobs=1)
-    assert {key: values(group) for key, group in results.items()} == {
-        "a": direct([5, 6]),
-        ("b", 1): [],
-        "c": direct([4]),
-    }
-
-
 def test_all_methods_see_the_same_samples_even_if_one_changes_them(lab, tmp_path):
     def vandal(data):
         return data.x.zero_().mean()
@@ -49,15 +40,11 @@ def test_all_methods_see_the_same_samples_even_if_one_changes_them(lab, tmp_path
     assert values(run_all(runs, tmp_path / "runs", jobs=1)) == [0, 0, *direct([0, 1])]
 
 
-def test_two_processes_give_the_results_of_one(lab, tmp_path):
-    assert values(run_all(lab.module.runs(range(5)), tmp_path / "runs", jobs=2)) == direct(range(5))
-
-
 def test_a_killed_sweep_resumes_where_it_stopped(lab, tmp_path, capsys):
     (lab.folder / "fuse").touch()
     script = (
         f"import sys; sys.path.append({str(lab.folder)!r}); import {lab.name} as lab\n"
-        "from experiments._runner import run_all\n"
+        "from experiments import run_all\n"
         f"run_all(lab.runs(range(6), lab.Fatal()), {str(tmp_path / 'runs')!r}, jobs=1)"
     )
     killed = subprocess.run([sys.executable, "-c", script], cwd=Path(__file__).parents[2], check=False)

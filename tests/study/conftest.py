@@ -3,14 +3,13 @@ import sys
 import uuid
 
 import pytest
-from joblib.externals.loky import get_reusable_executor
 
 # A user's own module of methods. Workers can import it, and tests can edit it.
 SOURCE = '''
 import dataclasses, functools, os, pathlib
 
 import kqse_torch as kq
-from experiments._runner import Run
+from experiments import Run
 
 SCALE = 1.0
 
@@ -101,8 +100,6 @@ def lab(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     # Python would take an edit of the same length within a second for no edit.
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
-    # Workers left by an earlier test have its search path, and would not find this module.
-    get_reusable_executor().shutdown(kill_workers=True)
     own = Lab(tmp_path)
     yield own
     del sys.modules[own.name]

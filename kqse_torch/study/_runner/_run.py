@@ -7,7 +7,7 @@ import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from types import FunctionType
 from typing import Any, NamedTuple
 
@@ -15,11 +15,11 @@ import numpy as np
 import torch
 from threadpoolctl import threadpool_limits
 
-from kqse_torch import InputError, KQSEWarning, State, TwoModeState
-from kqse_torch._methods import Method
-from kqse_torch._numerics import checks
-from kqse_torch.data import Data
-
+from ..._core import InputError, KQSEWarning
+from ..._methods import Method, failure_reason
+from ..._numerics import checks
+from ...data import Data
+from ...states import AnyState
 from ._code import MUTABLE, Fingerprints, fingerprints, version
 from ._description import describe, digest
 
@@ -37,7 +37,7 @@ class Run:
         score: Returns a dictionary of numbers or arrays.
     """
 
-    state: State | TwoModeState
+    state: AnyState | None
     data: Callable[..., Data] | Data
     method: Method | Callable[[Any], Any]
     seed: int
@@ -65,7 +65,7 @@ class Run:
         return settings | {"python": "{}.{}".format(*sys.version_info)}, frozenset(roots)
 
 
-class Result(NamedTuple):
+class Outcome(NamedTuple):
     """What a run gave. `seconds` is the processor time of the method alone, on one thread."""
 
     scores: dict[str, np.ndarray]
@@ -74,13 +74,29 @@ class Result(NamedTuple):
     versions: dict[str, str]
 
 
+class Failure(NamedTuple):
+    """Why a run gave nothing."""
+
+    reason: str
+    timed_out: bool = False
+
+    @classmethod
+    def after(cls, limit: float) -> "Failure":
+        return cls(f"Stopped at the time limit of {limit:g} s.", timed_out=True)
+
+
 class Task(NamedTuple):
-    """A run for a worker. Tasks with equal `samples` may share one draw; `code` is what the sender has."""
+    """A run for a worker. Tasks with equal `samples` may share one draw; `code` is what the sender has.
+
+    If it is `shielded`, an error becomes its `Failure`. `limit` is for the fit, in seconds.
+    """
 
     name: str
     run: Run
     samples: str
     code: Fingerprints
+    shielded: bool = False
+    limit: float | None = None
 
 
 # The samples last drawn in this process, with their warnings. Runs that share them are queued together.
@@ -104,13 +120,13 @@ def _one_thread() -> Iterator[list[str]]:
 
 
 def _require_same_code(task: Task) -> None:
-    if (token := digest(task.code)) in _matched:
+    if not task.code or (token := digest(task.code)) in _matched:
         return
     for key, own in sorted(fingerprints(task.run._described()[1]).items()):
         # A script's own code arrives as a copy, so it cannot differ.
         if own != task.code.get(key, own) and not own.startswith(MUTABLE) and not key.startswith("__main__"):
             raise InputError(
-                f"A worker's {key} differs from the one here. Give every worker the same checkout and "
+                f"A worker's {key} differs from the one here. Give every worker the same code and "
                 "package versions, restart them, and run this again."
             )
     _matched.add(token)
@@ -139,23 +155,28 @@ def _arrays(scores: Mapping[str, Any]) -> dict[str, np.ndarray]:
     return arrays
 
 
-def execute(task: Task) -> tuple[str, Result]:
-    """Make the run, and return its name with its result."""
+def execute(task: Task, watch: AbstractContextManager[object] | None = None) -> Outcome | Failure:
+    """Make the run, with its fit inside `watch`."""
     _require_same_code(task)
     run = task.run
-    # Copies, so that a method which changes itself or its data cannot change another run.
-    method: Any = copy.deepcopy(run.method)
-    if dataclasses.is_dataclass(method) and getattr(method, "seed", 0) is None:
-        method = dataclasses.replace(method, seed=run.seed)  # type: ignore[type-var]
     try:
+        # Copies, so that a method which changes itself or its data cannot change another run.
+        method: Any = copy.deepcopy(run.method)
+        if dataclasses.is_dataclass(method) and getattr(method, "seed", 0) is None:
+            method = dataclasses.replace(method, seed=run.seed)  # type: ignore[type-var]
         data, earlier = copy.deepcopy(_samples(run, task.samples))
         with _one_thread() as messages:
-            start = time.process_time()
-            estimate = getattr(method, "fit", method)(data)
-            seconds = time.process_time() - start
+            with watch or nullcontext():
+                start = time.process_time()
+                estimate = getattr(method, "fit", method)(data)
+                seconds = time.process_time() - start
             scores = _arrays(run.score(estimate, run.state))
-    except InputError as error:
-        raise InputError(f"The run of {run.method!r} with seed {run.seed} failed: {error}") from error
+    except (Exception, SystemExit) as error:
+        if task.shielded:
+            return Failure(failure_reason(error))
+        if isinstance(error, InputError):
+            raise InputError(f"The run of {run.method!r} with seed {run.seed} failed: {error}") from error
+        raise
     versions = {name: version(name) for name in ("kqse_torch", *task.code) if ":" not in name}
     versions["python"] = platform.python_version()
-    return task.name, Result(scores, seconds, [*dict.fromkeys(earlier + messages)], versions)
+    return Outcome(scores, seconds, [*dict.fromkeys(earlier + messages)], versions)

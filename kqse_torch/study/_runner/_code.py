@@ -14,8 +14,7 @@ from importlib import import_module, metadata, util
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
-from kqse_torch import _methods
-
+from ... import _methods
 from ._description import describe, digest, function_of, has_source
 
 # "module:name" -> its fingerprint, and "package" -> its version.
@@ -116,7 +115,7 @@ class _Search:
             name = util.resolve_name(relative, function.__globals__.get("__package__"))
             if self._enters(name):
                 self._follow(function.__module__, name, _module(name) or _MISSING, names)
-        if function is _methods._factory:
+        if function is _methods.source_of:
             # This one finds its code through entry points, so any registered method may run.
             self.add("registered methods:", [function(name) for name in _methods.method_names()])
 

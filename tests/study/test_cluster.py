@@ -5,24 +5,24 @@ import types
 import pytest
 
 import kqse_torch as kq
-from experiments import small_cat
-from experiments._command import Options
-from experiments._runner import run_all
-from experiments._study import Effort
+from experiments import run_all
 
 distributed = pytest.importorskip("distributed")
 
 
 def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(lab, tmp_path, monkeypatch):
-    def table(folder, **where):
-        options = Options(out=tmp_path / folder, methods="kqse-paper,empirical", **where)
-        return small_cat.study(options, Effort(3), (40,), kq.PaperKQSE(points=11))["mise"].csv()
+    def table(**where):
+        cases = kq.study.grid({"cat": kq.states.cat(1 + 0.5j)}, {"plane": kq.simulate.heterodyne}, [200])
+        return kq.study.run(["kqse-paper", broken], cases, 2, **where).runs.drop(columns="seconds")
+
+    def broken(data):
+        raise ValueError("No.")
 
     def scores(folder, **where):
         runs = lab.module.runs(range(8), lab.module.Fatal())
         return [result.scores for result in run_all(runs, tmp_path / folder, **where)]
 
-    expected = table("local", jobs=1), scores("local", jobs=1)
+    expected = table(jobs=1), scores("local", jobs=1)
     (lab.folder / "fuse").touch()
     with distributed.LocalCluster(
         host="127.0.0.1", dashboard_address=None, n_workers=2, threads_per_worker=1, local_directory=tmp_path
@@ -30,7 +30,7 @@ def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(lab, tmp_pa
         address = cluster.scheduler_address
         survived = scores("cluster", scheduler=address)
         assert not (lab.folder / "fuse").exists()
-        assert (table("cluster", scheduler=address), survived) == expected
+        assert table(scheduler=address).equals(expected[0]) and survived == expected[1]
 
         # Workers read the module from disk, so only this process has the new value.
         lab.module.SCALE = 2.0

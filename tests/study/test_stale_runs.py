@@ -7,8 +7,9 @@ import pytest
 
 import baselines
 import kqse_torch as kq
-from experiments._runner import _code, run_all
+from experiments import run_all
 from kqse_torch.estimators._paper import _bandwidth
+from kqse_torch.study._runner import _code
 
 
 @pytest.fixture
