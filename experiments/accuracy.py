@@ -9,12 +9,13 @@ import kqse_torch as kq
 from kqse_torch._numerics import checks
 from kqse_torch.study import ratio_cells
 
+from . import _layer
 from ._command import Options, main, parser
 from ._held_out_files import held_out_table
 from ._listed_states import OURS, listed_table, measurements_table
 from ._report import Cell, Report, Table
 
-PARTS = ("lab", "mixed", "listed", "measurements", "files")
+PARTS = ("lab", "mixed", "listed", "measurements", "files", "layer")
 # The estimator was developed on the cases of smaller seeds.
 SEED, CASES = 2027, 80
 OWN, BEST = "maxlik", "maxlik@best"
@@ -109,6 +110,8 @@ def experiment(options: Options) -> Report:
         report["measurements"] = measurements_table(options)
     if "files" in parts and not options.quick and (table := held_out_table(options.chosen(OURS))):
         report["held_out"] = table
+    if "layer" in parts:
+        report["layer"] = _layer.accuracy((count + 1) // 2, seed, 1 if options.quick else 4)
     if results:
         caption = (
             f"Suites of seed {seed}. Median Wigner ISE and processor time; the ISE over that of {OWN} on the "

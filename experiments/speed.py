@@ -22,7 +22,7 @@ import kqse_torch as kq
 from kqse_torch.cli import tell
 from kqse_torch.study import fitter
 
-from . import _command_speed, _reading_speed
+from . import _command_speed, _layer, _reading_speed
 from ._command import Options, main, parser
 from ._lab_cases import lab_cases
 from ._listed_states import OURS
@@ -30,7 +30,7 @@ from ._report import Cell, Report, Table
 from ._study import label
 from .accuracy import CASES, SEED
 
-PARTS = ("lab_cases", "peers", "growth", "command", "intervals_and_files")
+PARTS = ("lab_cases", "peers", "growth", "command", "intervals_and_files", "layer")
 AXIS = np.linspace(-7, 7, 201)
 _CAT = kq.states.cat(3 + 0.5j, 3)
 # A few lab cases would take MaxLik a minute each. Stopping it early there can only raise our ratios.
@@ -217,6 +217,7 @@ def experiment(options: Options) -> Report:
         "intervals_and_files": lambda: Table(
             "Intervals, and reading files.", _others(cat, options.out, quick)
         ),
+        "layer": lambda: _layer.speed(quick),
     }
     return {name: parts[name]() for name in getattr(options, "parts", None) or PARTS}
 

@@ -10,11 +10,13 @@ from ._core import InputError, KQSEWarning
 
 if TYPE_CHECKING:
     from . import (
+        datasets,
         diagnostics,
         error_analysis,
         functional,
         measurements,
         metrics,
+        nn,
         plots,
         simulate,
         states,
@@ -44,11 +46,13 @@ __version__ = "0.1.0"
 
 # Imported on first use, so that `kqse --help` does not wait for torch.
 _MODULES = (
+    "datasets",
     "diagnostics",
     "error_analysis",
     "functional",
     "measurements",
     "metrics",
+    "nn",
     "plots",
     "simulate",
     "states",

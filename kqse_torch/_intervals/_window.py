@@ -52,7 +52,7 @@ def _hidden_fringes(spectrum: Spectrum) -> float:
     polar = spectrum.polar
     if polar.attenuation[-1] >= _BLIND or not spectrum.certain.any():
         return 0.0
-    populations = KernelEstimate(spectrum).physical().abs().square().sum(1)
+    populations = KernelEstimate(spectrum).state._own_matrix()[1].diagonal().real
     radius = 2 * math.sqrt(2 * int((populations.cumsum(0) < 0.9).sum()) + 1)
     return radius if radius > _last(polar.r, polar.attenuation >= _BLIND) else 0.0
 

@@ -1,6 +1,7 @@
 """Independence of the caller's autograd mode."""
 
 from collections.abc import Callable
+from contextvars import ContextVar
 from functools import wraps
 from typing import ParamSpec, TypeVar
 
@@ -13,6 +14,7 @@ from .checks import plain
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
+_CALLER_TRACKS: ContextVar[bool] = ContextVar("caller_tracks")
 
 
 def untracked(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
@@ -23,10 +25,22 @@ def untracked(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _
 
     @wraps(function)
     def wrapper(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:
-        with torch.inference_mode(False), torch.no_grad():
-            return function(*args, **kwargs)
+        if torch.compiler.is_compiling():
+            with torch.no_grad():
+                return function(*args, **kwargs)
+        token = _CALLER_TRACKS.set(caller_tracks())
+        try:
+            with torch.inference_mode(False), torch.no_grad():
+                return function(*args, **kwargs)
+        finally:
+            _CALLER_TRACKS.reset(token)
 
     return wrapper
+
+
+def caller_tracks() -> bool:
+    """Whether autograd is on for the user's own code, outside any `untracked` function."""
+    return _CALLER_TRACKS.get(torch.is_grad_enabled())
 
 
 def tracked(value: Tensor) -> bool:
@@ -39,6 +53,6 @@ def tracked(value: Tensor) -> bool:
 def plain_array(value: Tensor) -> np.ndarray:
     """Return a few numbers that take no part in a gradient. Inside `torch.func`, only `item` reads them."""
     try:
-        return value.numpy(force=True)
+        return value.detach().cpu().numpy()
     except RuntimeError:
         return np.reshape([each.item() for each in value.detach().flatten()], value.shape)

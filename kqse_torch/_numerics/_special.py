@@ -126,7 +126,11 @@ def _legendre(count: int) -> tuple[np.ndarray, np.ndarray]:
 def radial_rule(radius: float, frequency: float, like: Tensor) -> tuple[Tensor, Tensor]:
     """Return Gauss-Legendre nodes and weights on [0, radius] for integrands up to exp(i frequency r)."""
     # Past pi/2 nodes a wavelength the error falls steeply; rounding up lets calls share the cached rules.
-    count = 8 * math.ceil((1.15 * radius * frequency / 4 + 10) / 8)
+    return gauss_rule(radius, 8 * math.ceil((1.15 * radius * frequency / 4 + 10) / 8), like)
+
+
+def gauss_rule(radius: float, count: int, like: Tensor) -> tuple[Tensor, Tensor]:
+    """Return `count` Gauss-Legendre nodes and weights on [0, radius]."""
     nodes, weights = (torch.tensor(part).to(like) for part in _legendre(count))
     return (nodes + 1) * (radius / 2), weights * (radius / 2)
 

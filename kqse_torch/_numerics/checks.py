@@ -31,6 +31,8 @@ def as_tensor(name: str, value: ArrayLike) -> Tensor:
     """Return `value` as a numeric tensor of its own precision, sharing memory where possible."""
     if isinstance(value, Tensor):
         return _in_reach_of_double(name, value)
+    if type(value) in (int, float):
+        return torch.tensor(float(value), dtype=torch.float64, device="cpu")
     if isinstance(value, list | tuple) and value and all(isinstance(item, Tensor) for item in value):
         if len({item.shape for item in value}) > 1:
             raise InputError(f"{name} must be a rectangular array, but its rows differ in length.")

@@ -16,7 +16,7 @@ import torch
 from torch import Tensor
 
 from .._core import InputError, warn
-from .._numerics import checks, untracked
+from .._numerics import caller_tracks, checks, untracked
 from ..measurements import Measurement, MeasurementModel, Noise
 from ..states import FockBasis
 from ._calibration import Calibration
@@ -38,6 +38,9 @@ class Data(ABC):
     _notes: Notes = NO_NOTES
     # What was found on the way to this data, such as the phases of a scan.
     _origin = Origin([], {})
+    # Whether an input asked for a gradient; and the detached samples or values, with those that did.
+    _tracked = False
+    _attached: tuple[Tensor, Tensor] | None = None
 
     @abstractmethod
     def __len__(self) -> int: ...
@@ -54,6 +57,22 @@ class Data(ABC):
         other = copy.copy(self)
         vars(other).update({"_kept": None} | attributes)
         return other
+
+    def _watch(self, *inputs: object, held: Tensor | None = None) -> Self:
+        """Note which inputs ask for a gradient. `held` is the first of them as this data holds it."""
+        asking = [
+            getattr(each, "requires_grad", False) or getattr(each, "_tracked", False) for each in inputs
+        ]
+        self._tracked = self._tracked or any(asking)
+        if held is not None and asking[0] and isinstance(inputs[0], Tensor):
+            self._attached = held, inputs[0]
+        return self
+
+    def _with_gradient(self, held: Tensor) -> Tensor:
+        """Return the user's own tensor in place of `held`, if that is still what this data holds."""
+        if self._attached is None or self._attached[0] is not held:
+            return held
+        return self._attached[1].reshape(held.shape)
 
     def _noted(self, notes: Notes) -> Self:
         """Return a copy with these notes added. A record that it carries is not made again."""
@@ -315,6 +334,11 @@ def screened(data: Data, screen: Callable[..., list[Finding]] | None = None, sig
     Data that has just been read need not show a `signal`, since its units may yet be changed.
     """
     record = record_of(data)
+    if data._tracked and signal and caller_tracks():
+        warn(
+            "This data's input asks for a gradient, but fit passes none, so a gradient of the result would "
+            "be wrong. Use the layer kq.nn.KQSE with measurement.observe(data), or detach the input."
+        )
     record.require_usable(signal)
     for finding in record.doubts if screen is None else [*record._notes.findings, *screen(record)]:
         warn(str(finding))

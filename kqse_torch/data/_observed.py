@@ -1,6 +1,7 @@
 """Between a measurement's values and `Data`: what stands behind `Measurement.data` and `.observe`."""
 
 import math
+from itertools import product
 
 import torch
 from torch import Tensor
@@ -26,7 +27,7 @@ from ._points import CharacteristicData, ParityData, PhotonCountData, PointData
 from ._values import LEAST_DEVIATION
 
 # Exact frequencies have no likelihood, so they count as this many shots, as exact values at points do.
-_EXACT_SHOTS = round(LEAST_DEVIATION**-2)
+EXACT_SHOTS = round(LEAST_DEVIATION**-2)
 # Frequencies may miss a sum of 1 by this much, as those of a matrix that was cut off do.
 _LOST = 0.01
 # That of single precision, with a margin.
@@ -55,7 +56,10 @@ class Observed(Data):
 
 def data_from(m: Measurement, values: Tensor, shots: Tensor | None) -> Data:
     """Return the data with these values, which have the measurement's shape."""
-    values = values.detach()
+    return _data(m, values.detach(), shots)._watch(values, *m._numbers())
+
+
+def _data(m: Measurement, values: Tensor, shots: Tensor | None) -> Data:
     if isinstance(m, Parity | Characteristic | PhotonCount):
         rest = values, shots, m.contrast.item(), m.offset.item()
         points = getattr(m, m.symbol).to(torch.complex128).expand(m.shape)
@@ -96,9 +100,9 @@ def _counts(values: Tensor, shots: Tensor | None) -> tuple[Tensor, Notes]:
     if shots is None:
         shots = torch.stack([_whole_shots(row) for row in values])
         if not shots[~unmeasured].all():
-            shots = torch.full_like(shots, _EXACT_SHOTS)
+            shots = torch.full_like(shots, EXACT_SHOTS)
             notes = Notes(
-                assumptions=(f"No shots were given, so the frequencies count as {_EXACT_SHOTS:,} a setting.",)
+                assumptions=(f"No shots were given, so the frequencies count as {EXACT_SHOTS:,} a setting.",)
             )
     counts = values * shots[:, None]
     return counts.round() if _whole(counts) else counts, notes
@@ -112,7 +116,7 @@ def _whole_shots(frequencies: Tensor) -> Tensor:
     """Return the number of samples, if the frequencies are whole multiples of their least gap, and else 0."""
     gaps = torch.cat([frequencies, frequencies.new_zeros(1)]).unique().diff()
     shots = (1 / gaps.min()).round() if len(gaps) else gaps.new_zeros(())
-    return shots * (bool(shots < _EXACT_SHOTS) and _whole(frequencies * shots))
+    return shots * (bool(shots < EXACT_SHOTS) and _whole(frequencies * shots))
 
 
 def _centres(edges: Tensor, open_ends: bool) -> Tensor:
@@ -159,14 +163,14 @@ def values_in(m: Measurement, data: Data) -> Tensor:
     if isinstance(m, Homodyne) and isinstance(data, HomodyneData):
         phases, which = data.theta.unique(return_inverse=True)
         rows, signs = _matched(m, phases)
-        cells = torch.bucketize(data.x * signs[which], m.edges.detach().to(phases), right=True)
-        return _frequencies(rows[which] * m.shape[1] + cells, m)
-    if isinstance(m, Heterodyne) and isinstance(data, HeterodyneData) and isinstance(data._source, Tensor):
-        columns, rows = (
-            torch.bucketize(part.contiguous(), edges.detach().to(part), right=True)
-            for part, edges in ((data.alpha.real, m.re_edges), (data.alpha.imag, m.im_edges))
+        x = data._with_gradient(data._x).double() * data._scale * signs[which]
+        return _frequencies(
+            m, [(rows[which] * m.shape[1] + cells, share) for cells, share in _binned(x, m.edges)]
         )
-        return _frequencies(rows * m.shape[1] + columns, m)
+    if isinstance(m, Heterodyne) and isinstance(data, HeterodyneData) and isinstance(data._source, Tensor):
+        alpha = data._with_gradient(data._source).to(torch.complex128)
+        both = product(_binned(alpha.imag, m.im_edges), _binned(alpha.real, m.re_edges))
+        return _frequencies(m, [(row * m.shape[1] + column, a * b) for (row, a), (column, b) in both])
     if isinstance(data, PointData) and isinstance(m, data._kind):
         return _at_points(m, data)
     record = record_of(data)
@@ -198,9 +202,26 @@ def values_in(m: Measurement, data: Data) -> Tensor:
     )
 
 
-def _frequencies(cells: Tensor, m: Measurement) -> Tensor:
-    counts = cells.bincount(minlength=m.shape.numel()).view(m.shape).double()
-    return counts / counts.sum(tuple(range(-m._outcome_axes, 0)), True)
+def _binned(x: Tensor, edges: Tensor) -> list[tuple[Tensor, Tensor]]:
+    """Return the samples' cells, with their shares in those.
+
+    Counts have no gradient. So a sample that asks for one is shared between the two nearest centres.
+    """
+    edges = edges.detach().to(x).contiguous()
+    if not x.requires_grad:
+        return [(torch.bucketize(x.contiguous(), edges, right=True), x.new_ones(1).expand(len(x)))]
+    place = ((x - edges[0]) * ((len(edges) - 1) / (edges[-1] - edges[0])) + 0.5).clamp(0, len(edges))
+    below = place.detach().floor().clamp(max=len(edges) - 1)
+    return [(below.long(), below + 1 - place), (below.long() + 1, place - below)]
+
+
+def _frequencies(m: Measurement, parts: list[tuple[Tensor, Tensor]]) -> Tensor:
+    counts = parts[0][1].new_zeros(m.shape.numel())
+    for cells, shares in parts:
+        counts = counts.index_add(0, cells, shares)
+    counts = counts.view(m.shape)
+    sums = counts.sum(tuple(range(-m._outcome_axes, 0)), True)
+    return torch.where(sums > 0, counts / sums.clamp(min=0.5), math.nan)
 
 
 def _matched(m: Homodyne, phases: Tensor) -> tuple[Tensor, Tensor]:
@@ -248,6 +269,6 @@ def _at_points(m: Points, data: PointData) -> Tensor:
         raise InputError(
             f"The points of {data!r} are not those of {m!r}. Give both the same, in the same order."
         )
-    values = data.values.reshape(m.shape).clone()
+    values = data._with_gradient(data.values).to(data.values).reshape(m.shape).clone()
     unmeasured = isinstance(m, Characteristic) and not values.is_complex()
     return torch.complex(values, torch.full_like(values, math.nan)) if unmeasured else values

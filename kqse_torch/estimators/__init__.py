@@ -5,11 +5,13 @@
 
 from ._adaptive import KQSE, likelihood_fit
 from ._ascent import Iterate, ascent
-from ._filter import Spectrum
-from ._fock_table import FockTable
+from ._filter import Spectrum, WienerFilter, power_of
+from ._fock_table import FockTable, Rule
+from ._frames import SIGNIFICANT, gaussian_characteristic
 from ._harmonics import (
     OPAQUE,
     Design,
+    Harmonics,
     KnownPart,
     PlanePolar,
     Polar,
@@ -18,9 +20,11 @@ from ._harmonics import (
     harmonics_on_circle,
     has_polar,
     polar_of,
+    sample_variances,
     with_polar,
 )
 from ._kernel_estimate import (
+    FRAME_MARGIN,
     KernelEstimate,
     best_spectrum,
     coverage_finding,
@@ -37,6 +41,7 @@ from ._paper import (
     oracle_kernel,
     within_noise,
 )
+from ._projection import physical, projected
 from ._two_modes import mode_coverage, pair_estimate
 
 __all__ = ["KQSE", "PaperKQSE"]

@@ -7,14 +7,22 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from .._numerics import cis
 from ..data import covariance_of
 from ..states import LABORATORY, Frame, GaussianSum
 from ._harmonics import PolarRecord
 
 # Chi-squared with two degrees of freedom passes this once in 20,000 tries. A frame fitted to noise does harm.
-_SIGNIFICANT = 20.0
+SIGNIFICANT = 20.0
 # The pilot's Fock matrix may miss this much of its weight.
 _PILOT_TAIL = 1e-5
+
+
+def gaussian_characteristic(size: Tensor, skew: Tensor, r: Tensor, angles: Tensor) -> Tensor:
+    """Return phi[..., angle, r] of centred Gaussians with the variances size + Re(skew exp(-2 i angle))."""
+    variance = size[..., None] + (skew[..., None] * cis(-2 * angles)).real
+    # Underflow is slow, and changes nothing.
+    return (variance[..., None] * (r**2 / -2)).clamp(min=-200).exp()
 
 
 class Pilot(NamedTuple):
@@ -30,8 +38,8 @@ class Pilot(NamedTuple):
     def characteristic(self, r: Tensor, angles: Tensor) -> Tensor:
         """Return phi[angle, r] in the frame; it is real."""
         (a, c), (_, b) = self.covariance.tolist()
-        variance = (a + b) / 2 + (a - b) / 2 * (2 * angles).cos() + c * (2 * angles).sin()
-        return (variance[:, None] * (-(r**2) / 2)).exp()
+        size, skew = r.new_tensor((a + b) / 2), torch.view_as_complex(r.new_tensor([(a - b) / 2, c]))
+        return gaussian_characteristic(size, skew, r, angles)
 
     def levels(self) -> int:
         """Populations fall no slower than those of a thermal state with the larger variance."""
@@ -55,7 +63,7 @@ def _physical(shape: np.ndarray) -> np.ndarray:
 
 
 def _significant(values: np.ndarray, error: np.ndarray) -> bool:
-    return bool(values @ np.linalg.pinv(error, hermitian=True) @ values > _SIGNIFICANT)
+    return bool(values @ np.linalg.pinv(error, hermitian=True) @ values > SIGNIFICANT)
 
 
 def candidate_pilots(record: PolarRecord) -> list[Pilot]:

@@ -12,12 +12,10 @@ from ._filter import HIDDEN, Spectrum
 from ._fock_table import FockTable
 from ._frames import candidate_pilots
 from ._harmonics import has_polar, phase_coverage, polar_of, with_polar
-from ._projection import project
+from ._projection import physical
 
 # The forecast error misses signal too weak to detect, so each less plain frame must win by this factor.
-_FRAME_MARGIN = 1.5
-# The second filter takes the first estimate's power times this, since that estimate is itself shrunk.
-_POWER_MARGIN = 2.5
+FRAME_MARGIN = 1.5
 # A share of the purity that is worth a warning.
 _NOTABLE = 0.03
 
@@ -42,7 +40,7 @@ def laboratory_levels(record: Record) -> int:
 def _sparsest(record: Record) -> Spectrum:
     """Return the spectrum in the frame where the state is sparsest, judged by the forecast error."""
     spectra = record.once(_spectra)
-    scores = [spectrum.risk() * _FRAME_MARGIN**rank for rank, spectrum in enumerate(spectra)]
+    scores = [float(spectrum.risk()) * FRAME_MARGIN**rank for rank, spectrum in enumerate(spectra)]
     return spectra[scores.index(min(scores))]
 
 
@@ -68,9 +66,7 @@ class KernelEstimate:
         self.spectrum = spectrum
         self.frame = pilot.frame
         self.dim = polar.dim if pilot.round else max(polar.dim, min(pilot.levels(), MAX_DIMENSION // 8))
-        used = spectrum.power.any(1)
-        used[:: spectrum.symmetry or len(used)] = True
-        self.table = FockTable(polar, self.dim, used.nonzero()[:, 0])
+        self.table = FockTable(polar, self.dim, spectrum.in_use().nonzero()[:, 0])
         self.pilot = pilot.matrix(self.dim, polar.r.device)
 
     def linear(self) -> Tensor:
@@ -78,25 +74,11 @@ class KernelEstimate:
         rho = self.pilot + self.table.matrix(self.spectrum.filtered())
         return rho / rho.trace().real
 
-    def physical(self) -> Tensor:
-        """Return a factor of the density matrix.
-
-        A projected estimate knows the signal's power far better than smoothing does, so it sets the filter
-        once more. Where the detector hides phi, positivity is all that is known, and its values stand in.
-        """
-        spectrum = self.spectrum
-        error = math.sqrt(self.spectrum.risk())
-        factor = project(self.pilot + self.table.matrix(spectrum.filtered()), error)
-        first = self.table.harmonics(factor @ factor.mH - self.pilot)
-        hidden = 1 / (1 + HIDDEN * spectrum.polar.attenuation)
-        second = spectrum.refiltered(_POWER_MARGIN * first.abs().square(), first * hidden)
-        return project(self.pilot + self.table.matrix(second), error)
-
     @cached_property
     def state(self) -> MatrixState:
         """The physical estimate."""
-        factor = self.physical()
-        return MatrixState(factor @ factor.mH, self.frame)
+        rho, _ = physical(self.spectrum, self.table, self.pilot, self.table.harmonics(self.pilot))
+        return MatrixState(rho, self.frame)
 
     def hidden(self) -> Finding | None:
         """Say whether the detector hides a part of phi that the state may well have.

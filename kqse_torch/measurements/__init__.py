@@ -17,12 +17,12 @@ from ._homodyne import (
     seen_characteristic,
 )
 from ._model import MeasurementModel
-from ._noise import Binomial, Gaussian, Multinomial, Noise
+from ._noise import Binomial, Gaussian, Multinomial, Noise, above_zero
 from ._operators import Operators
 from ._parity import Parity
 from ._photon_count import PhotonCount, photon_numbers
 from ._points import Points, Pools
 from ._product import Product
-from ._tables import Completed, Table
+from ._tables import Completed, DenseTable, Table
 
 __all__ = ["Characteristic", "Heterodyne", "Homodyne", "Measurement", "Operators", "Parity", "PhotonCount"]

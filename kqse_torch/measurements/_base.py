@@ -8,7 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from .._core import MAX_SAMPLES, InputError, warn
-from .._numerics import ArrayLike, checks
+from .._numerics import ArrayLike, checks, untracked
 from ..states import AnyState, FockBasis, require_state
 from ._tables import Completed, DenseTable, Table
 
@@ -34,8 +34,8 @@ class Measurement(nn.Module, ABC):
     def __init__(self, shape: tuple[int, ...], **numbers: Tensor) -> None:
         super().__init__()
         self.shape = torch.Size(shape)
-        # The table that was made last, with its basis and the numbers that it was made from.
-        self._last: tuple[FockBasis, list[Tensor], Table] | None = None
+        # The basis and the numbers of the last tables, and those tables.
+        self._last: tuple[FockBasis, list[Tensor], dict[int, Table]] | None = None
         for name, value in numbers.items():
             if isinstance(value, nn.Parameter):
                 self.register_parameter(name, value)
@@ -76,7 +76,10 @@ class Measurement(nn.Module, ABC):
         return self._draw(precise, shots, checks.generator(seed, mean.device)).to(mean.dtype)
 
     def observe(self, data: Any) -> Tensor:
-        """Return the values [*shape] that `data` has in this measurement's cells."""
+        """Return the values [*shape] that `data` has in this measurement's cells.
+
+        Samples that ask for a gradient get one: each is then shared between its two nearest cells.
+        """
         from ..data import values_in
 
         return values_in(self, data)
@@ -154,16 +157,25 @@ class Measurement(nn.Module, ABC):
         devices = [number.device for number in self._numbers()]
         return next((device for device in devices if device.type != "cpu"), torch.device("cpu"))
 
-    def _table(self, basis: FockBasis) -> Table:
-        """Return `_tabulate(basis)`, which is kept for as long as the numbers stay and want no gradient."""
+    def _table(self, basis: FockBasis, explicit: int = 0) -> Table:
+        """Return `_tabulate(basis)`, which is kept for as long as the numbers stay and want no gradient.
+
+        It is written out for many uses, if that takes no more than `explicit` entries.
+        """
+
+        def made() -> Table:
+            table = self._tabulate(basis)
+            return (table.explicit(explicit) if explicit else None) or table
+
         numbers = self._numbers()
         if any(number.requires_grad or not checks.plain(number) for number in numbers):
-            return self._tabulate(basis)
+            return made()
         last = self._last
         if not (last and last[0] == basis and all(map(_same, last[1], numbers))):
-            with torch.inference_mode(False):
-                self._last = last = basis, [number.clone() for number in numbers], self._tabulate(basis)
-        return last[2]
+            self._last = last = basis, untracked(lambda: [number.clone() for number in numbers])(), {}
+        if explicit not in last[2]:
+            last[2][explicit] = untracked(made)()
+        return last[2][explicit]
 
     def __getstate__(self) -> dict[str, Any]:
         return super().__getstate__() | {"_last": None}
@@ -212,8 +224,15 @@ def number(name: str, value: ArrayLike, low: float = -torch.inf, high: float = t
 
 
 def plain_number(value: Tensor) -> float:
-    """Return a number that only sets the size of a grid, and so takes no part in a gradient."""
+    """Return a number that only sets the size of a grid, and so takes no part in a gradient.
+
+    `torch.compile` keeps the value that it has when the graph is made.
+    """
     return float(value.detach())
+
+
+# What `torch.compiler.assume_constant_result` does, without the seconds that importing the compiler takes.
+plain_number._dynamo_marked_constant = True  # type: ignore[attr-defined]
 
 
 def _same(first: Tensor, second: Tensor) -> bool:

@@ -70,8 +70,8 @@ class PlaneCells(Measurement):
     def nodes(self, support: Support) -> _Nodes:
         """Return the rule for a state within `support`. It is taken about the centre of the outcomes."""
         covariance = self._covariance.detach()
-        widths = (GAUSSIAN_REACH * covariance.diagonal().sqrt()).tolist()
-        passed = (GAUSSIAN_REACH * covariance.inverse().diagonal().sqrt()).tolist()
+        widths = [GAUSSIAN_REACH * plain_number(each) for each in covariance.diagonal().sqrt()]
+        passed = [GAUSSIAN_REACH * plain_number(each) for each in covariance.inverse().diagonal().sqrt()]
         axes = []
         for i, edges in enumerate(self._edges):
             centre = support.centre[i] + plain_number(self._mean[i])
@@ -182,16 +182,22 @@ class Heterodyne(Measurement):
         eta, photons = plain_number(self.efficiency), plain_number(self.noise_photons)
         return f"{self.shape[0]} x {self.shape[1]} cells, efficiency={eta:g}, noise_photons={photons:g}"
 
-    def _plane(self) -> PlaneCells:
-        """With vacuum in, q and p have the variance (1 + photons) / eta, of which 1/2 is the state's."""
+    def _in_state_units(self) -> tuple[tuple[Tensor, Tensor], Tensor]:
+        """Return the edges of q and of p, and the variance that the detector adds to each.
+
+        With vacuum in, they have the variance (1 + photons) / eta, of which 1/2 is the state's.
+        """
         device = self._device
         re, im, eta, photons = (
             each.to(device, torch.float64)
             for each in (self.re_edges, self.im_edges, self.efficiency, self.noise_photons)
         )
         scale = (2 / eta).sqrt()
-        covariance = ((1 + photons) / eta - 0.5) * torch.eye(2).to(re)
-        return PlaneCells((scale * re, scale * im), re.new_zeros(2), covariance, open_ends=True)
+        return (scale * re, scale * im), ((1 + photons) / eta - 0.5).reshape(())
+
+    def _plane(self) -> PlaneCells:
+        edges, added = self._in_state_units()
+        return PlaneCells(edges, added.new_zeros(2), added * torch.eye(2).to(added), open_ends=True)
 
     def _of_state(self, state: Any) -> Tensor:
         return self._plane()._of_state(state)

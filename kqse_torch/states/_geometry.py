@@ -118,7 +118,10 @@ class Frame:
 
     def support(self, dim: int) -> Support:
         """Return the support of the frame's first `dim` Fock levels."""
-        q, p = (fock_reach(dim) * np.linalg.norm(self.matrix, axis=1)).tolist()
+        q, p = (
+            fock_reach(dim) * size
+            for size in (self.stretch, math.hypot(self.shear * self.stretch, 1 / self.stretch))
+        )
         return Support((self.q0, self.p0), (q, p), (2 * p, 2 * q))
 
 

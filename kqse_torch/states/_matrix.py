@@ -124,7 +124,9 @@ class MatrixState(State):
         return other
 
     def _moments(self) -> tuple[Tensor, Tensor]:
-        mean, covariance = fock_moments(self._rho)
+        point, size, skew = fock_moments(self._rho)
+        mean = torch.view_as_real(point)
+        covariance = torch.stack([size + skew.real, skew.imag, skew.imag, size - skew.real]).view(2, 2)
         matrix = mean.new_tensor(self._frame.matrix)
         centre = mean.new_tensor([self._frame.q0, self._frame.p0])
         return centre + matrix @ mean, matrix @ covariance @ matrix.T
@@ -163,15 +165,18 @@ class MatrixState(State):
         return cls(arrays.square("rho", MAX_DIMENSION), frame)
 
 
-def fock_moments(rho: Tensor) -> tuple[Tensor, Tensor]:
-    """Return the mean [2] and covariance [2, 2] of (q, p) for a Fock matrix, from <a>, <a^2> and <a^+ a>."""
-    rho = rho / rho.trace().real
-    n = torch.arange(len(rho)).to(rho.real)
-    first = (rho.diagonal(-1) * n[1:].sqrt()).sum()
-    second = (rho.diagonal(-2) * (n[2:] * n[1:-1]).sqrt()).sum() - first**2
-    size = (rho.diagonal().real * n).sum() + 0.5 - (first * first.conj()).real
-    rows = [torch.stack([size + second.real, second.imag]), torch.stack([second.imag, size - second.real])]
-    return SQRT2 * torch.stack([first.real, first.imag]), torch.stack(rows)
+def fock_moments(rho: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    """Return <q + ip>, Var q + Var p over 2, and <a^2> - <a>^2, for Fock matrices [..., dim, dim].
+
+    The last is (Var q - Var p) / 2 + i Cov(q, p).
+    """
+    n = torch.arange(rho.shape[-1]).to(rho.real)
+    trace = rho.diagonal(0, -2, -1).real.sum(-1)
+    first, second, photons = (
+        (rho.diagonal(-k, -2, -1) * weights).sum(-1) / trace
+        for k, weights in ((1, n[1:].sqrt()), (2, (n[2:] * n[1:-1]).sqrt()), (0, n))
+    )
+    return SQRT2 * first, (photons - first * first.conj()).real + 0.5, second - first**2
 
 
 def after_rotation(rho: Tensor, angle: Tensor) -> Tensor:

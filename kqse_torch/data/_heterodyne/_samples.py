@@ -70,6 +70,7 @@ class HeterodyneData(Data):
             self._reference_outcomes = reference._source if isinstance(reference._source, Tensor) else None
         elif reference is not None and not isinstance(reference, Data):
             self._reference_outcomes = heterodyne_column("reference", reference)
+        self._watch(alpha, efficiency, reference, held=self._source)
 
     @classmethod
     @untracked
@@ -88,7 +89,7 @@ class HeterodyneData(Data):
         The filter needs the number of samples. For a scaled or normalised histogram, give it as `samples`.
         Without it, values that are not whole numbers get a warning, and the smallest is taken as one count.
         """
-        counts = checks.real("counts", counts).detach()
+        given, counts = counts, checks.real("counts", counts).detach()
         re = checks.axis("re", re)
         im = checks.axis("im", im)
         if counts.shape != (len(im), len(re)):
@@ -106,7 +107,7 @@ class HeterodyneData(Data):
         data._source = HeterodyneRecord(
             counts=_as_counts(counts, samples), q=q, p=p, efficiency=data.efficiency
         )
-        return data
+        return data._watch(given, efficiency, reference)
 
     @property
     def alpha(self) -> Tensor:
@@ -195,7 +196,7 @@ class HeterodyneAccumulator(Data):
     def add(self, alpha: ArrayLike) -> Self:
         """Add a batch of complex outcomes. A refused batch changes nothing."""
         self._table.add(heterodyne_column("alpha", alpha))
-        return self
+        return self._watch(alpha)
 
     @untracked
     def merge(self, other: "HeterodyneAccumulator") -> Self:

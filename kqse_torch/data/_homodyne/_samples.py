@@ -71,6 +71,7 @@ class HomodyneData(Data):
         self.efficiency = checks.efficiency(efficiency)
         self._scale = unit_scale(vacuum_variance)
         self.phase_noise = checked_phase_noise(phase_noise)
+        self._watch(x, theta, efficiency, vacuum_variance, phase_noise, held=self._x)
 
     @classmethod
     def phase_averaged(cls, x: ArrayLike, efficiency: float = 1.0, vacuum_variance: float = 0.5) -> Self:
@@ -84,9 +85,10 @@ class HomodyneData(Data):
         >>> round(state.photon_distribution(2)[1].item(), 1)
         0.6
         """
-        x = checks.real_samples("x", x).detach().reshape(-1)
+        given, x = x, checks.real_samples("x", x).detach().reshape(-1)
         require_samples("x", x)
         data = cls._unchecked(x, x.new_zeros(1).expand(len(x)), checks.efficiency(efficiency))
+        data._watch(given, efficiency, vacuum_variance)
         return data._with(_scale=unit_scale(vacuum_variance), phase_noise=math.inf)
 
     @classmethod
@@ -102,10 +104,11 @@ class HomodyneData(Data):
         >>> bool(state.fidelity(kq.states.coherent(1)) > 0.98)
         True
         """
-        x = checks.real_samples("x", x).detach()
+        x = checks.real_samples("x", x)
         if x.squeeze().ndim > 1:
             raise InputError(f"x must be one row of samples in time order, but it has shape {list(x.shape)}.")
-        return cls._scanned(x.reshape(-1).double() * unit_scale(vacuum_variance), efficiency)
+        scaled = x.detach().reshape(-1).double() * unit_scale(vacuum_variance)
+        return cls._scanned(scaled, efficiency)._watch(x, efficiency, vacuum_variance)
 
     @classmethod
     def _scanned(cls, x: ArrayLike, efficiency: float, falling: bool = False) -> Self:
@@ -144,7 +147,8 @@ class HomodyneData(Data):
                 f"theta must be a phase for each shot, 'averaged' or 'fit', but it is {theta!r}."
             )
         signal = Shots.of_array("traces", traces, None if unknown else theta)
-        return cls._projected(project(signal, Shots.of_array("vacuum", vacuum), mode), unknown, efficiency)
+        data = cls._projected(project(signal, Shots.of_array("vacuum", vacuum), mode), unknown, efficiency)
+        return data._watch(traces, vacuum, mode)
 
     @classmethod
     def _projected(
@@ -241,7 +245,7 @@ class HomodyneAccumulator(Data):
         if theta.ndim == 0:
             theta = theta.expand(x.shape)
         self._table.add(*homodyne_columns(x, theta), self._scale)
-        return self
+        return self._watch(x, theta)
 
     @untracked
     def merge(self, other: "HomodyneAccumulator") -> Self:

@@ -33,6 +33,7 @@ class SymplecticData(Data):
         if not (self.mu.any() or self.nu.any()):
             raise InputError("Every setting is mu = nu = 0, which measures nothing. Add other settings.")
         self.efficiency = checks.efficiency(efficiency)
+        self._watch(x, mu, nu, efficiency)
 
     def __len__(self) -> int:
         return self.x.numel()

@@ -71,6 +71,7 @@ class JointData(Data):
     def __init__(self, first: Data, second: Data) -> None:
         self.first = _require_samples("first", first)
         self.second = _require_samples("second", second)
+        self._watch(first, second)
         if len(first) != len(second):
             raise InputError(
                 f"The two modes must have the same length, since their samples are paired by position, but "

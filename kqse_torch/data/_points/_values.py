@@ -43,6 +43,7 @@ class PointData(Data):
     ) -> None:
         symbol = self._kind.symbol
         self.values = _measured(values)
+        self._watch(values, points, contrast, offset, held=self.values)
         if self.values.is_complex() and self._kind is not Characteristic:
             raise InputError(
                 f"values must be real for {type(self).__name__}, but they are complex. The points come "

@@ -6,8 +6,8 @@ from ...states import Frame
 from ._design import Design
 from ._image import ImagePolar
 from ._plane import PlanePolar
-from ._polar import OPAQUE, KnownPart, Polar, Window, harmonics_on_circle
-from ._rays import RayPolar, phase_coverage
+from ._polar import OPAQUE, Harmonics, KnownPart, Polar, Window, harmonic_areas, harmonics_on_circle
+from ._rays import RayPolar, phase_coverage, sample_variances
 
 PolarRecord = HomodyneRecord | HeterodyneRecord | PointRecord
 

@@ -59,6 +59,11 @@ class Harmonics(NamedTuple):
     unmix: Callable[[Tensor], tuple[Tensor, Tensor]] | None = None
 
 
+def harmonic_areas(weights: Tensor, orders: int) -> Tensor:
+    """Return w[m, r] with Tr(A^2) = sum of w |phi_m(r)|^2; each m > 0 stands for -m too."""
+    return torch.cat([weights[None], 2 * weights.expand(orders - 1, -1)])
+
+
 class Polar(ABC):
     """The unbiased estimate of phi at `angles` x `r`, as a linear function of the record.
 
@@ -99,8 +104,7 @@ class Polar(ABC):
 
     @property
     def area(self) -> Tensor:
-        """Weights w[m, r] with Tr(A^2) = sum of w |phi_m(r)|^2; each m > 0 stands for -m too."""
-        return torch.cat([self.weights[None], 2 * self.weights.expand(self.orders - 1, -1)])
+        return harmonic_areas(self.weights, self.orders)
 
     @abstractmethod
     def harmonics(self, known: KnownPart) -> Harmonics:

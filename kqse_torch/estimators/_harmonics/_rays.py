@@ -1,6 +1,7 @@
 """From rows of quadratures to the harmonics of phi."""
 
 import math
+from collections.abc import Sequence
 from functools import partial
 
 import torch
@@ -20,6 +21,25 @@ _FAINTEST = 0.5
 _WIDEST_GAP = math.radians(55)
 # Harmonics can be carried across a gap of up to this share of their period.
 _BRIDGED = 0.75
+
+
+def sample_variances(
+    marginal: Tensor, sizes: Tensor, waves: Sequence[Tensor], means: Sequence[Tensor], r: Tensor
+) -> Tensor:
+    """Return [..., 2, r]: the variance within a row of cos(r x), for even harmonics, and of sin(r x).
+
+    Args:
+        marginal, sizes: The samples in each bin [..., x] and in each row [..., row].
+        waves: cos(r x) and sin(r x), as [x, r].
+        means: Their means in each row, as [..., row, r].
+    """
+    total, rows = sizes.sum(-1)[..., None, None], (sizes > 0).sum(-1)[..., None, None]
+    squares = torch.stack([marginal @ part.square() for part in waves], -2)
+    between = torch.cat([sizes[..., None, :] @ part.square() for part in means], -2)
+    # One more sample, of vacuum, keeps a few samples that happen to agree from seeming free of noise.
+    vacuum = torch.stack([(-(r**2) / 2).expm1() ** 2, -(-(r**2)).expm1()]) / 2
+    within = ((squares - between).clamp(min=0) + vacuum) / (total - rows + 1).clamp(min=1)
+    return torch.where(total < 2 * rows, squares / total, within).clamp(min=1e-12)
 
 
 class RayPolar(Polar):
@@ -53,16 +73,9 @@ class RayPolar(Polar):
         return real_matmul(counts, self._waves) / (self.sizes[:, None] * self.transfer)
 
     def sample_variances(self, phi: Tensor) -> Tensor:
-        """Return [2, r]: the variance within a row of cos(r x), for even harmonics, and of sin(r x)."""
-        total = float(self.sizes.sum())
-        rows = len(self.sizes)
-        squares = (self._marginal @ torch.view_as_real(self._waves).square().flatten(1)).view(-1, 2).T
-        if total < 2 * rows:
-            return squares / total + 1e-12
-        between = (self.sizes @ torch.view_as_real(phi * self.transfer).square().flatten(1)).reshape(-1, 2).T
-        # One more sample, of vacuum, keeps a few samples that happen to agree from seeming free of noise.
-        vacuum = torch.stack([(-(self.r**2) / 2).expm1() ** 2, -(-(self.r**2)).expm1()]) / 2
-        return (((squares - between).clamp(min=0) + vacuum) / (total - rows + 1)).clamp(min=1e-12)
+        """Return `sample_variances` for these rows."""
+        waves, means = ((each.real, each.imag) for each in (self._waves, phi * self.transfer))
+        return sample_variances(self._marginal, self.sizes, waves, means, self.r)
 
     def design(self, variances: Tensor | None = None) -> Design:
         """Return the least-squares problem; with unit variances, for fits that need no noise estimate."""

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from ..._core import InputError
-from ..._numerics import checks
+from ..._numerics import checks, untracked
 from ...data import (
     Data,
     Finding,
@@ -89,7 +89,7 @@ class PaperKQSE:
         """Return mu and nu at every node of the grid, for `simulate.symplectic`."""
         return self._grid().nodes(torch.device("cpu"))
 
-    @torch.no_grad()
+    @untracked
     def fit(self, data: Data) -> State:
         """Estimate the state from homodyne, symplectic or heterodyne data."""
         data = prepared(data)
