@@ -76,7 +76,7 @@ def accuracy(count: int, seed: int, sets: int) -> Table:
         ]
         stepped = []
         for k, (case, (m, shots)) in enumerate(fixed):
-            dim = careful_cutoff(case.state)
+            dim = careful_cutoff(cast(kq.State, case.state))
             stepped.append(
                 _ratio(m, shots, case.state, kq.nn.KQSE(m, dim, 100), baselines.MaxLik(dim), sets, k)
             )
