@@ -16,6 +16,7 @@ from kqse_torch._summaries import populated_levels, wigner_minimum, wigner_windo
 from kqse_torch.data import Data, prepared
 
 from . import _coverage_cases as cases
+from ._certificates import certificates
 from ._command import Options, main, parser
 from ._coverage_cases import Case
 from ._lab_cases import Heterodyne, Homodyne, Measurement
@@ -199,6 +200,11 @@ def _times(options: Options, seed: int) -> Report:
 def experiment(options: Options, runs: int | None = None) -> Report:
     options.chosen(["confidence"])
     seed = getattr(options, "seed", 0)
+    part = getattr(options, "part", None)
+    if part == "flaws":
+        return certificates(
+            options, seed, runs or getattr(options, "runs", None) or (2 if options.quick else 60)
+        )
     runs = runs or getattr(options, "runs", None) or (4 if options.quick else 20)
     sets = {"lab cases": cases.lab(2 if options.quick else 40, seed)}
     if not options.quick:
@@ -213,7 +219,6 @@ def experiment(options: Options, runs: int | None = None) -> Report:
         for name, case in group.items():
             # Cases share no seeds, since their errors would then be alike.
             plan[kind, name] = _runs(case, 10**6 * seed + 1000 * len(plan), count)
-    part = getattr(options, "part", None)
     report = {} if part == "coverage" else _times(options, seed)
     if part == "times":
         return report
@@ -260,6 +265,8 @@ def _report(groups: Results, sets: dict[str, dict[str, Case]]) -> Report:
 if __name__ == "__main__":
     flags = parser("coverage", __doc__)
     flags.add_argument("--seed", type=int, default=0, metavar="N", help="draws the cases and their data")
-    flags.add_argument("--runs", type=int, metavar="N", help="runs of each case; default: 20")
-    flags.add_argument("--part", choices=("coverage", "times"), help="default: both")
+    flags.add_argument(
+        "--runs", type=int, metavar="N", help="runs of each case; default: 20, or 60 of each flaw"
+    )
+    flags.add_argument("--part", choices=("coverage", "times", "flaws"), help="default: the first two")
     main(flags, experiment)

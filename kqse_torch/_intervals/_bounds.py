@@ -59,9 +59,9 @@ class Bounds:
         if record.notes.unbounded is not None:
             raise NoIntervalError(record.notes.unbounded)
         stated = _in_record_units(stated, record)
-        self._judge = Judge(record, stated, self._z)
         # Where the values show that the contrast is off, the intervals allow for that.
         self._errors = stated.plus(record.shown_errors)
+        self._judge = Judge(record, self._errors, self._z)
         self._ranges = perturbation_ranges(record, self._errors, self._z)
         self._data_findings = findings_of(data, stated)
         streamed = isinstance(record, Histogram | JointRecord) and not data._singles
@@ -89,7 +89,7 @@ class Bounds:
         unchecked = [f"the efficiency is {stated}"] * bool(
             matters and not self._errors.efficiency
         ) + self._unchecked
-        weakest = certificate.weakest if certificate and not shown else ""
+        weakest = certificate.weakest if certificate and certificate.spare <= 0 else ""
         return verdict(shown, self._findings())._replace(
             unchecked=tuple(unchecked), margins=margins, voided_by=weakest
         )

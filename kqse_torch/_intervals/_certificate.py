@@ -13,7 +13,7 @@ import numpy as np
 from torch import Tensor
 
 from .._witnesses import Scored, Witnesses
-from ..data import Errors, Record
+from ..data import Errors, Histogram, JointRecord, Record
 
 # Margins are followed up to this error. Further out, a change of the state is no longer small.
 _LARGEST = 0.2
@@ -57,6 +57,9 @@ def _margins(record: Record, effects: Effects, slack: float) -> dict[str, float]
         name for name in ("gain", "offset", "leak") if name in record.numbers or getattr(record.guards, name)
     ]
     margins = {name: _margin(effects, name, slack, _LARGEST) for name in names}
+    if isinstance(record, Histogram | JointRecord) and not record.guards.offset:
+        # Under heterodyne detection an offset only displaces the state.
+        margins["offset"] = math.inf
     eta = float(np.min(record.efficiency))
     if eta < 1:
         largest = min(_EFFICIENCY_SHARE * eta, 1 - eta)
@@ -68,7 +71,7 @@ def _margins(record: Record, effects: Effects, slack: float) -> dict[str, float]
 class Judge:
     """Holds claims on one record against its guards, at `z` standard errors.
 
-    A guard gives way to an error that the user has `stated`, which is in every bound already.
+    A guard gives way to an error that is `stated`, by the user or the data: every bound has that already.
     """
 
     def __init__(self, record: Record, stated: Errors, z: float) -> None:

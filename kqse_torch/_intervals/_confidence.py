@@ -74,9 +74,14 @@ class Confidence(Bounds):
         """
         low, high = self._checked((self._witnessed or self._linear_for("the minimum of W")).wigner_min())
         # A wrong contrast can make the bounds cross, and does not change the sign of W.
-        rescued = self._witnessed and "min W" in self._witnessed.crossed and self._judge.guards.contrast
-        if self._witnessed and not self._withheld and (high < 0 or rescued):
-            self._certificate = self._witnessed.negativity(self._judge, sound=not self._findings())
+        rescued = (
+            self._witnessed and "min W" in self._witnessed.crossed and "contrast" in self._record.numbers
+        )
+        if not self._withheld and (high < 0 or rescued):
+            if self._witnessed:
+                self._certificate = self._witnessed.negativity(self._judge, sound=not self._findings())
+            else:
+                self._certificate = self._linear_for("the minimum of W").negativity(self._judge)
             spare = self._certificate.spare if self._certificate else 0.0
             if not (spare > 0 and high < 0):
                 high = low.clamp(min=-spare) if spare > 0 else high.clamp(min=0)

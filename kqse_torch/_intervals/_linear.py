@@ -8,16 +8,18 @@ import math
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from .._core import MAX_DIMENSION
 from .._summaries import band_axis, wigner_window
-from .._witnesses import changed, efficiency_range
+from .._witnesses import changed, efficiency_range, perturbation_ranges
 from ..data import Errors, NoIntervalError, Record
 from ..estimators import FockTable, best_spectrum, coverage_finding, has_polar, kernel_estimate
 from ..states import LABORATORY, GaussianSum, MatrixState, State
 from ._bootstrap import linear_estimate, require_known_error
+from ._certificate import Certificate, Judge
 from ._wigner_kernel import wigner_blocks
 from ._window import BEYOND, fewest_orders, flat_window
 from ._witnessed import PROBABILITY, WIGNER_RANGE, Interval, Range, quantile
@@ -30,6 +32,8 @@ FEW_DRAWS = 100
 _BIAS_ALLOWANCE = 1.05
 # With fewer samples the errors are not near enough to normal.
 _FEWEST_SAMPLES = 500
+# The step of a finite difference of W. The finest fringe of 256 levels is ten times as long.
+_STEP = 0.014
 
 
 class _OnGrid(NamedTuple):
@@ -120,6 +124,35 @@ class Linear:
         q, p = map(band_axis, wigner_window(kernel_estimate(self._record).state))
         low, high = self.wigner(q.to(self._record.device), p.to(self._record.device), simultaneous=True)
         return low.min(), high.min()
+
+    def negativity(self, judge: Judge) -> Certificate | None:
+        """Judge the upper end of `wigner_min`, just after it was found.
+
+        The band follows a minimum that moves, so an error counts only by the noise that it adds: a covariance
+        S lifts W by Tr(S H) / 2, for its Hessian H. An offset b blurs no more than a variance b^2 does.
+        """
+        grid = self._last
+        assert grid is not None
+        high = self.wigner(grid.q, grid.p, simultaneous=True)[1]
+        row, column = divmod(int(high.argmin()), len(grid.q))
+        near = _STEP * torch.arange(-1, 2).to(grid.q)
+        w = (
+            kernel_estimate(self._record)
+            .state.wigner(grid.q[column] + near, grid.p[row] + near)
+            .numpy(force=True)
+        )
+        mixed = (w[2, 2] + w[0, 0] - w[0, 2] - w[2, 0]) / 4
+        hessian = np.array([[np.diff(w[1], 2)[0], mixed], [mixed, np.diff(w[:, 1], 2)[0]]]) / _STEP**2
+
+        def effects(errors: Errors) -> np.ndarray:
+            noises = [
+                change.covariance for change in perturbation_ranges(self._record, errors, 1.0, False)[0]
+            ]
+            noises += [errors.offset**2 * np.eye(2), np.zeros((2, 2))]
+            return np.tensordot(np.array(noises), hessian).reshape(-1, 2) / 2
+
+        centre = float(grid.centre[row, column])
+        return judge.certificate(-centre, float(high[row, column]) - centre, effects)
 
     def photon_distribution(self, dim: int) -> Interval:
         """Return bounds on the probabilities of 0 to dim - 1 photons, each on its own."""

@@ -224,9 +224,9 @@ class PairConfidence(Bounds):
         """The better of the two bounds. In doubtful data, that from the covariance allows for leaks."""
         low = 0.0
         if isinstance(self._record, JointRecord):
-            leak = self._judge.guards.leak * bool(self._findings())
-            first, second = (self._variances_of(half, leak) for half in self._halves)
-            low = least_log_negativity(first, second, self._z)
+            for leak in (0.0, self._judge.guards.leak)[bool(self._findings()) :]:
+                first, second = (self._variances_of(half, leak) for half in self._halves)
+                low = low or least_log_negativity(first, second, self._z)
         if not self._remark and pair_estimate(self._record).log_negativity() > low:
             _, plain, unseen = self._negativity
             mean, error = map(float, plain.bound)

@@ -5,6 +5,7 @@ import math
 import torch
 from torch import Tensor
 
+from .._core import MAX_AXIS_POINTS
 from .._numerics import ArrayLike, displacement_table
 from ..states import FockBasis, State
 from ._points import SQRT2, Points
@@ -38,10 +39,10 @@ class Parity(Points):
         z = self.places
         if not z.requires_grad:
             (q, column), (p, row) = z.real.unique(return_inverse=True), z.imag.unique(return_inverse=True)
-            if max(len(q), len(p)) <= _DIAGONAL:
+            if len(q) * len(p) <= max(_DIAGONAL**2, 2 * len(z)) and max(len(q), len(p)) <= MAX_AXIS_POINTS:
                 return math.pi * state.wigner(q, p)[row, column]
         return math.pi * torch.cat(
-            [state.wigner(part.real, part.imag).diagonal() for part in z.split(_DIAGONAL)]
+            [state.wigner(part.real, part.imag).diagonal().clone() for part in z.split(_DIAGONAL)]
         )
 
     @staticmethod

@@ -129,9 +129,11 @@ class JointRecord(Record):
 
     @property
     def guards(self) -> Errors:
+        """Both halves share the references, so a witness can follow their error. It counts once more."""
         correlation = 0.0
-        if self.shared is not None and not self.shared.seen:
-            correlation = math.hypot(self.shared.error, math.sqrt(np.square(self.shared.covariance).mean()))
+        if self.shared is not None:
+            left = 0.0 if self.shared.seen else np.square(self.shared.covariance).mean()
+            correlation = math.sqrt(self.shared.error**2 + left)
         gain = min(own.guards.gain for own in self.own_records)
         offset = USUAL_OFFSET * any(own.guards.offset for own in self.own_records)
         return Errors(gain=gain, offset=offset, leak=USUAL_LEAK, correlation=correlation)

@@ -9,6 +9,8 @@ from .._finding import SIGNIFICANT
 
 # Of the zeros that are left out, no more than this share may be measured ones.
 _MISTAKEN = 0.1
+# Fewer distinct values are the outcomes of single shots.
+_FEWEST_VALUES = 3
 
 
 def _in_runs(zero: Tensor, length: int) -> Tensor:
@@ -30,8 +32,8 @@ def padding(values: Tensor, zero: float) -> Tensor:
     zeros = values == zero
     others = values[~zeros & ~values.isnan()]
     count = int(zeros.sum())
-    if not count or not len(others):
-        return zeros
+    if not count or len(others.unique()) < _FEWEST_VALUES:
+        return torch.zeros_like(zeros)
     # A chance of 0 is a true limit, and no centre that noise passes through.
     if zero == 0 and not (others.min() < 0 < others.max()):
         return torch.zeros_like(zeros)

@@ -9,8 +9,9 @@ from ...measurements import Binomial, Gaussian, Points, Pools
 
 # Points are pooled from this many on, or once their operators have this many entries: 270 MB.
 _MANY_POINTS, _MOST_ENTRIES = 2**15, 2**25
-# 128 x 128 pools over +-4 in alpha get the operators of 20 photons right to 0.1% of their fringes.
-_MOST_POOLS = 2**14
+# The pools, and the entries of their operators, of which the intervals hold three tables. Over +-4 in alpha,
+# a pool is then a quarter of the finest fringe of 20 photons wide.
+_MOST_POOLS, _POOL_ENTRIES = 96**2, 2**24
 
 
 def _pool_of(measurement: Points, count: int) -> Tensor:
@@ -35,7 +36,7 @@ def pooled(
     cells = len(noise.observed)
     if cells <= _MANY_POINTS and cells * dim**2 <= _MOST_ENTRIES:
         return None
-    pool = _pool_of(measurement, min(_MOST_POOLS, _MOST_ENTRIES // dim**2))
+    pool = _pool_of(measurement, min(_MOST_POOLS, _POOL_ENTRIES // dim**2))
     weights = noise.shots if isinstance(noise, Binomial) else 1 / noise.variance
     total = pool.bincount(weights)
 

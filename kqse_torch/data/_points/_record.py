@@ -23,8 +23,8 @@ from ._scatter import grid_residuals
 
 # The linear fit leaves out levels too faint to show by themselves, which hold about this much weight.
 _FAINT_LEVELS = 0.02
-# What a certificate must stand: twice these are 2% in the displacements and a fifth of the contrast.
-_USUAL_GAIN, _USUAL_CONTRAST = 0.01, 0.1
+# What a certificate must stand: twice these are 2% in the displacements and 10% in the contrast.
+_USUAL_GAIN, _USUAL_CONTRAST = 0.01, 0.05
 # The standard error of a contrast, over what the weight is off by. A 95% interval then spans 1.5 times that.
 _SHOWN_SHARE = 0.75
 # This many equal values are no accident of a few shots.
@@ -106,8 +106,9 @@ class PointRecord(ValueRecord):
 
     @property
     def shown_errors(self) -> Errors:
-        """Weight that is missing may lie outside the window, so it is no doubt on a given contrast."""
-        doubtful = self.seen_weight > 1 or self.contrast == 1
+        """Missing weight is no doubt on a contrast that was given, or where the window explains it."""
+        explained = self.contrast != 1 or any(finding.kind == "window" for finding in self.doubts)
+        doubtful = self.seen_weight > 1 or not explained
         return Errors(contrast=min(_SHOWN_SHARE * abs(self.seen_weight - 1), 0.5) * doubtful)
 
     @cached_property

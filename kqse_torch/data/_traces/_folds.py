@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ._background import heralded
 from ._detector import ImpulseResponse, best_memory, floor_of, whitener
 from ._modes import Contrast, denoised, unit
 from ._shots import FOLDS
@@ -29,6 +30,8 @@ class Modes(NamedTuple):
     contrasts: np.ndarray
     # The share of the first mode that its sampling error misses.
     mismatch: float
+    # In steady light, the share by which it differs from the loudest direction; otherwise 0.
+    narrowing: float
 
     @property
     def weights(self) -> np.ndarray:
@@ -70,10 +73,14 @@ class ModeSearch:
         noise = self.vacuum.moments(folds)
         white = whitener(noise.covariance + self.floor, noise.shots, self.memory)
         contrast = Contrast.of(self.signal.moments(folds), white, self.floor)
+        narrowing = 0.0
         if self.known is None:
             loudest = contrast.loudest()
             strongest = loudest.strongest()
-            first, mismatch = denoised(strongest, loudest.noise(strongest))
+            variance = loudest.noise(strongest)
+            if (pulse := heralded(contrast, strongest, noise.shots)) is not None:
+                strongest, narrowing = pulse, 1 - float(pulse @ strongest) ** 2
+            first, mismatch = denoised(strongest, variance)
         else:
             pulses = self.impulse_response.pulses(self.known)
             strongest = max(map(unit, pulses @ white.T), key=contrast.strength)
@@ -85,7 +92,7 @@ class ModeSearch:
         # Where the rest shows nothing at all, any direction will do, and the tiny constant gives one.
         second = unit(second - (second @ first) * first + 1e-12)
         contrasts = np.stack([contrast.along(first), contrast.along(second)])
-        return Modes(white, np.stack([first, second]), contrasts, mismatch)
+        return Modes(white, np.stack([first, second]), contrasts, mismatch, narrowing)
 
     def _judged(self, modes: Modes, signal: TraceMoments, vacuum: TraceMoments) -> Verdict:
         weights = modes.weights

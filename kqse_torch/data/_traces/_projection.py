@@ -11,8 +11,10 @@ from torch import Tensor
 from ..._core import InputError
 from ..._numerics import ArrayLike, checks
 from .._calibration import Calibration, calibration_of
+from .._finding import found
 from .._notes import Notes
 from .._origin import Origin, Panel
+from ._clipping import Rails
 from ._detector import noise_edges
 from ._findings import mode_findings, require_mode
 from ._folds import ALL, Modes, ModeSearch
@@ -90,14 +92,29 @@ def _origin(search: ModeSearch, whole: Modes, shown: dict[str, np.ndarray]) -> O
     return Origin(panels, {"mode": {"mode": torch.from_numpy(shown["mode in use"])}})
 
 
-def _assumptions(signal: Shots, known: bool, mismatch: float, vacuum_shots: int) -> tuple[str, ...]:
-    found = (
+def _mode_error(mismatch: float, narrowing: float, crowded: bool) -> str:
+    """Only the sampling error is known. Light in other modes also pulls the mode aside."""
+    sampling = f"{min(mismatch, 1):.1%}"
+    if narrowing:
+        return (
+            f"Steady light fills all modes, and was allowed for, which changed the mode by {narrowing:.1%}. "
+            f"Its error may be as large, beside {sampling} from sampling. It acts as a loss, not undone."
+        )
+    if crowded:
+        return (
+            f"Its sampling error acts as a loss of about {sampling}, which is not undone. With signal in "
+            "other modes too it is only the loudest, and may miss the one that you want by far more."
+        )
+    return f"Its error acts as a loss of about {sampling}, which is not undone."
+
+
+def _assumptions(signal: Shots, known: bool, error: str, vacuum_shots: int) -> tuple[str, ...]:
+    searched = (
         "The temporal mode was found from the traces, and each shot is projected on a mode from other shots. "
-        f"Its error acts as a loss of about {min(mismatch, 1):.1%}, which is not undone. Its largest "
-        "value is taken as positive; the other sign turns the state by 180 degrees."
+        f"{error} Its largest value is taken as positive; the other sign turns the state by 180 degrees."
     )
     sentences = [
-        "Each trace is projected on the given temporal mode." if known else found,
+        "Each trace is projected on the given temporal mode." if known else searched,
         f"{vacuum_shots:,} vacuum traces give the scale, the offset and the detector's response in time.",
     ]
     if signal.pooling > 1:
@@ -113,9 +130,10 @@ def project(signal: Shots, vacuum: Shots, mode: ArrayLike | None, dark: Shots | 
     for other in (vacuum, dark or vacuum):
         _require_alike(signal, other)
     known = None if mode is None else _checked_mode(mode, signal.points)
+    rails = Rails(signal), Rails(vacuum)
     search = ModeSearch(
-        vacuum=_varying(vacuum),
-        signal=_varying(signal),
+        vacuum=_varying(rails[1].shots),
+        signal=_varying(rails[0].shots),
         known=None if known is None else signal.pooled(known),
     )
     weights, verdict, mismatch = search.cross_validated()
@@ -137,10 +155,12 @@ def project(signal: Shots, vacuum: Shots, mode: ArrayLike | None, dark: Shots | 
     x = (values - calibration.offset.real) * math.sqrt(0.5 / calibration.variance)
 
     findings = mode_findings(verdict, mismatch, known is not None, len(x), len(shot_noise), len(baseline))
+    findings += found(*(each.finding() for each in rails))
     shown = {"mode in use": in_use}
     if any(finding.kind == "second-mode" for finding in findings):
         shown["second mode"] = _upright(second)
-    assumptions = _assumptions(signal, known is not None, mismatch, len(shot_noise))
+    error = _mode_error(mismatch, whole.narrowing, "second mode" in shown)
+    assumptions = _assumptions(signal, known is not None, error, len(shot_noise))
     return Projection(
         torch.from_numpy(x),
         None if theta is None else torch.from_numpy(theta),
