@@ -188,8 +188,8 @@ class Result:
         if versus is not None:
             caption += (
                 f" Ratios are of {_RATIOS.get(main, _HEADINGS[main])} to that of {versus} on the same "
-                "samples: their median with a 95% interval, their tail, and the share under 1. A failed run "
-                "counts as an infinite error in them."
+                "samples: their median with a 95% interval, their tail, and the share under 1. In them, a "
+                "run that failed or has no value counts as an infinite error."
             )
         return Table(caption, rows)
 

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 _DPI = 110
 # A small error gets more decimal places so that it does not show as 0, up to this many.
 _MOST_PLACES = 5
+# Characters of a table's line that fit on a page in small type.
+_PAGE_WIDTH = 70
 _LATEX = str.maketrans(
     {character: "\\" + character for character in "&%$#_{}"}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
@@ -97,10 +99,11 @@ class Table(NamedTuple):
     def latex(self) -> str:
         """Return a `table` environment that needs no package."""
         heading, *body = (" & ".join(c.translate(_LATEX) for c in line) + r" \\" for line in self._lines())
+        wide = sum(max(map(len, column)) for column in zip(*self._lines(), strict=True)) > _PAGE_WIDTH
         lines = [
             r"\begin{table}",
             rf"\caption{{{printable(self.caption).translate(_LATEX)}}}",
-            r"\centering\small",
+            r"\centering" + (r"\scriptsize\setlength{\tabcolsep}{3pt}" if wide else r"\small"),
             rf"\begin{{tabular}}{{{'l' * len(self.rows[0])}}}",
             *(r"\hline", heading, r"\hline", *body, r"\hline"),
             r"\end{tabular}",
@@ -120,8 +123,7 @@ def _shown(cell: Cell) -> str:
     if isinstance(cell, Slope):
         return " ± ".join(f"{part:.2f}" for part in cell if part is not None)
     if isinstance(cell, Interval):
-        ends = "" if math.isnan(cell.low) else f" [{_shown(cell.low)}, {_shown(cell.high)}]"
-        return _shown(cell.value) + ends
+        return _with_interval(*cell)
     if not isinstance(cell, float | Mean):
         return printable(cell)
     value, error = cell if isinstance(cell, Mean) else (cell, None)
@@ -136,6 +138,14 @@ def _shown(cell: Cell) -> str:
     if plain:
         return text
     return f"{text}e{exponent}" if error is None else f"({text})e{exponent}"
+
+
+def _with_interval(value: float, low: float, high: float) -> str:
+    """Show three digits, or as many more as tell the ends apart: 1.0004 [0.99981, 1.0011]."""
+    width = (high - low) / abs(value) if value and math.isfinite(value) else math.nan
+    digits = min(max(3, 2 - math.floor(math.log10(width))), 2 + _MOST_PLACES) if 0 < width < math.inf else 3
+    shown = [f"{part:#.{digits}g}".rstrip(".") for part in (value, low, high)]
+    return shown[0] if math.isnan(low) else "{} [{}, {}]".format(*shown)
 
 
 def report_files(report: Mapping[str, "Table | Figure"]) -> dict[str, bytes]:

@@ -32,6 +32,10 @@ def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(lab, tmp_pa
         assert not (lab.folder / "fuse").exists()
         assert table(scheduler=address).equals(expected[0]) and survived == expected[1]
 
+        case = kq.study.Case(kq.states.vacuum(), lab.module.runs()[0].data)
+        endless = kq.study.run([lambda data: sum(range(10**15))], case, 1, scheduler=address, time_limit=0.2)
+        assert "time limit" in endless.runs.error[0]
+
         # Workers read the module from disk, so only this process has the new value.
         lab.module.SCALE = 2.0
         with pytest.raises(kq.InputError, match="worker's .*SCALE differs"):

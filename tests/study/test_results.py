@@ -77,6 +77,12 @@ def test_tables_have_means_and_standard_errors():
     assert r"10 & my\_fit & 2 & 0 & (2.00 $\pm$ 1.00)e-3 & 0.998 $\pm$ 0.001 & 1.50 \\" in latex
 
 
+def test_a_ratio_near_1_gets_the_digits_that_show_it():
+    assert "| 1.00020 [1.00010, 1.00030] |" in study(
+        a=[[1.0001], [1.0002], [1.0003]], b=np.ones((3, 1))
+    ).to_markdown(versus="b")
+
+
 def test_curves_have_the_means_in_a_band_of_their_errors():
     figure = RESULT.plot(x="shots", by="odd")
     (line, _), (band, _) = figure.axes[1].lines, figure.axes[1].collections

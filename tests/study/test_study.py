@@ -147,7 +147,7 @@ def test_a_fit_that_never_ends_or_ends_its_process_stops_no_other(tmp_path, caps
     # A sum in compiled code lets no signal handler and no other thread run.
     methods = {"endless": lambda data: sum(range(10**15)), "laser": lambda data: TRUTH}
     crash = {"crash": lambda data: os._exit(3)}
-    runs = kq.study.run(methods | crash, CASE, 1, folder=tmp_path, jobs=2, time_limit=1).runs
+    runs = run(methods | crash, CASE, 1, folder=tmp_path, time_limit=1).runs
     assert runs.error[0] == "Stopped at the time limit of 1 s." and "process ended" in runs.error[2]
     assert runs.fidelity[1] == pytest.approx(1)
     assert run(methods, CASE, 1, folder=tmp_path, time_limit=1).runs.error[0] == runs.error[0]
