@@ -58,7 +58,7 @@ class Bounds:
             )
         if record.notes.unbounded is not None:
             raise NoIntervalError(record.notes.unbounded)
-        stated = _in_record_units(stated, record)
+        self._stated = stated = _in_record_units(stated, record)
         # Where the values show that the contrast is off, the intervals allow for that.
         self._errors = stated.plus(record.shown_errors)
         self._judge = Judge(record, self._errors, self._z)

@@ -8,11 +8,11 @@ import torch
 from .._core import NoIntervalError, warn
 from .._numerics import ArrayLike, checks, untracked
 from .._witnesses import basis_of
-from ..data import NO_ERRORS, Data, Errors, Finding, Histogram, prepared, record_of
+from ..data import NO_ERRORS, Data, Errors, Finding, Histogram, PointRecord, prepared, record_of
 from ..diagnostics import MISFIT_REMEDY
 from ..states import State, require_state
 from ._bounds import Bounds
-from ._certificate import Certificate
+from ._certificate import Certificate, Judge
 from ._linear import FEW_DRAWS, Linear, band_draws
 from ._pair import PairConfidence
 from ._quadratures import Quadratures
@@ -73,19 +73,35 @@ class Confidence(Bounds):
         the scale or the samples' independence in doubt.
         """
         low, high = self._checked((self._witnessed or self._linear_for("the minimum of W")).wigner_min())
-        # A wrong contrast can make the bounds cross, and does not change the sign of W.
-        rescued = (
-            self._witnessed and "min W" in self._witnessed.crossed and "contrast" in self._record.numbers
-        )
-        if not self._withheld and (high < 0 or rescued):
-            if self._witnessed:
-                self._certificate = self._witnessed.negativity(self._judge, sound=not self._findings())
-            else:
-                self._certificate = self._linear_for("the minimum of W").negativity(self._judge)
-            spare = self._certificate.spare if self._certificate else 0.0
-            if not (spare > 0 and high < 0):
-                high = low.clamp(min=-spare) if spare > 0 else high.clamp(min=0)
-        return low, high.clamp(min=0) if self._withheld else high
+        if not self._withheld:
+            self._certificate = self._negativity(shown=bool(high < 0))
+        spare = self._certificate.spare if self._certificate else 0.0
+        if spare <= 0:
+            return low, high.clamp(min=0)
+        return low, high if high < 0 else low.clamp(min=-spare)
+
+    def _negativity(self, shown: bool) -> Certificate | None:
+        """Judge what the upper end of min W has `shown`, or what a wrong contrast has kept it from showing.
+
+        The sign of W does not depend on the contrast. So a scan is judged at the one that a state can have.
+        """
+        record = self._record
+        if not self._witnessed:
+            return self._linear_for("the minimum of W").negativity(self._judge) if shown else None
+        if isinstance(record, PointRecord) and (weight := record.seen_weight) != 1:
+            part = record.seen_part()
+            if not isinstance(fit := basis_of(part), str):
+                witnessed = Witnessed(
+                    part, fit, self.level, checks.generator(self._seed, part.device), self._stated
+                )
+                found = witnessed.negativity(Judge(part, self._stated, self._z), sound=False)
+                if found is None:
+                    return None
+                margins = found.margins | {"offset": weight * found.margins["offset"]}
+                return found._replace(spare=min(weight, 1) * found.spare, margins=margins)
+        if shown or ("contrast" in record.numbers and "min W" in self._witnessed.crossed):
+            return self._witnessed.negativity(self._judge, sound=not self._findings())
+        return None
 
     @untracked
     def photon_distribution(self, dim: int) -> Interval:

@@ -1,8 +1,9 @@
 """A digitiser's steps and rails.
 
 Its codes beat against the bins, which then hold unequal numbers of them, and a witness finds that comb. So
-each sample is spread over its own step s by a uniform dither. The result is the signal plus two independent
-uniform errors, of the variance s^2 / 6 together (Widrow's theorem), which the record's model includes.
+each sample is spread between its neighbouring codes by a triangular dither. For a step s, the result is the
+signal plus three independent uniform errors (Widrow's theorem), whose variance s^2 / 4 is in the record's
+model. A uniform dither would leave a staircase, which shows in cells narrower than s.
 """
 
 import math
@@ -62,8 +63,8 @@ class Digitiser:
     def dithered(self, values: Tensor) -> Tensor:
         if not self.step:
             return values
-        dither = torch.from_numpy(self._rng.random(len(values))).to(values.device)
-        return dither.sub_(0.5).mul_(self.step).add_(values)
+        uniform = torch.from_numpy(self._rng.random((len(values), 2))).to(values.device)
+        return (uniform[:, 0] - uniform[:, 1]).mul_(self.step).add_(values)
 
 
 def is_pile(last: float, before: float, window: float = math.inf) -> bool:

@@ -53,7 +53,7 @@ class CountTable:
         for digitiser, values in both:
             step = scale * digitiser.watch(values, scale)
             self.step = max(self.step, step)
-            self.added += len(values) * step**2 / (6 * self.axes)
+            self.added += len(values) * step**2 / (4 * self.axes)
         return [digitiser.dithered(values) for digitiser, values in both]
 
     def _widen(self, half: int) -> None:
@@ -108,7 +108,7 @@ class CountTable:
         """
         half = counts.shape[-1] // 2
         # A dither spreads a rail's code over these bins. The vacuum's variance is 1/2 for each axis.
-        bins = math.ceil(self.step / self.width) + 1 if self.step else 1
+        bins = math.ceil(2 * self.step / self.width) + 1 if self.step else 1
         window = bins * self.width / math.sqrt(self.axes / 2) if self.step else math.inf
         marginals = [counts.sum(axis) for axis in range(self.axes)]
         rails = [(place - half + 0.5, n) for each in marginals for place, n in piles(each, bins, window)]

@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 
 import kqse_torch as kq
-from experiments import _coverage_cases as cases, coverage
+from experiments import _certificates, _coverage_cases as cases, coverage
+from experiments._flaws import FLAWS, Flawed
 from experiments._runner import Result
 from kqse_torch._summaries import wigner_minimum
+from kqse_torch.data import record_of
 
 PHOTON = kq.states.fock(1).with_loss(0.7)
 
@@ -35,3 +37,24 @@ def test_the_report_counts_misses_and_false_certificates(examined):
 
 def test_the_states_called_positive_are_so():
     assert min(wigner_minimum(case.state) for case in cases.positive().values()) > -1e-9
+
+
+@pytest.mark.filterwarnings("ignore::kqse_torch.KQSEWarning")
+def test_every_flaw_changes_the_data_of_a_state_on_the_boundary():
+    for (name, boundary), runs in _certificates.plan(0, 2).items():
+        run = runs[-1]
+        if boundary and isinstance(run.state, kq.State):
+            assert wigner_minimum(run.state) > -1e-9
+        elif boundary:
+            assert run.state.log_negativity() < 1e-6
+        if boundary and FLAWS[name].spoil:
+            flawed, clean = (Flawed(flaw, run.data.kind)(run.state, 0) for flaw in (name, "none"))
+            assert repr(flawed) != repr(clean) or record_of(flawed).digest() != record_of(clean).digest()
+
+
+def test_only_the_condition_that_a_flaw_breaks_excuses_a_certificate():
+    verdict = _certificates.judged(kq.simulate.phase_averaged(PHOTON, 5000, seed=0))
+    runs = [Result(_certificates.score(verdict, None), 0.0, [], {})] * 2
+    rows = _certificates.rows({(name, True): runs for name in FLAWS})
+    assert {row["certified"] for row in rows} == {2}
+    assert [row["flaw"] for row in rows if not row["with no condition"]] == ["uneven averaged phases"]

@@ -1,7 +1,9 @@
 """The record of values at points, which joins this folder's parts to the interface."""
 
 import math
+from dataclasses import replace
 from functools import cached_property, partial
+from typing import Self
 
 import torch
 from torch import Tensor
@@ -103,6 +105,11 @@ class PointRecord(ValueRecord):
         # That fit leaves out faint parts, which the sum of the values has.
         seen = max(trace, total)
         return seen if abs(seen - 1) > _checks.CALIBRATION else 1.0
+
+    def seen_part(self) -> Self:
+        """Return the record at the contrast that makes a whole state of what it shows."""
+        variance = None if self.variance is None else self.variance / self.seen_weight**2
+        return replace(self, contrast=self.contrast * self.seen_weight, variance=variance)
 
     @property
     def shown_errors(self) -> Errors:
