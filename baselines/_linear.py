@@ -141,8 +141,8 @@ class PatternFunctions:
         rho = upper + upper.triu(1).mH
         if not math.isfinite(purity := float(rho.abs().square().sum())):
             raise InputError(
-                f"At an efficiency of {eta:.3g}, the pattern functions of {dim} levels overflow. Lower dim, "
-                "or use KQSE or MaxLik."
+                f"At an efficiency of {eta:.3g}, so near 1/2, the pattern functions of {dim} levels "
+                "overflow. Use KQSE, MaxLik or BackProjection."
             )
         if purity > 2:
             warn(

@@ -15,7 +15,7 @@ from .._core import InputError, PathLike, plain_figures, printable, write_files
 from .._numerics import checks
 from . import _statistics
 from ._cases import as_label
-from ._tables import Cell, Interval, Table, report_files
+from ._tables import Cell, Interval, Share, Table, report_files
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -263,9 +263,8 @@ def ratio_cells(ratios: Any) -> dict[str, Cell]:
     if ratios is None:
         return dict.fromkeys(names)
     median = Interval(*(float(ratios[name]) for name in ("median", "low", "high")))
-    return dict(
-        zip(names, [median, *(float(ratios[name]) for name in ("p90", "worst", "wins"))], strict=True)
-    )
+    cells: list[Cell] = [median, float(ratios["p90"]), float(ratios["worst"]), Share(ratios["wins"])]
+    return dict(zip(names, cells, strict=True))
 
 
 def load(path: PathLike) -> Result:

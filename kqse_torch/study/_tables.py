@@ -43,6 +43,10 @@ class Slope(Mean):
     """A value of order 1 or less, which is shown to two decimal places."""
 
 
+class Share(float):
+    """A part of a whole, which is shown in percent."""
+
+
 class Interval(NamedTuple):
     """A value and the ends of its confidence interval."""
 
@@ -122,6 +126,8 @@ def _shown(cell: Cell) -> str:
         return ""
     if isinstance(cell, Slope):
         return " ± ".join(f"{part:.2f}" for part in cell if part is not None)
+    if isinstance(cell, Share):
+        return f"{cell:.0%}"
     if isinstance(cell, Interval):
         return _with_interval(*cell)
     if not isinstance(cell, float | Mean):
