@@ -86,13 +86,10 @@ class Bounds:
         etas = np.atleast_1d(self._record.efficiency)
         stated = " and ".join(dict.fromkeys(f"{eta:.3g}" for eta in etas))
         matters = etas.min() < 1 and math.isfinite(margins.get("efficiency", 0))
-        unchecked = [f"the efficiency is {stated}"] * bool(
-            matters and not self._errors.efficiency
-        ) + self._unchecked
+        assumed = [f"the efficiency is {stated}"] if matters and not self._errors.efficiency else []
         weakest = certificate.weakest if certificate and certificate.spare <= 0 else ""
-        return verdict(shown, self._findings())._replace(
-            unchecked=tuple(unchecked), margins=margins, voided_by=weakest
-        )
+        judged = verdict(shown, self._findings())
+        return judged._replace(unchecked=(*assumed, *self._unchecked), margins=margins, voided_by=weakest)
 
     def _tensors(self, low: object, high: object) -> Interval:
         ends = torch.tensor(np.array([low, high]), dtype=torch.float64, device=self._record.device)

@@ -204,11 +204,9 @@ class PairConfidence(Bounds):
         if isinstance(self._record, JointRecord):
             first, second = (self._variances_of(half, self._judge.guards.leak) for half in self._halves)
             found = entanglement(first, second, self._judge, self._z)
-        if (
-            (found and found.spare > 0)
-            or self._remark
-            or not pair_estimate(self._record).log_negativity() > 0
-        ):
+        if found and found.spare > 0:
+            return found
+        if self._remark or not pair_estimate(self._record).log_negativity() > 0:
             return found
         operators, plain, unseen = self._negativity
         mean, error = map(float, plain.bound)

@@ -75,19 +75,15 @@ class PointData(Data):
         whole = self.values
         parts = [whole.real, whole.imag] if whole.is_complex() else [whole]
         masks = [padding(part, zero) for part in parts]
-        if not 0 < (count := sum(int(mask.sum()) for mask in masks)) < len(self._cells()[1]):
+        if not (count := sum(int(mask.sum()) for mask in masks)):
             return
         kept = [part.masked_fill(mask, math.nan) for part, mask in zip(parts, masks, strict=True)]
         self.values = torch.complex(*kept) if whole.is_complex() else kept[0]
         measurement, values, _ = self._cells()
         # Computed values have true zeros, and rounding makes more of them.
-        deviation = (
-            estimated_variance(measurement, values / values.abs().max().clamp(min=1e-300)).max().sqrt()
-        )
-        if (
-            deviation < _EXACT * LEAST_DEVIATION
-            or deviation * values.abs().max() < values.unique().diff().min() / 2
-        ):
+        size = values.abs().max()
+        deviation = estimated_variance(measurement, values / size).max().sqrt()
+        if deviation < _EXACT * LEAST_DEVIATION or deviation * size < values.unique().diff().min() / 2:
             self.values = whole
             return
         text = f"{count:,} values are exact zeros among noisy ones, so they are left out as not measured."

@@ -128,8 +128,9 @@ def test_crosstalk_is_a_misfit_and_no_entanglement():
 
 
 def test_strong_squeezing_is_certified_under_crosstalk():
-    found = verdict(leaking(kq.simulate.joint(kq.states.two_mode_squeezed(15), 4, 500, seed=0), 0.03))
-    assert found.certified and found.margins["leak"] > 0.03
+    data = leaking(kq.simulate.joint(kq.states.two_mode_squeezed(15), 4, 500, seed=0), 0.03)
+    found = kq.confidence(data)._certificate
+    assert found.spare > 0 and found.margins["leak"] > 0.03
 
 
 @pytest.mark.parametrize("phases", [[0.3, 1.5, 4.0], None])
