@@ -114,7 +114,7 @@ class Judge:
             return self.certificate(
                 mean,
                 error_of(error),
-                lambda errors: witnesses.effects(scored.scores, errors).numpy(force=True),
+                lambda errors: witnesses.effects(scored.scores, errors).cpu().numpy(),
             )
 
         first = judged(plain)

@@ -139,7 +139,8 @@ class Linear:
         w = (
             kernel_estimate(self._record)
             .state.wigner(grid.q[column] + near, grid.p[row] + near)
-            .numpy(force=True)
+            .cpu()
+            .numpy()
         )
         mixed = (w[2, 2] + w[0, 0] - w[0, 2] - w[2, 0]) / 4
         hessian = np.array([[np.diff(w[1], 2)[0], mixed], [mixed, np.diff(w[:, 1], 2)[0]]]) / _STEP**2

@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 # Populations in the terminal; the files have all.
 _LISTED = 5
+# Weights that differ by less than this need no explanation.
+_SAME_WEIGHT = 0.02
 # Points on each axis of the figure's W: about two pixels each.
 _DRAWN_POINTS = 321
 _ANY_SHARE, _ANY_WIGNER = (0.0, 1.0), (-1 / math.pi, 1 / math.pi)
@@ -90,6 +92,11 @@ def describe(state: State, data: Data, request: Request) -> Description:
             f"The estimate is the {weight:.0%} of the state that the values show; the rest is not put "
             "anywhere. The mean photon number and the moments are those of this part alone."
         )
+        total = min(each.values["weight"] for each in record_of(data).doubts if each.kind == "weight")
+        if total < weight - _SAME_WEIGHT:
+            remarks.append(
+                f"The values add up to only {total:.0%}, but no positive state explains them with so little."
+            )
     panels = _panels(state, record_of(data), levels, drawn, mark, request)
     tables = partial(_tables, weighted(state, weight), summary, whole)
     return Description(

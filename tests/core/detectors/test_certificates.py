@@ -202,3 +202,10 @@ def test_a_remedy_suggests_no_flag_that_was_given(tmp_path):
         frozenset({"--vacuum"})
     )
     assert finding.remedy.startswith("Give --vacuum-variance 0.5. Check")
+
+
+def test_a_certificate_from_the_linear_estimate_has_margins_too(monkeypatch):
+    monkeypatch.setattr("kqse_torch._intervals._confidence.basis_of", lambda record: "Too many levels.")
+    found = verdict(kq.simulate.homodyne(kq.states.fock(1).with_loss(0.6), 16, 20_000, 0.8, seed=0))
+    # At an efficiency of 0.96, the state before it would be half a photon.
+    assert found.certified and 0.02 < found.margins["efficiency"] < 0.16
