@@ -53,7 +53,7 @@ class Digitiser:
     def watch(self, values: Tensor, scale: float) -> float:
         """Return the step, looking for it in these values if need be. `scale` takes them to quadratures."""
         if not self.step and len(self._survey) < _SURVEYED:
-            self._survey = np.append(self._survey, values[:_SURVEYED].double().cpu().numpy())
+            self._survey = np.append(self._survey, values[:_SURVEYED].double().cpu().resolve_neg().numpy())
             if (step := step_of(self._survey)) * scale > _FINEST:
                 self.step = step
                 codes = np.abs(np.diff(self._survey[:_FEWEST]) / step).clip(max=2**31).round()

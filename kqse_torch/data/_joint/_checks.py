@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import chdtrc
 
+from .._errors import USUAL_LEAK
 from .._finding import CHANCE, Finding
 from ._moments import PairMoments
 
@@ -74,9 +75,18 @@ def joint_uncertainty(moments: PairMoments, efficiency: float, scale_error: floa
     """Say whether the covariance is far from any state's, given the relative error of the scale."""
     if moments.physical[1] < _IMPOSSIBLE:
         return None
-    distance = moments.nearest_physical((_CALIBRATION + 3 * scale_error) / efficiency)[1]
+    allowance = (_CALIBRATION + 3 * scale_error) / efficiency
+    distance = moments.nearest_physical(allowance)[1]
     if distance < _IMPOSSIBLE:
         return None
+    if moments.nearest_physical(allowance, USUAL_LEAK)[1] < _IMPOSSIBLE:
+        return Finding(
+            "misfit",
+            f"No state fits the pair: its covariance is {math.sqrt(distance):.3g} standard errors from any "
+            "state's. A small leak between the modes would explain that.",
+            "Look for crosstalk between the two channels.",
+            {"chi_squared": float(distance)},
+        )
     return Finding(
         "joint-uncertainty",
         f"The covariance of the two modes breaks the uncertainty relation, by {math.sqrt(distance):.3g} "

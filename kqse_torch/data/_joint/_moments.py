@@ -207,20 +207,28 @@ class PairMoments:
         noise = bias @ posterior @ fisher @ posterior @ bias.T
         return covariance, self.error + noise, np.tensordot((bias @ posterior).T / size**2, ENTRIES, 1)
 
-    def nearest_physical(self, allowance: float = 0.0) -> tuple[np.ndarray, float]:
+    def nearest_physical(self, allowance: float = 0.0, leak: float = 0.0) -> tuple[np.ndarray, float]:
         """Return the likeliest covariance with V + allowance + i Omega / 2 >= 0, and its chi-squared.
 
         Newton's steps follow a barrier, which also fills in what is not measured as neutrally as it can.
+        With a `leak`, the covariance is as uncertain as leaks of that size make it.
         """
-        fitted = self.covariance[_ROWS, _COLUMNS]
-        start = _lifted(self.covariance) + np.eye(4) * self.covariance.trace().clip(1) / 100
+        covariance, information = self.covariance, self.information
+        if leak:
+            covariance, error, left = self.despite_leaks(leak)
+            rows = leak * left[:, _ROWS, _COLUMNS]
+            information = np.linalg.solve(
+                np.eye(10) + information @ (error - self.error + rows.T @ rows), information
+            )
+        fitted = covariance[_ROWS, _COLUMNS]
+        start = _lifted(covariance) + np.eye(4) * covariance.trace().clip(1) / 100
         entries = start[_ROWS, _COLUMNS]
-        barrier = max((entries - fitted) @ self.information @ (entries - fitted), 1.0)
+        barrier = max((entries - fitted) @ information @ (entries - fitted), 1.0)
         while True:
             matrix = np.tensordot(entries, ENTRIES, 1) + allowance * np.eye(4) + 0.5j * SYMPLECTIC_FORM
             turned = np.linalg.inv(matrix) @ ENTRIES
-            slope = self.information @ (entries - fitted) / barrier - np.trace(turned, axis1=1, axis2=2).real
-            curvature = self.information / barrier + np.einsum("aij,bji->ab", turned, turned).real
+            slope = information @ (entries - fitted) / barrier - np.trace(turned, axis1=1, axis2=2).real
+            curvature = information / barrier + np.einsum("aij,bji->ab", turned, turned).real
             step = np.linalg.solve(curvature, slope)
             size = np.sqrt(abs(step @ slope))
             # A step damped like this stays inside the barrier (Nesterov and Nemirovski).
@@ -228,7 +236,7 @@ class PairMoments:
             if not size >= 0.5:
                 if barrier <= _LAST_BARRIER:
                     change = entries - fitted
-                    return np.tensordot(entries, ENTRIES, 1), change @ self.information @ change
+                    return np.tensordot(entries, ENTRIES, 1), change @ information @ change
                 barrier = max(barrier / 8, _LAST_BARRIER)
 
     @cached_property

@@ -52,7 +52,9 @@ def _shared_noise(first: Samples, second: Samples) -> SharedNoise | None:
     references: list[Any] = [getattr(data, "_reference_outcomes", None) for data in (first, second)]
     if any(outcomes is None for outcomes in references):
         return None
-    return shared_noise(*((part.cpu().numpy() for (part,) in chunks(each)) for each in references))
+    return shared_noise(
+        *((part.cpu().resolve_conj().numpy() for (part,) in chunks(each)) for each in references)
+    )
 
 
 class JointData(Data):

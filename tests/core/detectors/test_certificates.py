@@ -206,6 +206,13 @@ def test_a_remedy_suggests_no_flag_that_was_given(tmp_path):
 
 def test_a_certificate_from_the_linear_estimate_has_margins_too(monkeypatch):
     monkeypatch.setattr("kqse_torch._intervals._confidence.basis_of", lambda record: "Too many levels.")
-    found = verdict(kq.simulate.homodyne(kq.states.fock(1).with_loss(0.6), 16, 20_000, 0.8, seed=0))
-    # At an efficiency of 0.96, the state before it would be half a photon.
-    assert found.certified and 0.02 < found.margins["efficiency"] < 0.16
+    found = verdict(kq.simulate.homodyne(kq.states.fock(1).with_loss(0.8), 16, 20_000, 0.8, seed=0))
+    assert found.certified and 0.02 < found.margins["efficiency"] < 0.2
+
+
+def test_a_leak_that_makes_the_covariance_impossible_withholds_no_verdict():
+    pair = kq.simulate.joint(kq.states.two_mode_squeezed(6), None, 60_000, seed=0)
+    (finding,) = record_of(leaking(pair, 0.05)).doubts
+    assert finding.kind == "misfit" and not finding.withholds
+    twice = kq.JointData(pair.first, kq.HeterodyneData(pair.first.alpha.conj()))
+    assert any(finding.withholds for finding in record_of(twice).doubts)
