@@ -10,7 +10,7 @@ from .._numerics import ArrayLike, checks, untracked
 from .._witnesses import basis_of
 from ..data import NO_ERRORS, Data, Errors, Finding, Histogram, PointRecord, prepared, record_of
 from ..diagnostics import MISFIT_REMEDY
-from ..states import State, require_state
+from ..states import State, checked_operator, require_state
 from ._bounds import Bounds
 from ._certificate import Certificate, Judge
 from ._linear import FEW_DRAWS, Linear, band_draws
@@ -118,6 +118,17 @@ class Confidence(Bounds):
         """Return bounds on Tr(rho target), which is the fidelity if the target is pure."""
         target = require_state("target", target)
         return self._checked((self._witnessed or self._linear_for("the overlap")).overlap(target))
+
+    @untracked
+    def expectation(self, operator: ArrayLike) -> Interval:
+        """Return bounds on Tr(rho A), for a Hermitian Fock matrix or a Qobj that is 0 beyond its levels.
+
+        In a batch A[..., D, D] each has an interval of its own. Choose A before you see the data.
+        """
+        matrix, _ = checked_operator(operator, 1)
+        flat = matrix.to(self._record.device).reshape(-1, *matrix.shape[-2:])
+        low, high = self._checked((self._witnessed or self._linear_for("an expectation")).expectation(flat))
+        return low.reshape(matrix.shape[:-2]), high.reshape(matrix.shape[:-2])
 
     @untracked
     def purity(self) -> Interval:

@@ -20,6 +20,7 @@ from ..estimators import FockTable, best_spectrum, coverage_finding, has_polar, 
 from ..states import LABORATORY, GaussianSum, MatrixState, State
 from ._bootstrap import linear_estimate, require_known_error
 from ._certificate import Certificate, Judge
+from ._expectation import mean_range
 from ._wigner_kernel import wigner_blocks
 from ._window import BEYOND, fewest_orders, flat_window
 from ._witnessed import PROBABILITY, WIGNER_RANGE, Interval, Range, quantile
@@ -166,6 +167,15 @@ class Linear:
         """Return bounds on Tr(rho target), which is the fidelity if the target is pure."""
         value, draws = self._trace_with(target)
         return self._interval(value, draws.square().mean())
+
+    def expectation(self, operators: Tensor) -> Interval:
+        """Bound the means of `operators[K, D, D]` on the laboratory's levels."""
+        values, draws = map(
+            torch.stack, zip(*(self._trace_with(MatrixState(a)) for a in operators), strict=True)
+        )
+        least, most = mean_range(operators)
+        half = (self._quantile**2 * draws.square().mean(1) + (self._unseen * (most - least)) ** 2).sqrt()
+        return _around(values, half, (least, most))
 
     def purity(self) -> Interval:
         """Return bounds on Tr(rho^2), with the noise's own contribution to the square taken out."""

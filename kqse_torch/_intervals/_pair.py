@@ -1,13 +1,14 @@
 """Intervals for two modes, and the certified bound on entanglement. docs/two-modes.md gives the methods."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 
 import torch
 from torch import Tensor
 
-from .._core import InputError, NoIntervalError
-from .._numerics import checks, untracked
+from .._core import InputError, NoIntervalError, warn
+from .._numerics import ArrayLike, checks, untracked
 from .._witnesses import Bound, Scored, Witnesses
 from ..data import NO_ERRORS, Data, Errors, JointRecord, Record
 from ..estimators import pair_estimate
@@ -17,13 +18,15 @@ from ..states import (
     GaussianPair,
     TwoModeState,
     best_rotations,
+    checked_operator,
     holding_levels,
     partial_transpose,
 )
 from ._bounds import Bounds
 from ._certificate import Certificate
+from ._expectation import mean_range, restricted
 from ._variances import Variances, entanglement, least_log_negativity
-from ._witnessed import Interval
+from ._witnessed import Interval, joined
 
 # Fewer pairs in each half do not give the error of a variance.
 _FEWEST_PAIRS = 100
@@ -115,6 +118,28 @@ class PairConfidence(Bounds):
             centre, covariance = (part.numpy(force=True) for part in target._moments())
             return self._tensors(self._variances.least_overlap(centre, covariance, self._z), 1.0)
         raise NoIntervalError(f"There are no bounds on the overlap: {self._levels}.")
+
+    @untracked
+    def expectation(self, operator: ArrayLike, dims: Sequence[int] | None = None) -> Interval:
+        """Return bounds on `TwoModeState.expectation`. Choose the operator before you see the data.
+
+        Raises:
+            InputError: If the state is past the witnesses' levels.
+        """
+        matrix, levels = checked_operator(operator, 2, dims)
+        if isinstance(self._levels, str):
+            raise NoIntervalError(f"There are no bounds on an expectation: {self._levels}.")
+        flat = matrix.to(self._record.device).reshape(-1, *matrix.shape[-2:])
+        pilot = torch.stack([fold.pilot for fold in self._witnesses.folds]).mean(0)
+        unseen = self._z**2 / (self._samples + self._z**2)
+        blocks, beyond = restricted(flat, levels, self._levels[0], pilot, unseen)
+        bound = self._witnesses.lower(torch.cat([blocks, -blocks]).expand(2, -1, -1, -1), self._z)
+        (below, above), (down, up) = bound.mean.chunk(2), bound.error.chunk(2)
+        lower, upper = Bound(below, down + beyond), Bound(-above, up + beyond)
+        (low, high), crossed = joined(lower, upper, mean_range(flat), self._z)
+        if crossed.any():
+            warn("No state fits the data: the bounds on an expectation cross, so its whole range is given.")
+        return low.reshape(matrix.shape[:-2]), high.reshape(matrix.shape[:-2])
 
     @untracked
     def _aligned_overlap(self, target: TwoModeState) -> Interval:

@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property
+from typing import Any
 
 import torch
 from scipy.special import ndtri
@@ -12,11 +13,12 @@ from .._witnesses import Bound, Fitted, Witnesses
 from ..data import SIGNIFICANT, Errors, Record
 from ..states import MatrixState, State, best_rotation
 from ._certificate import Certificate, Judge
+from ._expectation import mean_range, restricted
 from ._minimum import Landscape
 from ._operators import photon_kets, photon_number, wigner_operators
 
 Interval = tuple[Tensor, Tensor]
-Range = tuple[float, float]
+Range = tuple[Any, Any]
 
 WIGNER_RANGE = (-1 / math.pi, 1 / math.pi)
 PROBABILITY = (0.0, 1.0)
@@ -28,6 +30,22 @@ _POPULATION_WORK = 2**17
 def quantile(level: float, together: int = 1) -> float:
     """Return the standard errors on each side of an interval, by Bonferroni's rule for several `together`."""
     return float(-ndtri((1 - level) / (2 * together)))
+
+
+def joined(lower: Bound, upper: Bound, limits: Range, z: float) -> tuple[Interval, Tensor]:
+    """Return the interval between two bounds, never narrower than their errors, and where they cross.
+
+    By chance the mean scores can pass each other or a limit, and are then moved back, which only widens.
+    Where they do so by more than chance, no state fits, and nothing is known but the limits.
+    """
+    least, most = limits
+    margin = SIGNIFICANT / z
+    surely_above = (lower.mean - margin * lower.error).clamp(min=least)
+    crossed = surely_above > (upper.mean + margin * upper.error).clamp(max=most)
+    middle = ((lower.mean.clamp(least, most) + upper.mean.clamp(least, most)) / 2).clamp(least, most)
+    low = (torch.minimum(lower.mean, middle) - lower.error).clamp(min=least)
+    high = (torch.maximum(upper.mean, middle) + upper.error).clamp(max=most)
+    return (torch.where(crossed, least, low), torch.where(crossed, most, high)), crossed
 
 
 class Witnessed:
@@ -55,32 +73,21 @@ class Witnessed:
         """Return the weight that can lie beyond the basis and leave no sample, as in Wilson's interval."""
         return max(z, 1) ** 2 / (self._samples + max(z, 1) ** 2)
 
-    def _lower(self, operators: Tensor, z: float, size: float) -> Bound:
+    def _lower(self, operators: Tensor, z: float, size: Tensor | float) -> Bound:
         """Bound `operators[K, dim, dim]`, or one set for each fold, whose norm on all levels is `size`."""
         operators = self._record.resolved(operators).expand(len(self._folds), -1, -1, -1)
         mean, error = self._witnesses.lower(operators, z)
         return Bound(mean, error + size * self._unseen(z))
 
     def _joined(self, name: str, lower: Bound, upper: Bound, limits: Range, z: float) -> Interval:
-        """Return the interval between two bounds, which is never narrower than their errors.
-
-        By chance the mean scores can pass each other or a limit, and are then moved back, which only widens.
-        Where they do so by more than chance, no state fits, and nothing is known but the limits. A `{}` in
-        `name` stands for the index.
-        """
-        least, most = limits
-        margin = SIGNIFICANT / z
-        surely_above = (lower.mean - margin * lower.error).clamp(min=least)
-        crossed = surely_above > (upper.mean + margin * upper.error).clamp(max=most)
+        """As `joined`, and note the names of bounds that cross. A `{}` in `name` stands for the index."""
+        interval, crossed = joined(lower, upper, limits, z)
         names = [name.format(index) for index in crossed.flatten().nonzero()[:, 0].tolist()]
         self.crossed = list(dict.fromkeys(self.crossed + names))
-        middle = ((lower.mean.clamp(least, most) + upper.mean.clamp(least, most)) / 2).clamp(least, most)
-        low = (torch.minimum(lower.mean, middle) - lower.error).clamp(min=least)
-        high = (torch.maximum(upper.mean, middle) + upper.error).clamp(max=most)
-        return torch.where(crossed, least, low), torch.where(crossed, most, high)
+        return interval
 
     def _between(
-        self, name: str, low: Tensor, high: Tensor, limits: Range, z: float, size: float
+        self, name: str, low: Tensor, high: Tensor, limits: Range, z: float, size: Tensor | float
     ) -> Interval:
         """Return intervals from below the operators `low` to above `high`, in one search."""
         low, high = torch.broadcast_tensors(low, high)
@@ -163,6 +170,15 @@ class Witnessed:
         above = matrices[-1:]
         low, high = self._between("the overlap", below, above, PROBABILITY, self._z, 1.0)
         return low[0], high[0]
+
+    def expectation(self, operators: Tensor) -> Interval:
+        """Bound the means of `operators[K, D, D]` on the laboratory's levels."""
+        unseen = self._unseen(self._z)
+        blocks, beyond = restricted(
+            operators, operators.shape[-1:], self._basis, self._pilots.mean(0), unseen
+        )
+        limits = mean_range(operators)
+        return self._between("an expectation", blocks, blocks, limits, self._z, beyond.repeat(2) / unseen)
 
     def least_purity(self) -> Tensor:
         """Tr(rho^2) is at least 2 Tr(rho sigma) - Tr(sigma^2) for any sigma, here the pilot."""

@@ -9,6 +9,7 @@ from ._geometry import LABORATORY, Frame, Support
 from ._grid import GridState, paper_axis
 from ._hermite_series import fourier_phases, frame_axes
 from ._matrix import MatrixState, fock_moments
+from ._operators import checked_operator
 from ._posterior import FEWEST_DRAWS, PairPosterior, Posterior
 from ._random import described_state, random, require_family
 from ._reference import (

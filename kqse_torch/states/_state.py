@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, overload
 
 import torch
@@ -12,6 +13,7 @@ from .._numerics import ArrayLike, checks, even_axis
 from . import _traces, _transforms
 from ._geometry import LABORATORY, Frame, Nodes, Pair, Support
 from ._hermite_series import matrix_of_nodes
+from ._operators import checked_operator
 from ._storage import Stored
 
 if TYPE_CHECKING:
@@ -49,6 +51,18 @@ class AnyState(Stored):
         """
         return self._fidelity(self._like("other", other))
 
+    def expectation(self, operator: ArrayLike, dims: Sequence[int] | None = None) -> Tensor:
+        """Return Tr(rho A), for a Hermitian Fock matrix A[..., D, D] or a Qobj. It is 0 beyond its levels.
+
+        For two modes A is in the order of `qutip.tensor`. `dims` are their levels, if those differ.
+
+        >>> import numpy as np, kqse_torch as kq
+        >>> round(kq.states.fock(1).with_loss(0.8).expectation(np.diag([1, -1])).item(), 6)
+        -0.6
+        """
+        matrix, levels = checked_operator(operator, self._modes, dims)
+        return (matrix.to(self._device) * self._block(levels).T).real.sum((-2, -1))
+
     def mean(self) -> Tensor:
         """Return the means of (q, p), or for two modes of (q1, p1, q2, p2)."""
         return self._moments()[0]
@@ -75,6 +89,10 @@ class AnyState(Stored):
 
     @abstractmethod
     def physicality(self) -> Physicality: ...
+
+    @abstractmethod
+    def _block(self, dims: tuple[int, ...]) -> Tensor:
+        """Return the Fock matrix on the laboratory's first `dims` levels of each mode."""
 
     @abstractmethod
     def _overlap(self, other: Any) -> Tensor: ...
@@ -264,6 +282,9 @@ class State(AnyState):
         if frame.squeezed and (view := self._seen_in(frame.centred)):
             return view._matrix(frame.seen_in(frame.centred), dim)
         return matrix_of_nodes(_transforms.nodes_against(self, frame.support(dim)), frame, dim)
+
+    def _block(self, dims: tuple[int, ...]) -> Tensor:
+        return self._matrix(LABORATORY, *dims)
 
     def _populations(self, dim: int) -> Tensor:
         return self._matrix(LABORATORY, dim).diagonal().real.clone()

@@ -77,6 +77,9 @@ class TwoModeState(AnyState):
         An estimate's value is biased upwards. To claim entanglement, use that of `kq.confidence`.
         """
 
+    def _block(self, dims: Dims) -> Tensor:
+        return self._matrix(LABORATORIES, dims)
+
     @abstractmethod
     def _characteristic(self, mu1: Tensor, nu1: Tensor, mu2: Tensor, nu2: Tensor) -> Tensor: ...
 
