@@ -24,7 +24,7 @@ _LEAP = 100.0
 # A bound passes its expected value by this many standard errors in one experiment of ten.
 _LUCK = 1.28
 # A budget must certify this many simulated experiments in a row. Else it grows by the factor, so many times.
-_IN_A_ROW, _GROWTH, _ROUNDS = 8, 1.5, 10
+_IN_A_ROW, _GROWTH, _ROUNDS = 6, 1.5, 10
 # A W above minus this would take more than `MAX_SAMPLES` to tell from 0.
 _SHALLOW = 1e-4
 # Levels of W's operator beyond the guess's own, so that it is whole on those of any interval.

@@ -12,7 +12,7 @@ from .._core import MAX_AXIS_POINTS, MAX_DIMENSION, InputError
 from .._cutoffs import careful_cutoff, holding_dimension
 from .._numerics import checks
 from .._planning import wigner_operator
-from .._reading import parse_phase_noise, read
+from .._reading import load, parse_phase_noise
 from ..data import HeterodyneRecord, HomodyneRecord, PointRecord, record_of
 from ..measurements import Characteristic, Heterodyne, Homodyne, Measurement, Parity, PhotonCount
 from ..states import State
@@ -118,13 +118,13 @@ def _measured(
     """Return the kind of the data, its distinct settings, their photon numbers, and their shots."""
     for name in given.keys() & {"phases", "points", "radius"}:
         raise InputError(f"--after gives the settings, so leave --{name} out.")
-    options = {
+    options: dict[str, Any] = {
         "kind": kind if kind in _KINDS.values() else None,
         "shots": spent,
         "photons": given.get("photons"),
     }
     with _notes():
-        record = record_of(read(files, **options).data)
+        record = record_of(load(files, **options))
     if isinstance(record, HeterodyneRecord):
         return "heterodyne", torch.zeros(()), None, torch.tensor(float(round(record.total)))
     if isinstance(record, HomodyneRecord) and len(record.phases) <= _MOST_PHASES:

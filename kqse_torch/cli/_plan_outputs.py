@@ -36,10 +36,11 @@ def summary_of(plan: Plan, m: Measurement, spent: Tensor, goal: str, certifies: 
 
 def sentences(summary: dict[str, Any]) -> list[str]:
     goal, shots, spent, error, gain = (summary[key] for key in ("goal", "shots", "spent", "error", "gain"))
+    after = f", after the {spent:,} spent" if spent else ""
+    where = "They go to {settings_used:,} of {settings:,} settings, and the busiest gets {most_shots:,}."
     lines = [
         f"{summary['measurement']}, for {goal}.",
-        f"Take {shots:,} shots{f', after the {spent:,} spent' * bool(spent)}, at "
-        f"{summary['settings_used']:,} of {summary['settings']:,} settings. The busiest gets {summary['most_shots']:,}.",
+        f"Take {shots:,} shots{after}." + f" {where.format(**summary)}" * (summary["settings"] > 1),
         f"If the guess is right, expect a Wigner ISE of about {error:.1e}."
         if goal == "the whole state"
         else f"If the guess is right, expect a standard error of {error:.2g}, or +/- {Z * error:.2g} at 95%.",
