@@ -80,6 +80,11 @@ def accuracy(count: int, seed: int, sets: int) -> Table:
             stepped.append(
                 _ratio(m, shots, case.state, kq.nn.KQSE(m, dim, 100), baselines.MaxLik(dim), sets, k)
             )
+        plain = [
+            r
+            for r, (case, _) in zip(stepped, fixed, strict=True)
+            if case.labels["measurement"] != "amplified"
+        ]
         cubic = CASES["cubic phase"]
         truth = cubic.build()
         drawn = [
@@ -92,6 +97,7 @@ def accuracy(count: int, seed: int, sets: int) -> Table:
     rows = [
         _row(f"the layer at {_DIM} levels over KQSE(refine=False), ideal homodyne", ideal),
         _row("the layer with 100 steps over MaxLik, lab cases at fixed phases", stepped),
+        *([_row("those of them with no amplifier", plain)] if plain else []),
         _row(
             f"KQSE(refine=False) over MaxLik, {len(drawn)} data sets of a cubic phase state", [ours / theirs]
         ),

@@ -13,9 +13,10 @@ from . import _layer
 from ._command import Options, main, parser
 from ._held_out_files import held_out_table
 from ._listed_states import OURS, listed_table, measurements_table
+from ._purity import purity_table
 from ._report import Cell, Report, Table
 
-PARTS = ("lab", "mixed", "listed", "measurements", "files", "layer")
+PARTS = ("lab", "mixed", "listed", "measurements", "files", "purity", "layer")
 # The estimator was developed on the cases of smaller seeds.
 SEED, CASES = 2027, 80
 OWN, BEST = "maxlik", "maxlik@best"
@@ -110,6 +111,8 @@ def experiment(options: Options) -> Report:
         report["measurements"] = measurements_table(options)
     if "files" in parts and not options.quick and (table := held_out_table(options.chosen(OURS))):
         report["held_out"] = table
+    if "purity" in parts:
+        report["purity"] = purity_table(options, count, seed + 1)
     if "layer" in parts:
         report["layer"] = _layer.accuracy((count + 1) // 2, seed, 1 if options.quick else 4)
     if results:

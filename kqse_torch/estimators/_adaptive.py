@@ -17,6 +17,9 @@ _TOO_LARGE = (
     "The state spreads over too many Fock levels for a likelihood fit, so this is the kernel estimate."
 )
 
+# Purities that differ from the estimate's by this much tell another story of the state.
+_OPEN_PURITY = 0.3
+
 
 @dataclass(frozen=True)
 class KQSE:
@@ -72,13 +75,22 @@ class KQSE:
 
 def _caveat(record: Record, insist: bool) -> str | None:
     """Say what the default estimate leaves out. Unless they `insist`, users hear only of what does harm."""
-    if averaged_fit(record) is None:
+    estimate = averaged_fit(record)
+    if estimate is None:
         finding = kernel_estimate(record).hidden()
         return f"{_TOO_LARGE} {finding.evidence}" if finding else _TOO_LARGE if insist else None
     if groups := record.once(separate_groups):
         return (
             f"The outcomes fall into {len(groups)} separate groups. This detector cannot see any "
             "coherence between them, so the estimate is their mixture."
+        )
+    own = float(estimate.state.purity())
+    if any(abs(other - own) > _OPEN_PURITY for other in estimate.purities):
+        low, high = estimate.purities
+        return (
+            f"The data leaves the purity open: states from about {low:.1f} to {high:.1f} fit as well as this "
+            f"one, of {own:.2f}. The detector hides their fringes, and with those their negativity. Quote "
+            "the intervals of kq.confidence, not the estimate's own figures."
         )
     return None
 
@@ -90,11 +102,11 @@ def _direct(record: Record) -> MatrixState:
 
 def likelihood_fit(record: Record) -> MatrixState:
     """Return the default estimate, with no warnings. It is made once for a record."""
-    state = averaged_fit(record)
-    if state is None and not has_polar(record):
+    estimate = averaged_fit(record)
+    if estimate is None and not has_polar(record):
         raise InputError(
             f"These points spread over {laboratory_levels(record)} Fock levels, which at this number of "
             "points is too many for KQSE, and scattered points have no kernel estimate. Use MaxLik with a "
             "cutoff."
         )
-    return state or _direct(record)
+    return estimate.state if estimate else _direct(record)

@@ -8,6 +8,9 @@ from torch import Tensor
 from .._numerics import identity, maximise
 from ..measurements import MeasurementModel
 
+# This share of a start is spread over the levels, so that no direction is empty and stays so.
+SPREAD = 0.1
+
 
 class Iterate(NamedTuple):
     """A state rho = A A^H / Tr(A A^H), its prediction, and its log-likelihood `value`.

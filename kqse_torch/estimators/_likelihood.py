@@ -1,19 +1,19 @@
 """The likelihood stage: the kernel estimate and the fits, averaged by how well each would predict."""
 
 import math
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
-from torch.nn.functional import pad
 
 from ..data import Record
 from ..measurements import MeasurementModel
 from ..states import LABORATORY, FockBasis, MatrixState
-from ._fits import MOST_UNKNOWNS, TEMPERATURE, Candidate, fits
+from ._average import Average, average
+from ._fits import MOST_UNKNOWNS, fits
 from ._groups import mixture, separate_groups
 from ._harmonics import has_polar
 from ._kernel_estimate import KernelEstimate, kernel_estimate, laboratory_levels
-from ._lobes import without_unseen_fringes
 from ._prior import NEGLIGIBLE
 
 # Up to this many levels a fit in the laboratory's frame is quick, and only there is the channel the lab's.
@@ -45,32 +45,24 @@ def _model(record: Record, basis: FockBasis) -> MeasurementModel | None:
     return None
 
 
-def _candidates(model: MeasurementModel, kernel: KernelEstimate | None) -> list[Candidate]:
+def _average(model: MeasurementModel, kernel: KernelEstimate | None) -> Average:
     if kernel is None:
-        return fits(model, None, 1, -math.inf, doubtful=True)
+        return average(model, fits(model, None, 1, -math.inf, doubtful=True), None, 1)
     dim, frame = model.dim, model.basis.frame
     # A Gaussian pilot's tail goes on beyond the samples.
     whole = kernel.state._matrix(frame, max(2 * dim, kernel.dim))
     rough = whole[:dim, :dim] / whole[:dim, :dim].trace().real
     score = float(model.log_likelihood(rough)) - kernel.parameters()
-    spectrum = kernel.spectrum
-    gaussian = not spectrum.certain.any()
-    symmetry = 1 if gaussian or kernel.frame.q0 != frame.q0 else spectrum.symmetry
+    settled = -math.inf if kernel.spectrum.certain.any() else score
+    # A symmetry holds about the origin of its own frame. Squeezing keeps only parity.
+    symmetry = kernel.spectrum.symmetry if kernel.frame == frame else 1
+    if kernel.frame != frame and kernel.frame.centred == kernel.frame:
+        symmetry = math.gcd(kernel.spectrum.symmetry, 2)
     doubtful = kernel.hidden() is not None
     # Thousands of small steps follow, and each is a third quicker where torch keeps no record for autograd.
     with torch.inference_mode():
-        return [
-            Candidate(whole, score),
-            *fits(model, rough, symmetry, score if gaussian else -math.inf, doubtful),
-        ]
-
-
-def _average(candidates: list[Candidate]) -> Tensor:
-    """Return the mean, with the weights exp(score / temperature)."""
-    dim = max(len(rho) for rho, _ in candidates)
-    matrices = torch.stack([pad(rho, (0, dim - len(rho)) * 2) for rho, _ in candidates])
-    weights = (matrices.real.new_tensor([score for _, score in candidates]) / TEMPERATURE).softmax(0)
-    return (weights[:, None, None] * matrices).sum(0)
+        found = fits(model, rough, symmetry, settled, doubtful)
+    return average(model, found, (whole, score), symmetry)
 
 
 def _trimmed(rho: Tensor, samples: float) -> Tensor:
@@ -79,23 +71,33 @@ def _trimmed(rho: Tensor, samples: float) -> Tensor:
     return rho[:dim, :dim] / rho[:dim, :dim].trace().real
 
 
-def _averaged_fit(record: Record) -> MatrixState | None:
+class Estimate(NamedTuple):
+    """The state, and the least and the greatest purity of the states that were found to fit as well."""
+
+    state: MatrixState
+    purities: tuple[float, ...] = ()
+
+
+def _averaged_fit(record: Record) -> Estimate | None:
     kernel = kernel_estimate(record) if has_polar(record) else None
     model = _model(record, _basis(record, kernel))
     if model is None:
         return None
-    rho = without_unseen_fringes(model, _average(_candidates(model, kernel)))
-    return MatrixState(record.resolved(_trimmed(rho, model.noise.total)), model.basis.frame)
+    rho, purities = _average(model, kernel)
+    return Estimate(
+        MatrixState(record.resolved(_trimmed(rho, model.noise.total)), model.basis.frame), purities
+    )
 
 
-def _fit(record: Record) -> MatrixState | None:
+def _fit(record: Record) -> Estimate | None:
     groups = record.once(separate_groups)
     if not groups:
         return _averaged_fit(record)
-    states = [_averaged_fit(group) or kernel_estimate(group).state for group in groups]
-    return mixture(states, [group.total / record.total for group in groups])
+    states = [(_averaged_fit(group) or kernel_estimate(group)).state for group in groups]
+    whole = mixture(states, [group.total / record.total for group in groups])
+    return None if whole is None else Estimate(whole)
 
 
-def averaged_fit(record: Record) -> MatrixState | None:
+def averaged_fit(record: Record) -> Estimate | None:
     """Return the record's estimate, which is made once; `None` if the state is too large to fit."""
     return record.once(_fit)

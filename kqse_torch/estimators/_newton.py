@@ -13,6 +13,7 @@ rejects, and leaving out the positive part keeps H positive. With the prior's pr
 
     step = (H + P)^-1 (g - P (theta - m)),    and the posterior covariance is C = (H + P)^-1.
 
+The step is then moved so that it takes the channel's strengths to their posterior mean, not to their peak.
 Every tensor has a leading batch axis.
 """
 
@@ -26,6 +27,7 @@ from torch.nn.functional import pad
 from ..functional import Channel
 from ..measurements import MeasurementModel
 from ._prior import NEGLIGIBLE, Prior, real_form
+from ._strengths import COUNT, conditioned
 
 # Fits take two to ten steps. Values with no noise never let one settle, and end it here.
 _MOST_STEPS = 40
@@ -34,7 +36,7 @@ _TINY = 1e-12
 
 
 class Point(NamedTuple):
-    """States, each with its `strengths` (-log t, s) of the channel, and how they meet the data.
+    """States, each with its `strengths` (-log t, s, h) of the channel, and how they meet the data.
 
     A fit with no `channel` has no strengths either.
     """
@@ -53,7 +55,7 @@ class Point(NamedTuple):
         rho = torch.bmm(factor, factor.mH)
         channel = None
         if strengths is not None:
-            channel = Channel(model.dim, (-strengths[:, 0]).exp(), strengths[:, 1])
+            channel = Channel(model.dim, (-strengths[:, 0]).exp(), *strengths.T[1:])
             rho = channel(rho)
         predicted = model.table.predicted(rho)
         return cls(factor, strengths, channel, rho, predicted, model.noise.log_likelihood(predicted))
@@ -83,19 +85,37 @@ class Expansion(NamedTuple):
 
 
 class _Step(NamedTuple):
-    """Newton's `step`, its squared length g . step in standard errors, C, and `Prior`'s gamma."""
+    """Newton's `step`, its squared length g . step in standard errors, C, and `Prior`'s gamma.
+
+    The step takes the strengths to their posterior mean. That is the peak once `tilt` . strengths is added
+    to the log-likelihood.
+    """
 
     step: Tensor
     length: Tensor
     covariance: Tensor
     gamma: Tensor
+    tilt: Tensor
+
+
+class Posterior(NamedTuple):
+    """Where Newton's method ended.
+
+    Attributes:
+        parameters: Tr(Fisher's matrix C), the amount of noise that a fit follows, less one for the norm.
+        deviations: Those of the channel's strengths under their normal laws.
+    """
+
+    point: Point
+    parameters: Tensor
+    deviations: Tensor
 
 
 def _by_ket(matrix: Tensor, dim: int) -> Tensor:
     """Return a view [batch, rank, n, part, n', part'] of the blocks of a matrix that link a ket to itself."""
     return (
-        matrix[:, :-2, :-2]
-        .view(len(matrix), dim, -1, 2, dim, (matrix.shape[1] - 2) // (2 * dim), 2)
+        matrix[:, :-COUNT, :-COUNT]
+        .view(len(matrix), dim, -1, 2, dim, (matrix.shape[1] - COUNT) // (2 * dim), 2)
         .diagonal(0, 2, 5)
         .movedim(-1, 1)
     )
@@ -105,7 +125,7 @@ def expansion(model: MeasurementModel, point: Point, prior: Prior) -> Expansion:
     batch, dim, rank = point.factor.shape
     by_cell, operator = point.gradient(model)
     theta = prior.parameters(point.factor, point.strengths)
-    along = pad(theta[:, :-2], (0, 2))
+    along = pad(theta[:, :-COUNT], (0, COUNT))
     by_factor = model.table.jacobian(point.channel, point.factor)
     values, vectors = torch.linalg.eigh(operator)
     vectors = vectors[:, None]
@@ -115,14 +135,14 @@ def expansion(model: MeasurementModel, point: Point, prior: Prior) -> Expansion:
         by_factor = (turn @ by_factor.transpose(1, 2).flatten(2, 3)).unflatten(2, (dim, 2)).transpose(1, 2)
     # The rows of J / 2, and last the means themselves, as [batch, row, cell].
     rows = theta.new_empty(batch, theta.shape[1] + 1, model.table.cells)
-    rows[:, :-3].view(by_factor.shape).copy_(by_factor)
-    rows[:, -3:-1] = (
+    rows[:, : -COUNT - 1].view(by_factor.shape).copy_(by_factor)
+    rows[:, -COUNT - 1 : -1] = (
         0
         if point.channel is None
         else model.table.predicted(point.channel.derivatives(point.rho)).transpose(0, 1) / 2
     )
     rows[:, -1] = point.predicted
-    by_channel = vecdot(rows[:, -3:-1], by_cell[:, None])
+    by_channel = vecdot(rows[:, -COUNT - 1 : -1], by_cell[:, None])
     rows *= 2 * model.noise.precision(point.predicted).sqrt()[:, None]
     products = torch.bmm(rows, rows.mT)
     # The trace divides out a change `along` A, so J = J_0 - 2 p along^T. A stiffness there holds the norm.
@@ -141,27 +161,20 @@ def _newton_step(expanded: Expansion, prior: Prior) -> _Step:
     lower, _ = torch.linalg.cholesky_ex(expanded.hessian + prior.precision.diag_embed())
     covariance = torch.cholesky_inverse(lower)
     step = vecdot(covariance, gradient[:, None])
-    gamma = 1 - covariance.diagonal(0, 1, 2) * prior.precision
-    for fit, ends in enumerate((theta + step)[:, -2:].tolist()):
-        if min(ends) < 0:
-            _hold_at_zero(theta[fit], step[fit], covariance[fit], gamma[fit], prior.precision[fit])
-    return _Step(step, vecdot(step, gradient), covariance, gamma.clamp_(min=_TINY))
-
-
-def _hold_at_zero(theta: Tensor, step: Tensor, covariance: Tensor, gamma: Tensor, precision: Tensor) -> None:
-    """Condition one fit's `step` and `gamma`, in place, on 0 for each strength that would turn negative."""
-    free, columns = [-2, -1], covariance[-2:]
-    while free:
-        ends, variances = (theta + step)[-2:].tolist(), columns[:, -2:].diagonal().tolist()
-        i = min(free, key=lambda i: ends[i] / variances[i] ** 0.5)
-        if ends[i] >= 0:
-            return
-        free.remove(i)
-        column = columns[i]
-        step.sub_(column, alpha=ends[i] / variances[i])
-        gamma.addcmul_(column.square(), precision, value=1 / variances[i])
-        gamma[i] = 0
-        columns = torch.addr(columns, columns[:, i], column, alpha=-1 / variances[i])
+    variances, tilt = covariance.diagonal(0, 1, 2), torch.zeros_like(theta[:, -COUNT:])
+    gamma = 1 - variances * prior.precision
+    if prior.with_channel:
+        columns = covariance[:, -COUNT:]
+        normal = (theta + step)[:, -COUNT:].tolist(), columns[..., -COUNT:].tolist()
+        terms = theta.new_tensor(list(map(conditioned, *normal)))
+        products, tilt = torch.bmm(terms, columns), terms[:, -1]
+        step += products[:, -1]
+        gradient[:, -COUNT:] += tilt
+        narrowing = (products[:, :-1] * columns).sum(1)
+        gamma.addcmul_(narrowing, prior.precision)
+        # A strength that is held at 0 follows none of the noise.
+        gamma[:, -COUNT:] -= narrowing[:, -COUNT:] / variances[:, -COUNT:]
+    return _Step(step, vecdot(step, gradient), covariance, gamma.clamp_(min=_TINY), tilt)
 
 
 def _settled(expanded: Expansion, prior: Prior, step: _Step, chosen: Tensor) -> _Step:
@@ -187,23 +200,23 @@ def _line_search(
     share = torch.ones_like(cost)
     while (share := share * (share * step.length > NEGLIGIBLE)).any():
         moved = torch.addcmul(theta, share[:, None], step.step)
-        moved[:, :-2] /= torch.linalg.vector_norm(moved[:, :-2], dim=1, keepdim=True)
+        moved[:, :-COUNT] /= torch.linalg.vector_norm(moved[:, :-COUNT], dim=1, keepdim=True)
         factor, strengths = prior.state(moved)
         trial = Point.at(model, factor, None if point.channel is None else strengths)
-        worse = ~(prior.cost(moved) - trial.log_likelihood < cost) & (share > 0)
+        tilted = vecdot(step.tilt, strengths - theta[:, -COUNT:])
+        worse = ~(prior.cost(moved) - trial.log_likelihood - tilted < cost) & (share > 0)
         if not worse.any():
-            moved[:, -2:] = strengths
+            moved[:, -COUNT:] = strengths
             return trial, moved, share
         share = torch.where(worse, share / 2, share)
     return point, theta, share
 
 
-def newton_fit(model: MeasurementModel, point: Point, prior: Prior, tolerance: float) -> tuple[Point, Tensor]:
+def newton_fit(model: MeasurementModel, point: Point, prior: Prior, tolerance: float) -> Posterior:
     """Go from `point` to the likeliest states under the `prior`, which learns on the way.
 
     A fit is done when its squared step is the share `tolerance` of its own squared error, which in these
-    units is the sum of gamma. Also returns each fit's effective number of parameters: Tr(Fisher's matrix C),
-    which is how much of the noise it follows, less one for the norm.
+    units is the sum of gamma.
     """
     for _ in range(_MOST_STEPS):
         expanded = expansion(model, point, prior)
@@ -217,5 +230,10 @@ def newton_fit(model: MeasurementModel, point: Point, prior: Prior, tolerance: f
             point = Point.at(model, fewer, point.strengths)
         elif ((share == 0) | (step.length < tolerance * step.gamma.sum(1))).all():
             break
+    else:
+        # The last step may have dropped a ket.
+        expanded = expansion(model, point, prior)
+        step = _newton_step(expanded, prior)
     held = (_by_ket(step.covariance.contiguous(), model.dim) * expanded.positivity).flatten(1).sum(1)
-    return point, step.gamma.sum(1) - held - 1
+    deviations = step.covariance.diagonal(0, 1, 2)[:, -COUNT:].sqrt()
+    return Posterior(point, step.gamma.sum(1) - held - 1, deviations)

@@ -9,8 +9,8 @@ their number so determined,
 
 and w[k] likewise, which fades out levels and kets with no threshold.
 
-The parameters are theta = (Re and Im of A[n, k], in that order of the indices; -log t; s). All has a leading
-batch axis, so that several fits from one start take their steps together.
+The parameters are theta = (Re and Im of A[n, k], in that order of the indices; -log t; s; h). All has a
+leading batch axis, so that several fits from one start take their steps together.
 """
 
 from collections.abc import Sequence
@@ -19,9 +19,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-# The means and the deviations of -log t and of s: a transmission of 0.8, give or take 0.25. Where the data
-# cannot see a cat's fringes, that loss takes them out of the estimate too.
-CHANNEL_MEAN, CHANNEL_DEVIATION = (0.2, 0.0), (0.3, 0.1)
+from ._strengths import COUNT, DEVIATIONS, MEANS
+
 # This share of a sample, a nat or an error is as good as none. Variances stop there, so that they can regrow.
 NEGLIGIBLE = 0.01
 
@@ -57,14 +56,15 @@ class Prior:
         self, factor: Tensor, samples: float, strides: Sequence[int], with_channel: bool, bases: Tensor | None
     ) -> None:
         self.bases = bases
+        self.with_channel = with_channel
         self._samples = samples
         self._floor = NEGLIGIBLE / samples
         power = self.in_bases(factor).abs().square()
         batch, dim, _ = power.shape
         self._pooling = torch.stack([pooling(dim, power, stride) for stride in strides])
         self._sparse = power.new_tensor([stride == 0 for stride in strides]).view(-1, 1, 1)
-        self._channel_mean = power.new_tensor(CHANNEL_MEAN) * with_channel
-        self._channel_precision = (power.new_tensor(CHANNEL_DEVIATION) ** -2).expand(batch, -1)
+        self._channel_mean = power.new_tensor(MEANS) * with_channel
+        self._channel_precision = (power.new_tensor(DEVIATIONS) ** -2).expand(batch, -1)
         smooth = pooling(dim, power)
         # v as [batch, dim, 1] and w as [batch, 1, rank]. Every level starts with room to grow.
         self._levels = smooth @ smooth @ power.sum(2, True) + 1 / (samples * NEGLIGIBLE)
@@ -86,14 +86,14 @@ class Prior:
     def parameters(self, factor: Tensor, strengths: Tensor | None) -> Tensor:
         """Return theta[batch, parameter]."""
         parts = torch.view_as_real(self.in_bases(factor)).flatten(1)
-        return pad(parts, (0, 2)) if strengths is None else torch.cat([parts, strengths], 1)
+        return pad(parts, (0, COUNT)) if strengths is None else torch.cat([parts, strengths], 1)
 
     def state(self, theta: Tensor) -> tuple[Tensor, Tensor]:
         """The inverse of `parameters`."""
-        factor = torch.view_as_complex(theta[:, :-2].view(self._shape))
+        factor = torch.view_as_complex(theta[:, :-COUNT].view(self._shape).clone())
         if self.bases is not None:
             factor = (self.bases @ factor.mT[..., None])[..., 0].mT
-        return factor, theta[:, -2:].clamp(min=0)
+        return factor, theta[:, -COUNT:].clamp(min=0)
 
     def cost(self, theta: Tensor) -> Tensor:
         """Return minus the log-density, up to a constant."""
@@ -106,7 +106,7 @@ class Prior:
 
     def _by_entry(self, values: Tensor) -> Tensor:
         """Return [batch, dim, rank]: the sum of a value over each entry's two parts."""
-        return values[:, :-2].view(self._shape).sum(3)
+        return values[:, :-COUNT].view(self._shape).sum(3)
 
     def learn(self, theta: Tensor, gamma: Tensor, chosen: Tensor | None = None) -> None:
         """Apply MacKay's rule, to all fits or to those `chosen[batch]`."""

@@ -1,6 +1,7 @@
 """Where Newton's method starts, and the basis in which its prior may be drawn."""
 
 import math
+from itertools import islice
 from typing import NamedTuple
 
 import torch
@@ -9,17 +10,21 @@ from torch import Tensor
 from .._numerics import cis, identity, quadrature_operators
 from ..functional import Channel
 from ..measurements import MeasurementModel
+from ._ascent import SPREAD, ascent
 from ._newton import Point
-from ._prior import CHANNEL_DEVIATION, CHANNEL_MEAN, pooling
+from ._prior import NEGLIGIBLE, pooling
+from ._strengths import DEVIATIONS, MEANS
 
 # A start is taken to be wrong by this share of its weight.
 _DOUBT = 0.02
 # Losses that are tried for a pure start, from none to one deviation of the prior above its mean.
 _TRIAL_LOSSES = 4
+# Steps of L-BFGS after which the fringes have appeared, though their height has not settled.
+_ASCENT_STEPS = 60
 
 
 class Start(NamedTuple):
-    """A `factor[dim, rank]` of any norm, and each mode's (-log t, s), if the fit has a channel."""
+    """A `factor[dim, rank]` of any norm, and the strengths of the fit's channels, if it has any."""
 
     factor: Tensor
     strengths: Tensor | None
@@ -47,6 +52,19 @@ def _widened(model: MeasurementModel, start: Start, root: Tensor, rank: int) -> 
     return Start(factor + _DOUBT * scale * ripple, strengths)
 
 
+def sharpened(model: MeasurementModel, rough: Tensor) -> Tensor:
+    """Return a state with the fringes that `rough` may have missed, by some steps of maximum likelihood.
+
+    Over all states the likelihood has one peak. Over a few kets it has others, which lack those fringes.
+    """
+    populations = rough.diagonal().real
+    pooled = pooling(model.dim, populations)
+    levels = pooled @ pooled @ populations + NEGLIGIBLE / model.noise.total
+    weights, vectors = leading(torch.lerp(rough, levels.diag() + 0j, SPREAD), model.dim)
+    *_, last = islice(ascent(model, vectors * weights.sqrt()), _ASCENT_STEPS)
+    return last.rho
+
+
 def mixed_start(model: MeasurementModel, rough: Tensor | None, rank: int) -> Start:
     """Return `rank` kets: the main ones of a `rough` estimate, if there is one, and at least one more."""
     even = identity(model.dim, model.observed.device) / math.sqrt(model.dim)
@@ -72,7 +90,7 @@ def pure_start(rho: Tensor) -> Start:
     (T^T T + doubt^2)^-1 T^T on each diagonal, and the main ket of each result is tried.
     """
     dim = len(rho)
-    losses = torch.linspace(0, CHANNEL_MEAN[0] + CHANNEL_DEVIATION[0], _TRIAL_LOSSES).to(rho.real)
+    losses = torch.linspace(0, MEANS[0] + DEVIATIONS[0], _TRIAL_LOSSES).to(rho.real)
     channel = Channel(dim, (-losses).exp(), 0 * losses)
     ridge = _DOUBT**2 * torch.eye(dim).to(losses)
 
@@ -81,7 +99,12 @@ def pure_start(rho: Tensor) -> Start:
 
     kets = torch.linalg.eigh(channel.by_diagonal(rho.expand(len(losses), -1, -1), undone))[1][..., -1:]
     best = int(torch.linalg.matrix_norm(channel(kets @ kets.mH) - rho).argmin())
-    return Start(kets[best], torch.stack([losses[best], 0 * losses[best]]))
+    return Start(kets[best], torch.stack([losses[best], 0 * losses[best], 0 * losses[best]]))
+
+
+def heated_start(rho: Tensor) -> Start:
+    """Return the main ket of `rho`, with one deviation of the prior's heating."""
+    return Start(leading(rho, 1)[1], rho.real.new_tensor([0, 0, DEVIATIONS[-1]]))
 
 
 def neighbour_start(start: Start, rho: Tensor) -> Start:
@@ -97,7 +120,7 @@ def neighbour_start(start: Start, rho: Tensor) -> Start:
     ket = raised + (_DOUBT - torch.vdot(ket, raised)) * ket
     before = ket.abs().square() @ n / ket.norm() ** 2
     loss = ((before + _DOUBT) / (rho.diagonal().real @ n + _DOUBT)).log().clamp(min=0)
-    return Start(ket[:, None], torch.stack([loss, start.strengths[1]]))
+    return Start(ket[:, None], torch.cat([loss[None], start.strengths[1:]]))
 
 
 def apart_start(rho: Tensor) -> Start | None:

@@ -6,6 +6,9 @@ With the transmission t, a phase of variance s, and B[n, n'] = sqrt(C(n', n) t^n
 
 Each diagonal keeps to itself, so the channel is one small matrix for each. Diagonal m above the main one and
 diagonal dim - m below it together have dim entries, rho[n, (n + m) mod dim], and are handled as one.
+
+Heating by h photons is an amplifier of gain G = 1 + h, which is the adjoint of the loss 1 / G, over G. After
+a loss t / G it makes every phase-insensitive Gaussian channel with t <= 1. What it lifts past `dim` is lost.
 """
 
 from collections.abc import Callable
@@ -14,6 +17,7 @@ from typing import NamedTuple
 
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
 from .._numerics import ArrayLike, checks, untracked
 
@@ -60,15 +64,21 @@ def _constants(dim: int, dtype: torch.dtype, device: torch.device) -> _Constants
 
 
 class Channel:
-    """The channel on `dim` levels. `transmission` and `variance` have one batch shape, which may be empty.
+    """The channel on `dim` levels. Its strengths t, s and h have one batch shape, which may be empty.
 
     The matrices that it acts on have that batch shape first, then any further axes, then [dim, dim].
     """
 
-    def __init__(self, dim: int, transmission: Tensor, variance: Tensor) -> None:
+    def __init__(
+        self, dim: int, transmission: Tensor, variance: Tensor, heating: Tensor | None = None
+    ) -> None:
         self.dim = dim
         self.batch = transmission.shape
         self._constants = constants = _constants(dim, transmission.dtype, transmission.device)
+        self._heating = heating
+        if heating is not None:
+            gain = 1 + heating
+            transmission = torch.stack([transmission, torch.ones_like(gain)]) / gain
         t = transmission[..., None, None, None]
         self._factors = constants.ways * t**constants.half_levels * (1 - t) ** constants.lost
         # exp(-s (m - n)^2 / 2) at [..., m, n].
@@ -80,8 +90,15 @@ class Channel:
         own, other = self._factors.unbind(-3)
         tiled = other.tile(2, 2)
         strides = (*tiled.stride()[:-2], 2 * dim + 1, 2 * dim, 1)
-        shifted = tiled.as_strided((*self.batch, dim, dim, dim), strides)
-        return own.unsqueeze(-3) * shifted[..., diagonals, :, :]
+        blocks = (
+            own.unsqueeze(-3)
+            * tiled.as_strided((*own.shape[:-2], dim, dim, dim), strides)[..., diagonals, :, :]
+        )
+        return (
+            blocks
+            if self._heating is None
+            else blocks[1].mT @ blocks[0] / (1 + self._heating[..., None, None, None])
+        )
 
     @cached_property
     def table(self) -> Tensor:
@@ -110,13 +127,18 @@ class Channel:
         return self.by_diagonal(operator, lambda table, columns: table.mT @ columns)
 
     def derivatives(self, after: Tensor) -> Tensor:
-        """Return [2, ..., dim, dim]: the derivatives of a state `after` the channel by -log t and by s.
+        """Return [2 or 3, ..., dim, dim]: the derivatives of a state `after` the channel by -log t, s and h.
 
-        They are Lindblad's a rho a^+ - (n rho + rho n) / 2 and -[n, [n, rho]] / 2.
+        With Lindblad's D[a] rho = a rho a^+ - {a^+ a, rho} / 2, they are (1 + h) D[a] + h D[a^+], D[n], and
+        D[a] + D[a^+].
         """
-        changes = self._constants.decay * after.unsqueeze(-3)
-        changes[..., 0, :-1, :-1] += self._constants.refill * after[..., 1:, 1:]
-        return changes.movedim(-3, 0)
+        decay, refill = self._constants.decay, self._constants.refill
+        down, dephased = (decay * after.unsqueeze(-3)).unbind(-3)
+        lowered = down + pad(refill * after[..., 1:, 1:], (0, 1, 0, 1))
+        if self._heating is None:
+            return torch.stack([lowered, dephased])
+        diffused = lowered + down - after + pad(refill * after[..., :-1, :-1], (1, 0, 1, 0))
+        return torch.stack([lowered + self._heating[..., None, None] * diffused, dephased, diffused])
 
 
 def thinning(dim: int, levels: int, eta: Tensor) -> Tensor:

@@ -34,7 +34,11 @@ def test_each_case_knows_whether_it_is_negative(name):
 
 @pytest.mark.filterwarnings("ignore::kqse_torch.KQSEWarning")
 def test_accuracy_reports_the_ratios_of_its_runs(options):
-    options.seed, options.parts, options.methods = 3, ["lab", "listed", "layer"], "kqse,kqse-refined"
+    options.seed, options.parts, options.methods = (
+        3,
+        ["lab", "listed", "purity", "layer"],
+        "kqse,kqse-refined",
+    )
     report = accuracy.experiment(options)
     truth, (_, photon) = CASES["lossy photon"].build(), report["states"].rows
     own = [kq.KQSE().fit(kq.simulate.homodyne(truth, 12, 4000, seed=seed)) for seed in SEEDS[:2]]
@@ -49,6 +53,7 @@ def test_accuracy_reports_the_ratios_of_its_runs(options):
     for heading, yardstick in (("ratio", "maxlik"), ("ratio, best cutoff", "maxlik@best")):
         ratios = [row["kqse"] / row[yardstick] for row in rows]
         assert_allclose(summary["kqse"][heading].value, np.median(ratios))
+    assert [row["median"] == 1 for row in report["purity"].rows] == [False, False, True] * 2
     assert 0.5 < report["layer"].rows[0]["median"] < 2
     write_report(options.out, report)
     assert (options.out / "ratios.png").stat().st_size > 5000

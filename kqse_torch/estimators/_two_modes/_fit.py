@@ -13,9 +13,8 @@ from torch import Tensor
 
 from ..._numerics import checks
 from ...measurements import MeasurementModel
-from .._ascent import ascent
+from .._ascent import SPREAD, ascent
 from .._starts import Start, leading
-from .._unpruned import SPREAD
 from ._likelihood import Likelihood
 from ._posterior import maximised
 from ._prior import flat_prior, learnt_prior

@@ -1,6 +1,7 @@
 """The likelihood stage: its parts against slow, obvious versions, and its estimates."""
 
 import math
+import warnings
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ import qutip
 import torch
 from hypothesis import given, settings, strategies as st
 from numpy.testing import assert_allclose
+from scipy.stats import norm
 
 import baselines
 import kqse_torch as kq
@@ -18,6 +20,7 @@ from kqse_torch.estimators._groups import separate_groups
 from kqse_torch.estimators._newton import Point, expansion, newton_fit
 from kqse_torch.estimators._prior import Prior
 from kqse_torch.estimators._starts import own_bases
+from kqse_torch.estimators._strengths import conditioned
 from kqse_torch.functional import Channel
 from kqse_torch.states import LABORATORY, FockBasis, Frame
 
@@ -57,18 +60,45 @@ KINDS = {
 
 
 @settings(max_examples=10)
-@given(st.integers(0, 99), st.floats(0, 1), st.floats(0, 0.3))
-def test_the_channel_solves_lindblads_equation(seed, loss, dephasing):
-    rho = matrix(random_kets(seed, 2))
-    by_loss, by_dephasing = (qutip.lindblad_dissipator(x) for x in (qutip.destroy(DIM), qutip.num(DIM)))
-    after = (loss * by_loss + dephasing * by_dephasing).expm()(qutip.Qobj(rho))
-    channel = Channel(DIM, *torch.tensor([math.exp(-loss), dephasing], dtype=torch.float64))
-    assert_allclose(channel(torch.tensor(rho)), after.full(), atol=1e-10)
-    derivatives = channel.derivatives(torch.tensor(after.full()))
-    assert_allclose(derivatives, [by_loss(after).full(), by_dephasing(after).full()], atol=1e-10)
-    operator = matrix(random_kets(seed + 1, 3))
-    before = channel.adjoint(torch.tensor(operator)).numpy()
-    assert_allclose(np.trace(before @ rho), np.trace(operator @ after.full()), atol=1e-10)
+@given(st.integers(0, 99), st.floats(0, 1), st.floats(0, 0.3), st.sampled_from([None, 0.0, 0.03, 0.1]))
+def test_the_channel_solves_lindblads_equation(seed, loss, dephasing, heating):
+    """The loss comes first, and then the diffusion that heats."""
+    dim = 16
+    rho, a = qutip.Qobj(np.pad(matrix(random_kets(seed, 2, 3)), (0, dim - 3))), qutip.destroy(dim)
+    down, dephased, up = map(qutip.lindblad_dissipator, (a, a.dag() * a, a.dag()))
+    after = ((heating or 0) * (down + up)).expm()((loss * down + dephasing * dephased).expm()(rho)).full()
+    strengths = torch.tensor([loss, dephasing] + [heating] * (heating is not None), dtype=torch.float64)
+
+    def channel(strengths):
+        return Channel(dim, (-strengths[0]).exp(), *strengths[1:])
+
+    rho = torch.tensor(rho.full())
+    assert_allclose(channel(strengths)(rho), after, atol=1e-9)
+    changes = [
+        (channel(strengths + step)(rho).numpy() - channel(strengths)(rho).numpy()) / 1e-7
+        for step in 1e-7 * torch.eye(len(strengths)).double()
+    ]
+    assert_allclose(channel(strengths).derivatives(torch.tensor(after)), changes, atol=1e-5)
+    operator = matrix(random_kets(seed + 1, 3, dim))
+    before = channel(strengths).adjoint(torch.tensor(operator))
+    assert_allclose((before @ rho).trace(), np.trace(operator @ after), atol=1e-9)
+
+
+@settings(max_examples=10)
+@given(st.floats(-3, 4), st.floats(-3, 0))
+def test_a_strengths_posterior_mean_is_that_of_a_quadrature(z, log_deviation):
+    """The first strength is correlated with the second, which lies far above 0 and only follows it."""
+    deviation = 0.3 * 10**log_deviation
+    covariance = np.diag([deviation**2, 1e-4, 1e-4])
+    covariance[0, 1] = covariance[1, 0] = 0.005 * deviation
+    x, step = np.linspace(0, 12 * deviation, 20_001, retstep=True)
+    prior = norm(0.2, 0.3)
+    likelihood = norm.pdf(x, z * deviation, deviation) / prior.pdf(x)
+    slab = likelihood * prior.pdf(x) / prior.sf(0) * step
+    mean = np.trapezoid(slab * x) / (np.trapezoid(slab) + likelihood[0])
+    shift = covariance @ conditioned([z * deviation, 1.0, 1.0], covariance.tolist())[-1]
+    assert_allclose(z * deviation + shift[0], mean, atol=1e-6 * deviation)
+    assert_allclose(shift[1], shift[0] * covariance[0, 1] / deviation**2, atol=1e-9)
 
 
 @pytest.mark.parametrize(
@@ -90,7 +120,7 @@ def test_a_table_has_the_models_operators_and_their_jacobian(kind, frame):
     assert_allclose(table.predicted(rho), model.predicted(rho), atol=1e-10)
     weights = model.predicted(rho)
     assert_allclose(table.adjoint(weights), torch.tensordot(weights + 0j, operators, 1), atol=1e-10)
-    channel = Channel(DIM, *torch.tensor([[0.7, 0.9], [0.05, 0.2]], dtype=torch.float64))
+    channel = Channel(DIM, *torch.tensor([[0.7, 0.9], [0.05, 0.2], [0.1, 0]], dtype=torch.float64))
     for each, before in ((channel, channel.adjoint(operators.expand(2, -1, -1, -1))), (None, operators)):
         expected = torch.view_as_real(before @ factor[:, None]).movedim(1, -1)
         assert_allclose(table.jacobian(each, factor), expected, atol=1e-6)
@@ -105,14 +135,16 @@ def explicit_model(kind):
 def test_the_expansion_against_differences(kind):
     model, factor = explicit_model(kind), torch.tensor(random_kets(2, 2).T)[None]
     prior = Prior(factor, model.noise.total, [1], True, own_bases(factor[0])[None])
-    point = Point.at(model, factor, torch.tensor([[0.2, 0.05]], dtype=torch.float64))
+    point = Point.at(model, factor, torch.tensor([[0.2, 0.05, 0.0]], dtype=torch.float64))
     theta, along, gradient, hessian, positivity = (part[0] for part in expansion(model, point, prior))
     direction = torch.tensor(np.random.default_rng(0).normal(size=len(theta)))
+    # Heating would lift weight past these few levels.
+    direction[-1] = 0
     direction -= (direction @ along) * along
     ahead, behind = (Point.at(model, *prior.state((theta + h * direction)[None])) for h in (1e-6, -1e-6))
     assert_allclose(gradient @ direction, (ahead.log_likelihood - behind.log_likelihood) / 2e-6, rtol=1e-5)
     fisher = model.noise.precision(point.predicted[0]) @ ((ahead.predicted - behind.predicted)[0] / 2e-6) ** 2
-    by_entry = direction[:-2].view(DIM, 2, 2)
+    by_entry = direction[:-3].view(DIM, 2, 2)
     curved = torch.einsum("nka,knamb,mkb", by_entry, positivity, by_entry)
     assert_allclose(direction @ hessian @ direction, fisher + curved, rtol=1e-4)
 
@@ -123,7 +155,7 @@ def test_fits_in_a_batch_end_where_they_would_alone():
 
     def fitted(strides):
         start = Point.at(
-            model, factor.expand(len(strides), -1, -1), torch.full((len(strides), 2), 0.1).double()
+            model, factor.expand(len(strides), -1, -1), torch.full((len(strides), 3), 0.1).double()
         )
         return newton_fit(model, start, Prior(start.factor, model.noise.total, strides, True, None), 1e-4)[
             0
@@ -168,7 +200,7 @@ def test_a_heated_state_gets_no_features_that_the_detector_hides():
     noise = qutip.lindblad_dissipator(qutip.destroy(30)) + qutip.lindblad_dissipator(qutip.create(30))
     truth = kq.states.from_density_matrix(qutip.mesolve(noise, cat, [0, 0.17]).states[-1].unit())
     fits = [kq.KQSE().fit(kq.simulate.heterodyne(truth, 250_000, seed=seed)) for seed in range(4)]
-    # Fits of a few kets alone have a mean error of about 0.011.
+    # With no heating in the channel, fits of a few kets have a mean error of about 0.011.
     assert kq.metrics.mise(fits, truth) < 0.006
 
 
@@ -221,7 +253,25 @@ def test_bright_states_far_apart_come_back_as_their_mixture():
 def test_fringes_that_the_data_cannot_see_are_not_made_up():
     data = blobs([2.4 + 2j, -2.4 - 2j], 4000)
     assert not separate_groups(record_of(data))
-    assert_allclose(kq.KQSE().fit(data).purity(), 0.5, atol=0.05)
+    with pytest.warns(kq.KQSEWarning, match="leaves the purity open"):
+        assert_allclose(kq.KQSE().fit(data).purity(), 0.5, atol=0.05)
+
+
+@pytest.mark.parametrize("photons", [3, 10])
+def test_neighbouring_fock_states_are_not_made_pure_in_silence(photons):
+    truth = kq.states.from_density_matrix(np.diag([0] * (photons - 1) + [0.25, 0.5, 0.25]))
+    purities = []
+    for seed in range(5):
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            purities.append(kq.KQSE().fit(kq.simulate.homodyne(truth, 24, 1000, 0.7, seed)).purity().item())
+        assert purities[-1] < 0.375 + 0.3 or "kq.confidence" in str(caught[0].message)
+    assert np.median(purities) < 0.5
+
+
+def test_a_large_cat_behind_a_loss_is_said_to_have_hidden_fringes():
+    truth = kq.states.cat(3 + 2.5j)
+    with pytest.warns(kq.KQSEWarning, match=r"from about 0\.\d to 1\.0"):
+        kq.KQSE().fit(kq.simulate.homodyne(truth, 48, 500, 0.8, seed=0))
 
 
 @pytest.mark.filterwarnings("ignore::kqse_torch.KQSEWarning")
