@@ -36,6 +36,7 @@ def _symmetric(model: MeasurementModel, rho: Tensor, counts: Tensor, symmetry: i
 def _heated(model: MeasurementModel, fit: Candidate) -> Tensor:
     """Return a pure fit's state with two deviations more heating, as [1, dim, dim]."""
     factor, strengths = fit.start
+    assert strengths is not None
     return Point.at(model, factor[None], (strengths + 2 * fit.deviations.diag()[-1])[None]).rho
 
 

@@ -118,7 +118,7 @@ def _peaks(pure: Candidate, refit: Callable[[Start], Candidate]) -> list[Candida
 
 
 def _mixtures(model: MeasurementModel, fit: Candidate, rank: int) -> list[Candidate]:
-    """Double the kets of a `fit` that has kept all `rank`, for as long as that pays; then try the sparse prior."""
+    """Double the kets of a `fit` that has kept all `rank` while that pays, and then try the sparse prior."""
     most = min(model.dim, MOST_UNKNOWNS // model.dim)
     found = [fit]
     while fit.rank == rank < most:

@@ -11,6 +11,7 @@ from .._numerics import ArrayLike, checks, untracked
 from ..data import EXACT_SHOTS
 from ..estimators import FRAME_MARGIN, Harmonics, WienerFilter, physical, power_of
 from ..measurements import Characteristic, Heterodyne, Homodyne, Measurement, Parity, Points
+from ._compiled import layer_operator, learnt, registered, result_type
 from ._points import PointReader
 from ._reader import Grid, Moments, Reader
 from ._samples import HeterodyneReader, HomodyneReader
@@ -80,6 +81,11 @@ class KQSE(nn.Module):
         self._made_for = torch.zeros(0)
         self._refresh()
         self.register_load_state_dict_post_hook(_reloaded)
+        self._key = registered(self)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        self._key = registered(self)
 
     def extra_repr(self) -> str:
         return f"dim={self.dim}, steps={self.steps}"
@@ -88,9 +94,16 @@ class KQSE(nn.Module):
         """Return physical density matrices, in the precision of `values[..., *measurement.shape]`.
 
         `shots` is one number, or one for each setting, with any of the batch axes. With `None` the values
-        count as exact. Outside `torch.compile` and `vmap`, this also warns as `check` does.
+        count as exact. Outside `vmap`, this also warns as `check` does.
         """
-        cells, counts, dtype = self._inputs(values, shots)
+        values = checks.as_tensor("values", values)
+        # Under `torch.func` the operator would need rules of its own, so there the compiler traces the layer.
+        if torch.compiler.is_compiling() and not torch._C._are_functorch_transforms_active():
+            numbers, batch = learnt(self), values.shape[: values.ndim - len(self.measurement.shape)]
+            shots = checks.as_tensor("shots", EXACT_SHOTS if shots is None else shots)
+            shape, inputs = [*batch, self.dim, self.dim], [values, *numbers.values()]
+            return layer_operator(self._key, " ".join(numbers), shape, shots, inputs)
+        cells, counts = self._inputs(values, shots)
         estimate = self._estimate(cells, counts)
         if checks.plain(estimate.rho):
             for sentence in self._doubts(cells, counts, estimate):
@@ -98,12 +111,12 @@ class KQSE(nn.Module):
         rho = estimate.rho
         if self.steps:
             rho = likelier(rho, self._reader.likelihood(self.measurement, cells, counts, rho), self.steps)
-        return rho.to(torch.complex64 if dtype == torch.float32 else rho.dtype)
+        return rho.to(result_type(values))
 
     @torch.no_grad()
     def check(self, values: ArrayLike, shots: ArrayLike | None = None) -> list[str]:
         """Warn where `dim` or the cells cut a state of this batch off, and return those sentences."""
-        cells, counts, _ = self._inputs(values, shots)
+        cells, counts = self._inputs(values, shots)
         sentences = self._doubts(cells, counts, self._estimate(cells, counts))
         for sentence in sentences:
             warn(sentence)
@@ -138,7 +151,7 @@ class KQSE(nn.Module):
         self._refresh()
         return self
 
-    def _inputs(self, values: ArrayLike, shots: ArrayLike | None) -> tuple[Tensor, Tensor, torch.dtype]:
+    def _inputs(self, values: ArrayLike, shots: ArrayLike | None) -> tuple[Tensor, Tensor]:
         """Return the values [..., cells] and the shots [..., settings] that a `Reader` takes."""
         m = self.measurement
         if all(map(checks.plain, m._numbers())):
@@ -170,7 +183,7 @@ class KQSE(nn.Module):
             by_setting = torch.where(shots[..., None] > 0, by_setting, 0)
         if checks.plain(by_setting) and checks.plain(shots):
             _require_values(m, by_setting.detach(), shots)
-        return by_setting.flatten(-2), shots, cells.dtype
+        return by_setting.flatten(-2), shots
 
     def _estimate(self, values: Tensor, shots: Tensor) -> _Estimate:
         grid = self._reader.grid

@@ -151,9 +151,16 @@ def test_vmap_grad_and_compile_agree_with_the_plain_call(kind):
     assert_allclose(each, gradient, atol=1e-7)
     assert_allclose(whole, gradient, atol=1e-7)
     torch.compiler.reset()
-    assert_allclose(
-        torch.compile(layer, fullgraph=True, backend="eager")(values, shots), expected.detach(), atol=1e-9
-    )
+    compiled = torch.compile(copy.deepcopy(layer), fullgraph=True, backend="aot_eager")
+    found = compiled(values.requires_grad_(), shots)
+    assert_allclose(found.detach(), expected.detach(), atol=1e-9)
+    assert_allclose(torch.autograd.grad(score(found), values)[0], gradient, atol=1e-7)
+
+
+def test_it_compiles_inside_vmap():
+    layer, values, shots, _ = made("steady homodyne", 2, steps=1)
+    compiled = torch.compile(torch.func.vmap(lambda own: layer(own, shots)), fullgraph=True, backend="eager")
+    assert_allclose(compiled(values), layer(values, shots), atol=1e-9)
 
 
 def test_a_detectors_parameter_is_the_layers_and_compiles():
@@ -161,7 +168,7 @@ def test_a_detectors_parameter_is_the_layers_and_compiles():
     efficiency = torch.nn.Parameter(torch.tensor(0.9, dtype=torch.float64))
     layer = kq.nn.KQSE(KINDS["steady homodyne"][0](efficiency), DIM, steps=1)
     assert list(layer.parameters()) == [efficiency]
-    compiled = torch.compile(layer, fullgraph=True, backend="eager")
+    compiled = torch.compile(layer, fullgraph=True, backend="aot_eager")
     assert_allclose(*(torch.autograd.grad(score(f(values, shots)), efficiency)[0] for f in (layer, compiled)))
 
 
