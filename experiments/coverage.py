@@ -16,6 +16,7 @@ from kqse_torch._summaries import populated_levels, wigner_minimum, wigner_windo
 from kqse_torch.data import Data, prepared
 
 from . import _coverage_cases as cases
+from ._bootstrap_coverage import bootstrap_coverage
 from ._certificates import certificates
 from ._command import Options, main, parser
 from ._coverage_cases import Case
@@ -201,6 +202,9 @@ def experiment(options: Options, runs: int | None = None) -> Report:
     options.chosen(["confidence"])
     seed = getattr(options, "seed", 0)
     part = getattr(options, "part", None)
+    if part == "bootstrap":
+        resamples = runs or getattr(options, "runs", None) or (4 if options.quick else 20)
+        return bootstrap_coverage(options, seed, 2 if options.quick else 40, resamples)
     if part == "flaws":
         return certificates(
             options, seed, runs or getattr(options, "runs", None) or (2 if options.quick else 60)
@@ -266,7 +270,12 @@ if __name__ == "__main__":
     flags = parser("coverage", __doc__)
     flags.add_argument("--seed", type=int, default=0, metavar="N", help="draws the cases and their data")
     flags.add_argument(
-        "--runs", type=int, metavar="N", help="runs of each case; default: 20, or 60 of each flaw"
+        "--runs",
+        type=int,
+        metavar="N",
+        help="runs of each case; default: 20, or 60 of each flaw; or resamples",
     )
-    flags.add_argument("--part", choices=("coverage", "times", "flaws"), help="default: the first two")
+    flags.add_argument(
+        "--part", choices=("coverage", "times", "flaws", "bootstrap"), help="default: the first two"
+    )
     main(flags, experiment)

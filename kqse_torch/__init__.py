@@ -15,6 +15,7 @@ if TYPE_CHECKING:
         error_analysis,
         functional,
         measurements,
+        merit,
         metrics,
         nn,
         plots,
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from ._comparison import compare
     from ._intervals import confidence
     from ._reading import load
+    from ._resampling import bootstrap
     from .data import (
         CharacteristicData,
         HeterodyneAccumulator,
@@ -51,6 +53,7 @@ _MODULES = (
     "error_analysis",
     "functional",
     "measurements",
+    "merit",
     "metrics",
     "nn",
     "plots",
@@ -66,6 +69,7 @@ _CONTENTS = {
     ".states": "State TwoModeState load_state trace_product",
     "._comparison": "compare",
     "._intervals": "confidence",
+    "._resampling": "bootstrap",
     ".diagnostics": "diagnose",
 }
 _HOMES = {name: home for home, names in _CONTENTS.items() for name in names.split()}

@@ -6,7 +6,6 @@ import torch
 from torch import Tensor
 
 from .._numerics import hermitian
-from .._witnesses import quadratures
 from ..measurements import Parity
 from ..states import LABORATORY, FockBasis
 
@@ -21,9 +20,3 @@ def photon_kets(basis: FockBasis, levels: int, device: torch.device) -> Tensor:
     if basis.frame == LABORATORY:
         return torch.eye(levels, basis.dim, dtype=torch.complex128, device=device)
     return basis.frame.fock_overlaps(levels, basis.dim, device).conj().resolve_conj()
-
-
-def photon_number(basis: FockBasis, device: torch.device) -> Tensor:
-    """Return (q^2 + p^2 - 1) / 2."""
-    z = quadratures(basis.frame, basis.dim + 1, device)
-    return ((z @ z).sum(0)[:-1, :-1] - torch.eye(basis.dim).to(z)) / 2

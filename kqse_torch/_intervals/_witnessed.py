@@ -11,11 +11,12 @@ from torch import Tensor
 from .._core import NoIntervalError
 from .._witnesses import Bound, Fitted, Witnesses
 from ..data import SIGNIFICANT, Errors, Record
+from ..merit import factorial_moments
 from ..states import MatrixState, State, best_rotation
 from ._certificate import Certificate, Judge
 from ._expectation import mean_range, restricted
 from ._minimum import Landscape
-from ._operators import photon_kets, photon_number, wigner_operators
+from ._operators import photon_kets, wigner_operators
 
 Interval = tuple[Tensor, Tensor]
 Range = tuple[Any, Any]
@@ -188,7 +189,7 @@ class Witnessed:
         return self._joined("the purity", lower, one, PROBABILITY, self._z)[0]
 
     def mean_photon_number(self) -> Interval:
-        number = photon_number(self._basis, self._pilots.device)[None]
+        number = factorial_moments(self._basis.frame, self._basis.dim, self._pilots.device)[:1]
         name = "the mean photon number"
         low, high = self._between(name, number, number, (0, math.inf), self._z, self._basis.dim)
         return low[0], high[0]

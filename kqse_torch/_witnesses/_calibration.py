@@ -9,7 +9,6 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from .._core import InputError
-from .._numerics import quadrature_operators
 from ..data import Errors, JointRecord, Perturbation, Record
 from ..functional import on_mode
 from ..measurements import MeasurementModel
@@ -17,13 +16,6 @@ from ..states import Frame
 
 # Terms of the exponential: they follow a change of 20% in a state of five photons to a few percent of it.
 _TERMS = 3
-
-
-def quadratures(frame: Frame, dim: int, device: torch.device) -> Tensor:
-    """Return the laboratory's q and p as matrices [2, dim, dim] on the levels of `frame`."""
-    own = quadrature_operators(dim, device)
-    centre = own.new_tensor([frame.q0, frame.p0])[:, None, None] * torch.eye(dim).to(own)
-    return torch.tensordot(own.new_tensor(frame.matrix), own, 1) + centre
 
 
 def efficiency_range(record: Record, error: float, z: float) -> list[Perturbation]:
@@ -65,7 +57,7 @@ def changed(rho: Tensor, frame: Frame, change: Perturbation) -> Tensor:
     """
     dim = rho.shape[-1]
     term = total = pad(rho, (0, 2 * _TERMS) * 2)[..., None, :, :]
-    z = quadratures(frame, term.shape[-1], rho.device)
+    z = frame.quadratures(term.shape[-1], rho.device)
     conjugate = torch.stack([1j * z[1], -1j * z[0]])
     shift = rho.new_tensor(change.shift)[:, None, None]
     covariance = rho.new_tensor(change.covariance)

@@ -5,7 +5,7 @@ from ..functional import FockSeries
 from ._alignment import best_rotation
 from ._basis import FockBasis
 from ._gaussian_sum import GaussianSum
-from ._geometry import LABORATORY, Frame, Support
+from ._geometry import LABORATORY, Frame, Support, rotation
 from ._grid import GridState, paper_axis
 from ._hermite_series import fourier_phases, frame_axes
 from ._matrix import MatrixState, fock_moments

@@ -14,7 +14,7 @@ import torch
 from torch import Tensor
 
 from .._numerics import cis, fock_reach, iterate_laguerre, plain_array, radial_rule
-from ._geometry import LABORATORY, Frame, Support, rotation
+from ._geometry import LABORATORY, Frame, Support
 from ._state import State, singular_order
 from ._storage import Arrays
 from ._transforms import GAUSSIAN_REACH, in_blocks
@@ -101,15 +101,11 @@ class GaussianSum(State):
         apart = means - mean
         return mean, self._covariance + (apart.T * shares @ apart).real
 
-    def _mapped(self, matrix: Tensor) -> "GaussianSum":
-        """Return the state after (q, p) -> matrix (q, p), which keeps areas."""
+    def _mapped(self, matrix: Tensor, shift: Tensor | float = 0.0) -> State:
         covariance = matrix @ self._covariance @ matrix.T
         return GaussianSum(
-            self._weights, self._centres @ matrix.T, self._waves @ matrix.inverse(), covariance
+            self._weights, self._centres @ matrix.T + shift, self._waves @ matrix.inverse(), covariance
         )
-
-    def _rotated(self, angle: Tensor) -> State:
-        return self._mapped(rotation(angle))
 
     def _own_frame(self) -> Frame:
         covariance = plain_array(self._covariance)

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .._numerics import cis, fock_reach, hermite, real_matmul
+from .._numerics import cis, fock_reach, hermite, quadrature_operators, real_matmul
 
 Pair = tuple[float, float]
 
@@ -81,18 +81,29 @@ class Frame:
             shear=(self.shear - other.shear) * other.stretch**2,
         )
 
-    def rotated(self, angle: float) -> tuple["Frame", float]:
-        """Return the frame of a state turned by `angle`, and the angle by which it turns inside that frame.
+    def mapped(self, matrix: np.ndarray, shift: np.ndarray) -> tuple["Frame", float]:
+        """Return the frame of a state after z -> M z + shift, and the angle by which it turns inside that.
 
-        With R a rotation, R(angle) S = S' R(inner).
+        With R a rotation, M S = S' R(inner).
         """
-        cos, sin = math.cos(angle), math.sin(angle)
-        q0, p0 = cos * self.q0 - sin * self.p0, sin * self.q0 + cos * self.p0
-        if not self.squeezed:
-            return Frame(q0, p0), angle
-        top, bottom = np.array([[cos, -sin], [sin, cos]]) @ self.matrix
+        q0, p0 = (matrix @ [self.q0, self.p0] + shift).tolist()
+        if np.array_equal(matrix, np.eye(2)):
+            return Frame(q0, p0, self.stretch, self.shear), 0.0
+        top, bottom = matrix @ self.matrix
         frame = Frame(q0, p0, math.hypot(*top), float(top @ bottom / (top @ top)))
         return frame, math.atan2(-top[1], top[0])
+
+    def rotated(self, angle: float) -> tuple["Frame", float]:
+        """As `mapped`, for a turn by `angle`. A round frame stays exactly round."""
+        cos, sin = math.cos(angle), math.sin(angle)
+        frame, inner = self.mapped(np.array([[cos, -sin], [sin, cos]]), np.zeros(2))
+        return (frame, inner) if self.squeezed else (Frame(frame.q0, frame.p0), angle)
+
+    def quadratures(self, dim: int, device: torch.device) -> Tensor:
+        """Return the laboratory's q and p as matrices [2, dim, dim] on the frame's levels."""
+        own = quadrature_operators(dim, device)
+        centre = own.new_tensor([self.q0, self.p0])[:, None, None] * torch.eye(dim).to(own)
+        return torch.tensordot(own.new_tensor(self.matrix), own, 1) + centre
 
     def own(self, mu: Tensor, nu: Tensor) -> tuple[Tensor, Tensor]:
         """Take (mu, nu) from the laboratory to the frame. Without shear, a grid's axes stay axes."""

@@ -9,7 +9,7 @@ from .._core import MAX_DIMENSION
 from .._numerics import real_matmul
 from ._geometry import Nodes, Pair, Support
 from ._lossy import LossyState
-from ._rotated import RotatedState
+from ._mapped import MappedState, RotatedState
 from ._state import State
 from ._storage import Arrays
 from ._transforms import in_blocks
@@ -60,6 +60,9 @@ class GridState(State):
 
     def _with_loss(self, eta: Tensor) -> State:
         return LossyState(self, eta)
+
+    def _mapped(self, matrix: Tensor, shift: Tensor) -> State:
+        return MappedState(self, matrix, shift)
 
     def _rotated(self, angle: Tensor) -> State:
         return RotatedState(self, angle)

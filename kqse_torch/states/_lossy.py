@@ -10,7 +10,7 @@ from .._core import MAX_DIMENSION
 from ..functional import thinning
 from ._geometry import LABORATORY, Frame, Support
 from ._state import State
-from ._storage import Arrays
+from ._storage import Arrays, form_of
 from ._transforms import GAUSSIAN_REACH, blur_extent
 
 # Balances a difference's truncation against rounding, each near 1e-10.
@@ -96,6 +96,10 @@ class LossyState(State):
     def _seen_in(self, frame: Frame) -> State | None:
         before = self._before._seen_in(frame)
         return None if before is None else LossyState(before, self._eta, frame)
+
+    def _mapped(self, matrix: Tensor, shift: Tensor) -> State:
+        # The two forms wrap each other.
+        return form_of("mapped")(self, matrix, shift)
 
     def _rotated(self, angle: Tensor) -> State:
         return LossyState(self._before._rotated(angle), self._eta)

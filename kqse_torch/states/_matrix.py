@@ -8,13 +8,13 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from .._core import MAX_DIMENSION
-from .._numerics import cis, even_axis, fock_reach, hermite, real_matmul
+from .._numerics import cis, even_axis, fock_reach, hermite, plain_array, real_matmul
 from ..functional import SQRT2, FockSeries, loss, on_grid, trace_of_product
 from . import _transforms
 from ._geometry import LABORATORY, Frame, Nodes
 from ._hermite_series import fourier_phases
 from ._lossy import LossyState
-from ._rotated import RotatedState
+from ._mapped import MappedState, RotatedState
 from ._state import State, singular_order
 from ._storage import Arrays
 
@@ -138,6 +138,12 @@ class MatrixState(State):
         if isinstance(other, MatrixState):
             return trace_of_product(self._rho, other._matrix(self._frame, len(self._rho)).to(self._rho))
         return super()._overlap(other)
+
+    def _mapped(self, matrix: Tensor, shift: Tensor) -> State:
+        if matrix.requires_grad or shift.requires_grad:
+            return MappedState(self, matrix, shift)
+        frame, inner = self._frame.mapped(plain_array(matrix), plain_array(shift))
+        return MatrixState(after_rotation(self._rho, matrix.new_tensor(inner)), frame)
 
     def _rotated(self, angle: Tensor) -> State:
         if self._frame == LABORATORY:

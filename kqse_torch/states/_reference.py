@@ -11,20 +11,13 @@ from .._core import MAX_AMPLITUDE, MAX_DIMENSION, MAX_PAIR_DIMENSION, InputError
 from .._numerics import ArrayLike, checks, cis
 from ._gaussian_sum import GaussianSum
 from ._matrix import MatrixState
-from ._state import State
+from ._state import State, centre_of, checked_amplitude
 from ._two_modes import Dims, GaussianPair, MatrixPair, TwoModeState, require_levels
 
 # Published matrices are rounded to a few digits; anything further off is not a density matrix.
 _MATRIX_TOLERANCE = 1e-3
 # Below this norm a cat's terms cancel to a loss of digits, and its Fock series is used.
 _CAT_CANCELLATION = 1e-2
-
-
-def _amplitude(alpha: ArrayLike) -> Tensor:
-    value = checks.single("alpha", checks.complex_("alpha", alpha))
-    if value.abs() > MAX_AMPLITUDE:
-        raise InputError(f"|alpha| must be at most {MAX_AMPLITUDE:g}, but it is {value.abs().item():g}.")
-    return value
 
 
 def _round(variance: Tensor) -> Tensor:
@@ -49,7 +42,7 @@ def fock(n: int) -> State:
 
 def coherent(alpha: ArrayLike) -> State:
     """Return the coherent state centred at q + ip = sqrt(2) alpha."""
-    mean = math.sqrt(2) * torch.view_as_real(_amplitude(alpha).resolve_conj())
+    mean = centre_of(checked_amplitude(alpha))
     return GaussianSum.gaussian(mean, _round(mean.new_tensor(0.5)))
 
 
@@ -73,7 +66,7 @@ def cat(alpha: ArrayLike, legs: int = 2, sign: int = 1) -> State:
 
     The paper's small and large cats are `cat(1 + 0.5j, 3)` and `cat(3 + 0.5j, 3)`.
     """
-    alpha, legs = _amplitude(alpha), checks.integer("legs", legs, 1, 64)
+    alpha, legs = checked_amplitude(alpha), checks.integer("legs", legs, 1, 64)
     if sign not in (1, -1):
         raise InputError(f"sign must be 1 or -1, but it is {sign!r}.")
     index = torch.arange(legs).to(alpha.real)

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, overload
 import torch
 from torch import Tensor
 
-from .._core import MAX_DIMENSION, MAX_SAMPLES, InputError
+from .._core import MAX_AMPLITUDE, MAX_DIMENSION, MAX_SAMPLES, InputError
 from .._numerics import ArrayLike, checks, even_axis
 from . import _traces, _transforms
-from ._geometry import LABORATORY, Frame, Nodes, Pair, Support
+from ._geometry import LABORATORY, Frame, Nodes, Pair, Support, rotation
 from ._hermite_series import matrix_of_nodes
 from ._operators import checked_operator
 from ._storage import Stored
@@ -220,6 +220,21 @@ class State(AnyState):
         """
         return self._rotated(checks.scalar("angle", angle).to(self._device))
 
+    def displaced(self, alpha: ArrayLike) -> "State":
+        """Return D(alpha) rho D(alpha)^+, which moves q + ip by sqrt(2) alpha."""
+        shift = centre_of(checked_amplitude(alpha)).to(self._device)
+        return self._mapped(torch.eye(2).to(shift), shift)
+
+    def squeezed(self, db: ArrayLike, angle: ArrayLike = 0.0) -> "State":
+        """Return the state squeezed about the origin: the variance at phase `angle` falls by `db` decibels.
+
+        >>> import kqse_torch as kq
+        >>> kq.states.fock(1).squeezed(10).covariance().diagonal().round(decimals=4).tolist()
+        [0.15, 15.0]
+        """
+        matrix = squeezing_matrix(db, angle).to(self._device)
+        return self._mapped(matrix, matrix.new_zeros(2))
+
     @abstractmethod
     def _characteristic(self, mu: Tensor, nu: Tensor) -> Tensor:
         """Return phi at points of one shape."""
@@ -233,8 +248,11 @@ class State(AnyState):
         """Return the state after loss: in closed form, or else as a `LossyState`."""
 
     @abstractmethod
+    def _mapped(self, matrix: Tensor, shift: Tensor) -> "State":
+        """Return the state after (q, p) -> matrix (q, p) + shift: in closed form, or as a `MappedState`."""
+
     def _rotated(self, angle: Tensor) -> "State":
-        """Return the turned state: in closed form, or else as a `RotatedState`."""
+        return self._mapped(rotation(angle), angle.new_zeros(2))
 
     def _own_frame(self) -> Frame:
         """Return the squeezing, with no displacement, that makes the state's support smallest."""
@@ -297,6 +315,25 @@ class State(AnyState):
         """Return a frame that suits the state, and the whole Fock matrix in it."""
         frame = _traces.moment_frame(self)
         return frame, _traces.whole_matrix(self, frame)
+
+
+def checked_amplitude(alpha: ArrayLike) -> Tensor:
+    value = checks.single("alpha", checks.complex_("alpha", alpha))
+    if value.abs() > MAX_AMPLITUDE:
+        raise InputError(f"|alpha| must be at most {MAX_AMPLITUDE:g}, but it is {value.abs().item():g}.")
+    return value
+
+
+def centre_of(alpha: Tensor) -> Tensor:
+    """Return (q, p) = sqrt(2) (Re alpha, Im alpha)."""
+    return math.sqrt(2) * torch.view_as_real(alpha.resolve_conj())
+
+
+def squeezing_matrix(db: ArrayLike, angle: ArrayLike) -> Tensor:
+    """Return the map of (q, p) that takes `db` decibels off the variance at phase `angle`."""
+    factor = 10 ** (checks.scalar("db", db, -30, 30) / 20)
+    turn = rotation(checks.scalar("angle", angle).to(factor))
+    return turn * torch.stack([1 / factor, factor]) @ turn.T
 
 
 def broadcast_points(**values: ArrayLike) -> tuple[Tensor, ...]:

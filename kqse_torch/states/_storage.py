@@ -21,13 +21,18 @@ _MAX_BYTES = 2**31
 class Arrays:
     """An archive's arrays, each checked for its type, its shape and finite values as it is taken."""
 
-    def __init__(self, archive: zipfile.ZipFile) -> None:
+    def __init__(self, archive: zipfile.ZipFile, prefix: str = "") -> None:
         if sum(member.file_size for member in archive.infolist()) > _MAX_BYTES:
             raise ValueError(f"it unpacks to more than {_MAX_BYTES} bytes")
         self._archive = archive
+        self._prefix = prefix
+
+    def under(self, prefix: str) -> "Arrays":
+        """Return the arrays whose names start with this, which define a state inside another."""
+        return Arrays(self._archive, self._prefix + prefix)
 
     def raw(self, name: str) -> np.ndarray:
-        content = io.BytesIO(self._archive.read(f"{name}.npy"))
+        content = io.BytesIO(self._archive.read(f"{self._prefix}{name}.npy"))
         np.lib.format.read_magic(content)
         shape, _, dtype = np.lib.format.read_array_header_1_0(content)
         if math.prod(shape) * dtype.itemsize > len(content.getbuffer()):
@@ -53,7 +58,7 @@ class Arrays:
 
     def state(self, kind: str) -> Any:
         """Return the state that the arrays define, read as this kind."""
-        return _FORMS[kind]._from_arrays(self)
+        return form_of(kind)._from_arrays(self)
 
 
 class Stored(ABC):
@@ -82,6 +87,11 @@ class Stored(ABC):
 
 
 _FORMS: dict[str, type[Stored]] = {}
+
+
+def form_of(kind: str) -> Any:
+    """Return the class that is saved as this kind."""
+    return _FORMS[kind]
 
 
 def state_bytes(state: Stored) -> bytes:

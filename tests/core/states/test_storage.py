@@ -15,7 +15,7 @@ import kqse_torch as kq
 from kqse_torch.states import _storage
 
 FOLDER = Path(__file__).parent / "format-1"
-KINDS = ("fock-matrix", "gaussian-sum", "grid", "lossy", "posterior", "rotated")
+KINDS = ("fock-matrix", "gaussian-sum", "grid", "lossy", "mapped", "posterior", "rotated")
 MU, NU = np.array([0.0, 0.8, -1.6]), np.array([0.8, -0.8, 1.6])
 
 
@@ -45,6 +45,8 @@ KNOWN = {
     # At the nodes of 11 points a side, 0.8 apart.
     "grid": cat,
     "lossy": lambda mu, nu: framed(0.8 * mu, 0.8 * nu) * np.exp(-0.36 * (mu**2 + nu**2) / 4),
+    # The lossy state, with q halved and then moved by (1, 2).
+    "mapped": lambda mu, nu: KNOWN["lossy"](mu / 2, 2 * nu) * np.exp(1j * (mu + 2 * nu)),
     "rotated": lambda mu, nu: framed(0.8 * mu + 0.6 * nu, 0.8 * nu - 0.6 * mu),
     # Two chains of four draws, with rho[1, 1] = 0.1, 0.2, ..., 0.8 and rho[1, 0] = 0.1 + 0.2i.
     "posterior": lambda mu, nu: qubit(mu, nu, 0.45, 0.1 + 0.2j),

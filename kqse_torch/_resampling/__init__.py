@@ -1,0 +1,3 @@
+"""Approximate error bars for any function of the state. docs/merit.md gives the method and its coverage."""
+
+from ._bootstrap import bootstrap
