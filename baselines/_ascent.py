@@ -119,7 +119,7 @@ def _steps(model: MeasurementModel, point: _Point) -> Iterator[_Point]:
             steps = _numerics.maximise(partial(_evaluate, model), point.factor, 1 / model.noise.total)
 
 
-def _overstated(model: MeasurementModel, value: float) -> float:
+def noise_share(model: MeasurementModel, value: float) -> float:
     """Return the share of a Gaussian noise's variance that the residuals show: chi^2 over the cells."""
     if not isinstance(model.noise, Gaussian):
         return 1.0
@@ -151,7 +151,7 @@ def maximise(
             # A whole round has met only rounding errors.
             return Maximum(point.factor, 0.0, len(values))
         # The tolerance is in units of the noise, which for exact values is far less than it is said to be.
-        share = _overstated(model, point.value)
+        share = noise_share(model, point.value)
         settled = gain is None or share > 0.5 or gain <= tolerance * share
         if settled and (gap := point.gap()) <= tolerance:
             return Maximum(point.factor, gap, len(values))

@@ -58,6 +58,7 @@ from ._points import (
     lattice_sum,
     number_or_fit,
 )
+from ._settings import cells_for, measurement_of, quadrature_edges
 from ._traces import Shots, project
 
 __all__ = [

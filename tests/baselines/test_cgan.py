@@ -9,8 +9,6 @@ from numpy.testing import assert_allclose
 
 import baselines
 import kqse_torch as kq
-from baselines._training import Training
-from kqse_torch.states import FockBasis
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*piles up")
 
@@ -35,33 +33,54 @@ def test_the_generator_gives_density_matrices_at_any_dimension(dim, inputs, seed
 
 
 def test_a_step_follows_the_two_losses():
-    model = DATA._record().model(FockBasis.of(4))
-    training, twin = Training(model, 0), Training(model, 0)
-    training.step()
-    measured = (model.noise.counts / model.noise.counts.max()).float()[None]
-    predicted = (
-        model.predicted(twin.generator(measured)) * model.noise.total / model.noise.counts.max()
-    ).float()
-    real, fake = twin.discriminator(measured, measured), twin.discriminator(measured, predicted)
+    model, seen = kq.measurement_model(DATA, 4), []
+    measured = (model.observed / model.observed.max()).float()[None]
+    # At this rate the networks stay as they began, and keep the gradients of their step.
+    state = replace(METHOD, steps=1, learning_rate=1e-30, error_weight=30, callback=seen.append).fit(DATA)
+    predicted = (model.predicted(state.generator(measured)) / model.observed.max()).float()
+    real, fake = state.discriminator(measured, measured), state.discriminator(measured, predicted)
     entropy, yes = torch.nn.BCEWithLogitsLoss(), torch.ones(1, 64)
     losses = {
-        "generator": entropy(fake, yes) + 100 * torch.nn.L1Loss()(predicted, measured),
+        "generator": entropy(fake, yes) + 30 * torch.nn.L1Loss()(predicted, measured),
         "discriminator": entropy(real, yes) + entropy(fake, 0 * yes),
     }
-    for k, (name, loss) in enumerate(losses.items()):
-        assert_allclose(training.history[0][k], loss.item(), rtol=1e-5)
-        slopes = torch.autograd.grad(loss, getattr(twin, name).layers[0].weight, retain_graph=True)[0]
-        used = getattr(training, name).layers[0].weight.grad
-        assert_allclose(used, slopes, atol=1e-3 * slopes.abs().max().item())
+    for name, loss in losses.items():
+        assert_allclose(state.history[name], loss.item(), rtol=1e-5)
+        weight = getattr(seen[0], name).layers[0].weight
+        gradient = torch.autograd.grad(loss, weight, retain_graph=True)[0]
+        assert_allclose(weight.grad, gradient, atol=1e-3 * gradient.abs().max().item())
+
+
+class Free(torch.nn.Module):
+    """A generator that ignores its input."""
+
+    def __init__(self, cells, dim):
+        super().__init__()
+        self.factor = torch.nn.Parameter(torch.randn(1, dim, dim, dtype=torch.complex128))
+
+    def forward(self, values):
+        return kq.functional.from_factor(self.factor)
+
+
+def test_an_own_generator_and_objective_reach_the_maximum_of_the_likelihood():
+    def cross_entropy(rho, truth, predicted, values):
+        return -(values * predicted.clamp(min=1e-12).log()).sum()
+
+    best = baselines.MaxLik(4, tolerance=0.01).fit(DATA)
+    options = {"generator": Free, "objective": cross_entropy, "learning_rate": 0.1, "betas": (0.9, 0.99)}
+    state = replace(METHOD, steps=150, validation=best, validate_every=100, **options).fit(DATA)
+    assert state.fidelity(best) > 0.99
+    assert (state.discriminator, state.history["validation_step"].tolist()) == (None, [100, 150])
+    assert_allclose(state.history["fidelity"][-1], state.fidelity(best), rtol=1e-6)
 
 
 def test_early_stopping_and_the_history():
     with torch.no_grad():
-        state = replace(METHOD, steps=2000, patience=20).fit(DATA)
+        state = replace(METHOD, steps=2000, patience=20, generator=Free, learning_rate=0.1).fit(DATA)
     error = state.history["error"]
     assert 20 < len(error) < 2000
     assert error[-20:].min() > 0.999 * error[:-20].min()
-    model = DATA._record().model(FockBasis.of(4))
+    model = kq.measurement_model(DATA, 4)
     misfit = (model.predicted(state.density_matrix(4)) * model.noise.total - model.noise.counts).abs().mean()
     assert_allclose(misfit / model.noise.counts.max(), error.min(), rtol=1e-5)
     lines = state.plot_history(ax=Figure().subplots()).lines
@@ -74,20 +93,17 @@ def assert_same(first, second):
     assert all(map(torch.equal, first.discriminator.parameters(), second.discriminator.parameters()))
 
 
-def test_an_interrupted_run_resumes_to_the_same_result(tmp_path, monkeypatch):
-    method, step = replace(METHOD, checkpoint=tmp_path / "run.npz", checkpoint_every=5), Training.step
-
-    def interrupted(training):
-        if len(training.history) == 8:
+def test_an_interrupted_run_resumes_to_the_same_result(tmp_path):
+    def interrupt(training):
+        if training.step == 8:
             raise KeyboardInterrupt
-        step(training)
 
-    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(Training, "step", interrupted)
-        method.fit(DATA)
-    assert len(np.load(method.checkpoint)["history"]) == 5
-    assert_same(method.fit(DATA), METHOD.fit(DATA))
-    assert_same(method.fit(DATA), METHOD.fit(DATA))
+    method, unbroken = replace(METHOD, checkpoint=tmp_path / "run.npz", checkpoint_every=5), METHOD.fit(DATA)
+    with pytest.raises(KeyboardInterrupt):
+        replace(method, callback=interrupt).fit(DATA)
+    assert len(np.load(method.checkpoint)["history"]) == 8
+    assert_same(method.fit(DATA), unbroken)
+    assert_same(method.fit(DATA), unbroken)
     assert [path.name for path in tmp_path.iterdir()] == ["run.npz"]
 
 
@@ -106,6 +122,7 @@ def test_other_files_are_refused_and_left_alone(tmp_path):
         (replace(method, dim=5, seed=1), DATA, "different dim and seed"),
         (method, kq.HomodyneData(-DATA.x, DATA.theta), "different data"),
         (method, kq.HomodyneData(DATA.x, DATA.theta, 0.9), "different efficiency"),
+        (replace(method, learning_rate=0.1), DATA, "different settings"),
         (replace(method, steps=1), DATA, "already at step 2"),
     ]:
         with pytest.raises(kq.InputError, match=cause):

@@ -189,6 +189,8 @@ def test_registered_and_refuses_bare_arrays(name):
         (baselines.Bayesian, {"dim": 300}, "1 GB"),
         (baselines.CGAN, {"dim": 5, "seed": -1}, "seed"),
         (baselines.CGAN, {"dim": 5, "checkpoint": True}, "path"),
+        (baselines.CGAN, {"dim": 5, "objective": "supervised"}, "needs true states"),
+        (baselines.CGAN, {"dim": 5, "betas": (0.5, 1)}, "betas"),
     ],
 )
 def test_bad_options(kind, options, cause):
