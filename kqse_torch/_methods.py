@@ -1,9 +1,10 @@
-"""Methods by name: from the entry-point group `kqse_torch.methods`, or as `module:name`.
+"""Methods by name: from the entry-point group `kqse_torch.methods`, as `module:name`, or a saved model.
 
 Importing this does not import torch.
 """
 
 import inspect
+import os
 import pkgutil
 import sys
 from collections.abc import Callable, Mapping
@@ -51,10 +52,15 @@ def imported(name: str) -> Any:
 
 def require_method(name: str) -> None:
     """Refuse an unknown name. A registered method is not imported for that."""
-    if ":" in name:
-        checked_source(name, imported(name))
+    if ":" in name or is_model_file(name):
+        source_of(name)
     else:
         _entry(name)
+
+
+def is_model_file(name: str) -> bool:
+    """Whether this is the path of a saved model. A file that has a registered method's name is not."""
+    return name.endswith(".safetensors") or (os.path.isfile(name) and name not in method_names())  # noqa: PTH113
 
 
 def _entry(name: str) -> EntryPoint:
@@ -62,16 +68,27 @@ def _entry(name: str) -> EntryPoint:
     if not found:
         raise InputError(
             f"There is no method '{printable(name)}'. Choose from {', '.join(method_names())}, or give your "
-            "own as module:name."
+            "own as module:name, or a trained network's file."
         )
     return found[name]
 
 
 def source_of(name: str) -> Any:
     """Return what a name stands for, as `build` takes it."""
+    if is_model_file(name):
+        return baseline("load_model")(name)
     if ":" in name:
         return checked_source(name, imported(name))
-    entry = _entry(name)
+    return _loaded(_entry(name))
+
+
+def baseline(name: str) -> Any:
+    """Return one of the names of the package `baselines`, which the library does not import itself."""
+    return _loaded(EntryPoint(name, f"{_BASELINES.name}:{name}", GROUP))
+
+
+def _loaded(entry: EntryPoint) -> Any:
+    name = entry.name
     if entry.module != _BASELINES.name:
         return entry.load()
     # The name is a common one. A stranger is refused before its code runs, unless it was installed over ours.

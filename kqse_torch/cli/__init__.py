@@ -13,6 +13,7 @@ from ._simulate import simulate
 from ._state_names import STATE_HELP, parse_state
 from ._study import study
 from ._terminal import collected_warnings, explained, show
+from ._train import train
 
 app = typer.Typer(
     help="Turn measurements of light, microwaves or motion into a quantum state.",
@@ -21,7 +22,7 @@ app = typer.Typer(
     rich_markup_mode="rich",
     pretty_exceptions_enable=False,
 )
-for command in (demo, simulate, reconstruct, compare, study):
+for command in (demo, simulate, reconstruct, compare, study, train):
     app.command()(command)
 
 

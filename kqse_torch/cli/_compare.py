@@ -27,7 +27,11 @@ _SLOW_DIMENSION, _SLOW = 48, ("bayesian", "cgan", "convex")
 def compare(
     source: Source,
     methods: Annotated[
-        str | None, typer.Option(metavar="A,B", help="Registered methods to run; by default all of them.")
+        str | None,
+        typer.Option(
+            metavar="A,B",
+            help="Registered names, module:name or files of kqse train; by default all that are registered.",
+        ),
     ] = None,
     dim: Annotated[
         int | None, typer.Option(metavar="N", help="The Fock cutoff; by default chosen from the data.")

@@ -27,7 +27,8 @@ def study(
         str,
         typer.Option(
             metavar="A,B",
-            help="Registered names or module:name. NAME@12, @careful or @best sets a Fock cutoff.",
+            help="Registered names, module:name or files of kqse train. NAME@12, @careful or @best sets a "
+            "Fock cutoff.",
         ),
     ] = "kqse,maxlik",
     size: Annotated[int, typer.Option(metavar="N", help="Cases of each suite.")] = 80,

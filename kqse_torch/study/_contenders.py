@@ -12,7 +12,7 @@ from torch import Tensor
 from .._comparison import recorded_warnings, suggested_dimension
 from .._core import MAX_DIMENSION, InputError, printable, warn
 from .._cutoffs import careful_cutoff, holding_dimension, search_cutoff
-from .._methods import build, checked_source, is_method, parameters, source_of
+from .._methods import build, checked_source, is_method, is_model_file, parameters, source_of
 from .._numerics import checks
 from ..data import Data, prepared, record_of
 from ..metrics import ise
@@ -126,6 +126,8 @@ def careful_for(case: Case) -> int:
 
 
 def _contender(name: str, given: Any) -> Contender:
+    if isinstance(given, str) and is_model_file(given):
+        return Contender(source_of(given), None)
     spelt, marked, suffix = given.partition("@") if isinstance(given, str) else (None, "", "")
     source = checked_source(name, given) if spelt is None else source_of(spelt)
     dim = parameters(source).get("dim")
