@@ -1,8 +1,6 @@
 """A Fock cutoff for the methods that need one, where the user gives none."""
 
-import warnings
-
-from .._core import MAX_DIMENSION, KQSEWarning, warn
+from .._core import MAX_DIMENSION, KQSEWarning, ignoring, warn
 from .._summaries import populated_levels
 from ..data import Data, record_of
 from ..estimators import KQSE
@@ -20,7 +18,7 @@ def suggested_dimension(data: Data) -> int:
     if dims := record_of(data).dims:
         return max(dims)
     # Doubts about the data are for the fit that follows to raise.
-    with warnings.catch_warnings(action="ignore", category=KQSEWarning):
+    with ignoring(category=KQSEWarning):
         state = KQSE().fit(data)
     if state._modes > 1:
         return _for_each_mode([state.reduced(0), state.reduced(1)])

@@ -1,6 +1,6 @@
 """Errors, limits, atomic files and safe text. Importing this does not import torch."""
 
-from ._errors import InputError, KQSEWarning, NoIntervalError, warn
+from ._errors import InputError, KQSEWarning, NoIntervalError, ignoring, warn
 from ._figures import figure_files, plain_figures
 from ._files import PathLike, atomic_write, write_files
 from ._limits import *  # noqa: F403

@@ -1,10 +1,11 @@
 """Figures as the bytes of their files. Matplotlib is imported only when one is drawn."""
 
 import io
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
+
+from ._errors import ignoring
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -21,9 +22,8 @@ def plain_figures() -> Iterator[None]:
     """
     from matplotlib import rc_context
 
-    with rc_context({"text.usetex": False}), warnings.catch_warnings():
-        # A file name in a script that the font lacks is drawn as boxes, which is no fault of the data.
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
+    # A file name in a script that the font lacks is drawn as boxes, which is no fault of the data.
+    with rc_context({"text.usetex": False}), ignoring("Glyph .* missing from"):
         yield
 
 

@@ -2,14 +2,13 @@
 
 import math
 import numbers
-import warnings
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from .._core import MAX_AXIS_POINTS, MAX_DIMENSION, InputError
+from .._core import MAX_AXIS_POINTS, MAX_DIMENSION, InputError, ignoring
 
 # A number, a (nested) list, a NumPy array or a tensor.
 ArrayLike = Any
@@ -49,9 +48,10 @@ def as_tensor(name: str, value: ArrayLike) -> Tensor:
         array = array.astype(np.complex128 if array.dtype.kind == "c" else np.float64)
     if any(stride < 0 or stride % array.itemsize for stride in array.strides):
         array = array.copy()
-    with warnings.catch_warnings():
-        # Torch warns about read-only arrays, but inputs are never written to.
-        warnings.filterwarnings("ignore", "The given NumPy array is not writable")
+    if array.flags.writeable:
+        return torch.from_numpy(array)
+    # Torch warns about read-only arrays, but inputs are never written to.
+    with ignoring("The given NumPy array is not writable"):
         return torch.from_numpy(array)
 
 

@@ -11,7 +11,7 @@ from .._core import PathLike
 from .._numerics import ArrayLike
 from ..data import Data, Notes, prepared, record_of, screened
 from ._keywords import open_files, options_of
-from .layouts import Loaded, Progress, named, recognise, without_companions
+from .layouts import Loaded, Progress, named, plain_first, recognise, without_companions
 
 _LOG = logging.getLogger("kqse_torch")
 # The keywords that findings suggest.
@@ -115,7 +115,7 @@ def read(paths: object, **keywords: Any) -> Loaded:
         options = options_of(keywords)
         files = open_files(paths, options.decimal)
         files = without_companions(files, options) if len(files) > 1 else files
-        loaded = recognise(files, options).read(options)
+        loaded = plain_first(files, options, lambda found: recognise(found, options).read(options))
     given = Notes(given=_given(keywords))
     binned = loaded.data if loaded.binned is None else loaded.binned
     data = loaded.data._noted(given)._with(_kept=record_of(binned._noted(given)))

@@ -2,5 +2,5 @@
 
 from ._columns import BLOCK_VALUES, SURVEY_VALUES, SURVEY_WINDOWS, ArrayColumns, Block, Columns
 from ._contents import Contents, Vocabulary
-from ._guards import check_count, check_ratio, check_whole, listed, natural, quoted, reading
+from ._guards import RECIPES, check_count, check_ratio, check_whole, listed, natural, quoted, reading
 from ._variable import Array, Index, Variable, as_numbers

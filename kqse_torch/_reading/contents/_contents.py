@@ -1,7 +1,7 @@
 """What one file holds."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from ._columns import Columns
 from ._variable import Variable
@@ -23,6 +23,30 @@ class Contents:
     unread: Mapping[str, str] = field(default_factory=dict)
     # The same however the file was named.
     identity: Hashable = None
+    # Arrays whose numbers stand for something else. Each keeps its number, and is read only if it is named.
+    coded: Sequence[Variable] = ()
+    # The names by number, where the file has an order of its own. Otherwise that is the order of the names.
+    order: Sequence[str] = ()
+    # The names of lists, structs and the like, which are left out here; and the contents with those in.
+    nested: Sequence[str] = ()
+    unfold: "Callable[[], Contents] | None" = None
+
+    @classmethod
+    def of(
+        cls, source: str, variables: Sequence[Variable], unread: Mapping[str, str] | None = None
+    ) -> "Contents":
+        """Return the contents with the coded and the nested variables set apart."""
+        values = [variable for variable in variables if not variable.coded]
+        whole = cls(source, values, unread=unread or {}, coded=[v for v in variables if v.coded])
+        if not (nested := [variable.name for variable in values if variable.nested]):
+            return whole
+        return replace(whole, arrays=[v for v in values if not v.nested], nested=nested, unfold=lambda: whole)
+
+    def unfolded(self) -> "Contents":
+        """Return the contents with the nested parts in."""
+        if self.unfold is None:
+            return self
+        return replace(self.unfold(), stem=self.stem, folders=self.folders, identity=self.identity)
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,8 @@ from ..._core import (
 # Enough of a cell, or of a list of names, to recognise it.
 _SHOWN_CHARACTERS = 60
 _SHOWN_ITEMS = 12
+# Where a refusal sends the owner of a file that no reader knows.
+RECIPES = "docs/recipes.md"
 
 
 def quoted(text: object) -> str:

@@ -39,6 +39,14 @@ class Variable:
     # The same for all names of one array, where a file can give it several; and whether this one is a link.
     identity: Hashable = None
     linked: bool = False
+    # What the file calls the array, where its writer gives arrays fixed names such as y0.
+    label: str = ""
+    # Whether the file says that the values were set, and not measured.
+    coordinate: bool = False
+    # Whether it lies inside another structure, as a row of varying length or a record's inner field does.
+    nested: bool = False
+    # Whether the numbers stand for something else: logicals, flags, dates or a bare dimension.
+    coded: bool = False
 
     @classmethod
     def of(cls, name: str, array: Array, unit: str = "") -> Self:
@@ -62,7 +70,7 @@ class Variable:
     @property
     def is_axis(self) -> bool:
         """Whether the file marks this array as the positions along an axis."""
-        return self.axes == self.place[-1:]
+        return self.coordinate or self.axes == self.place[-1:]
 
     @property
     def size(self) -> int:
@@ -75,7 +83,7 @@ class Variable:
     @property
     def title(self) -> str:
         """The name without its group, and with its unit, as a column's header would give it."""
-        return self.place[-1] + (f" ({self.unit})" if self.unit else "")
+        return (self.label or self.place[-1]) + (f" ({self.unit})" if self.unit else "")
 
     def read(self, axis: int = 0, start: int = 0, stop: int | None = None) -> Array:
         """Return the entries from `start` to `stop` along one axis."""
@@ -85,6 +93,23 @@ class Variable:
             index[long_axes[axis]] = slice(start, stop)
         shape = [-1 if i == axis else length for i, length in enumerate(self.shape)]
         return as_numbers(np.asarray(self.fetch(tuple(index)))).reshape(shape)
+
+    def taken(self, axis: int, positions: Array) -> Self:
+        """Return the entries at these rising positions along one axis of `shape`."""
+        stored = [i for i, length in enumerate(self.stored_shape) if length != 1][axis]
+
+        def fetch(index: Index) -> Array:
+            wanted = positions[index[stored]]
+            first, last = (wanted[0], wanted[-1]) if len(wanted) else (0, -1)
+            span = (*index[:stored], slice(first, last + 1), *index[stored + 1 :])
+            return np.take(self.fetch(span), wanted - first, stored)
+
+        shape = (*self.stored_shape[:stored], len(positions), *self.stored_shape[stored + 1 :])
+        ticks = {
+            name: [words[i] for i in positions] if self.axes[axis : axis + 1] == (name,) else words
+            for name, words in self.ticks.items()
+        }
+        return replace(self, stored_shape=shape, fetch=fetch, ticks=ticks)
 
     def arranged(self, axes: Sequence[str], shape: Sequence[int]) -> Self:
         """Return the array with these named axes: its own in this order, and repeated along the others.

@@ -1,5 +1,6 @@
 """What attributes say about an array's values, by the netCDF User's Guide and the CF conventions."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
@@ -40,6 +41,17 @@ def numbers_in(*tables: Attributes) -> dict[str, Array]:
     return found
 
 
+def words_in(text: Array) -> list[str]:
+    """Return the words in a vector of text, or in a matrix with a row of single characters for each."""
+    return [text_of(b"".join(word) if text.ndim == 2 else word) for word in text]
+
+
+def label_of(name: str, attributes: Attributes) -> str:
+    """Quantify calls its arrays x0, x1, y0 and so on, and keeps their names in an attribute."""
+    quantify = re.fullmatch(r"[xy]\d+", name) and {"name", "long_name"} <= attributes.keys()
+    return text_of(attributes["name"]) if quantify else ""
+
+
 def is_measurement(attributes: Attributes) -> bool:
     """Whether numbers are values, and do not stand for flags, dates or xarray's booleans."""
     flags = "flag_values" in attributes or "flag_masks" in attributes
@@ -69,18 +81,19 @@ class Packing:
     high: float = np.inf
     scale: float = 1.0
     offset: float = 0.0
-    # Classic netCDF has no unsigned types, and marks a signed one that stands for them.
-    unsigned: bool = False
+    # "u" or "i", where `_Unsigned` says that the stored type stands for the one of the other sign.
+    sign: str = ""
 
     @classmethod
     def of(cls, attributes: Attributes, dtype: np.dtype[Any], fill: Any = None) -> Self:
         """Read the attributes of an array of this type, in which `fill` stands for what was not written."""
-        unsigned = dtype.kind == "i" and text_of(attributes.get("_Unsigned", "")).lower() == "true"
+        unsigned = text_of(attributes.get("_Unsigned", "")).lower()
+        sign = {("i", "true"): "u", ("u", "false"): "i"}.get((dtype.kind, unsigned), "")
 
         def stored(values: Array) -> Array:
             """A number such as -999.9 is compared in the array's own precision."""
-            if unsigned and values.dtype.kind == "i":
-                return values.astype(f"i{dtype.itemsize}").view(f"u{dtype.itemsize}")
+            if sign and values.dtype.kind in "iu":
+                return values.astype(f"{sign}{dtype.itemsize}")
             return values.astype(dtype) if dtype.kind == values.dtype.kind == "f" else values
 
         def one(key: str, default: float) -> Array:
@@ -102,14 +115,14 @@ class Packing:
             limits = [(limit - offset) / scale for limit in limits[:: 1 if scale > 0 else -1]]
         low, high = (float(stored(limit)[0].real) for limit in limits)
         kept = tuple(mark for values in marks for mark in stored(values) if not np.isnan(mark))
-        return cls(kept, low, high, scale, offset, unsigned)
+        return cls(kept, low, high, scale, offset, sign)
 
     def unpack(self, stored: Array) -> Array:
         """Return the values that the stored numbers stand for."""
         if self == Packing():
             return stored
-        if self.unsigned:
-            stored = stored.astype(stored.dtype.str.replace("i", "u"))
+        if self.sign:
+            stored = stored.astype(f"{self.sign}{stored.dtype.itemsize}")
         values = as_numbers(stored)
         missing = np.isin(values, self.marks) | (values.real < self.low) | (values.real > self.high)
         return np.where(missing, np.nan, values * self.scale + self.offset)

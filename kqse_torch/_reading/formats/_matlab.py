@@ -1,6 +1,5 @@
 """MATLAB files up to version 7. Version 7.3 is HDF5."""
 
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
@@ -9,6 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.io import loadmat, matlab
 
+from ..._core import ignoring
 from ..contents import Array, Contents, Index, Variable, check_count, check_whole, reading
 from ._conventions import text_of
 from ._matlab_classes import NO_MEASUREMENTS, unreadable_class
@@ -34,13 +34,12 @@ def _leaves(name: str, value: Any) -> Iterator[tuple[str, Any]]:
 
 def _arrays(file: IO[bytes], **keywords: Any) -> dict[str, Any]:
     file.seek(0)
-    with warnings.catch_warnings():
-        # SciPy only warns where a variable is unreadable or comes twice.
-        warnings.simplefilter("error")
-        warnings.filterwarnings("ignore", 'Duplicate variable name "None"')
-        warnings.simplefilter("ignore", DeprecationWarning)
-        warnings.simplefilter("ignore", np.exceptions.ComplexWarning)
+    # Of these, `check_file` and the lines below refuse what matters.
+    with ignoring("Duplicate variable name|Unreadable variable|Casting complex values to real"):
         found = loadmat(file, **keywords)
+    for name, value in found.items():
+        if isinstance(value, str) and value.startswith("Read error"):
+            raise ValueError(f"{name}: {value}")
     # Objects are stored under "None", and their contents under "__function_workspace__".
     variables = {name: value for name, value in found.items() if name != "None" and name[:2] != "__"}
     return dict(leaf for name, value in variables.items() for leaf in _leaves(name, value))
@@ -60,7 +59,7 @@ def _sparse(source: str, name: str, matrix: Any) -> Variable:
             columns.check_format()
             return columns[index].toarray()
 
-    return Variable(tuple(name.split("/")), matrix.shape, fetch)
+    return Variable(tuple(name.split("/")), matrix.shape, fetch, nested=True)
 
 
 def _class_of(opaque: Any) -> str:
@@ -74,17 +73,23 @@ def read_mat(source: str, path: Path) -> Contents:
     with reading(source, "a MATLAB file"), path.open("rb") as file:
         version = matlab.matfile_version(file)[0]
         file.seek(0)
+        # Version 4 starts with a type, whose thousands are 0 or 1 for IEEE numbers.
+        start = file.read(4)
+        if version == 0 and min(int.from_bytes(start, "little"), int.from_bytes(start, "big")) >= 2000:
+            raise NotImplementedError("numbers in a VAX's or a Cray's form")
+        file.seek(0)
         with_logicals, classes = check_file(source, file.read()) if version == 1 else ([], {})
         logicals = _logicals(file, with_logicals)
-        arrays = {name: value for name, value in _arrays(file).items() if name not in logicals}
+        arrays = _arrays(file)
         objects = {name: _class_of(v) for name, v in arrays.items() if isinstance(v, matlab.MatlabOpaque)}
     check_count(source, len(arrays), "arrays")
     variables = []
     for name, value in arrays.items():
         if sparse.issparse(value):
-            variables.append(_sparse(source, name, value))
+            variables += [] if name in logicals else [_sparse(source, name, value)]
         elif isinstance(value, np.ndarray) and value.dtype.kind in "iufc":
-            variables.append(Variable(tuple(name.split("/")), value.shape, value.__getitem__))
+            place = tuple(name.split("/"))
+            variables.append(Variable(place, value.shape, value.__getitem__, coded=name in logicals))
     objects |= classes
     unread = {name: unreadable_class(kind) for name, kind in objects.items() if kind not in NO_MEASUREMENTS}
-    return Contents(source, variables, unread=unread)
+    return Contents.of(source, variables, unread)

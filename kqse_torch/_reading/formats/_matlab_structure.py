@@ -70,7 +70,7 @@ def check_file(source: str, content: bytes) -> tuple[list[str], dict[str, str]]:
     That is the variables that are, or contain, a logical array; and the class of each variable that is an
     object, such as a table.
     """
-    with_logicals, objects = [], {}
+    with_logicals, objects, names = [], {}, set()
     order = "<" if content[_HEADER_BYTES - 2 : _HEADER_BYTES] == b"IM" else ">"
     unpacked = 0
     for kind, data in _elements(memoryview(content)[_HEADER_BYTES:], order):
@@ -86,8 +86,12 @@ def check_file(source: str, content: bytes) -> tuple[list[str], dict[str, str]]:
         if kind != _MATRIX:
             raise ValueError("an element is not an array")
         parts = [part for _, part in _elements(data, order)]
-        if _check_matrix(data, order):
-            with_logicals.append(bytes(parts[2]).decode("latin-1"))
-        elif parts and struct.unpack_from(f"{order}I", parts[0])[0] & 0xFF == _OPAQUE:
+        logical = _check_matrix(data, order)
+        if parts and struct.unpack_from(f"{order}I", parts[0])[0] & 0xFF == _OPAQUE:
             objects[bytes(parts[1]).decode("latin-1")] = bytes(parts[3]).decode("latin-1")
+        elif parts:
+            if (name := bytes(parts[2]).decode("latin-1")) in names:
+                raise ValueError(f"the variable {name} comes twice")
+            names.add(name)
+            with_logicals += [name] * logical
     return with_logicals, objects

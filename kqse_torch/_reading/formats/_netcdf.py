@@ -10,7 +10,16 @@ import numpy as np
 from scipy.io import netcdf_file
 
 from ..contents import Array, Contents, Index, Variable, check_count, reading
-from ._conventions import Packing, Unreadable, is_measurement, numbers_in, text_of, unit_in
+from ._conventions import (
+    Packing,
+    Unreadable,
+    is_measurement,
+    label_of,
+    numbers_in,
+    text_of,
+    unit_in,
+    words_in,
+)
 
 # What netCDF writes where a program has not, by type (netcdf.h). Bytes have no value to spare.
 _DEFAULT_FILL = {"i2": -32767, "i4": -2147483647, "f4": 9.969209968386869e36, "f8": 9.969209968386869e36}
@@ -44,6 +53,11 @@ def read_netcdf(source: str, path: Path) -> Contents:
     variables, unread = [], {}
     with _opened(source, path) as file:
         check_count(source, len(file.variables), "arrays")
+        words = {
+            _name(key): words_in(stored.data)
+            for key, stored in file.variables.items()
+            if stored.data.dtype.kind == "S" and stored.dimensions[:1] == (key,) and stored.data.ndim <= 2
+        }
         for key, stored in file.variables.items():
             attributes, dtype = stored._attributes, stored.data.dtype
             if dtype.kind not in "if" or not is_measurement(attributes):
@@ -61,6 +75,8 @@ def read_netcdf(source: str, path: Path) -> Contents:
                     unit_in(attributes),
                     tuple(map(_name, stored.dimensions)),
                     numbers_in(attributes, file._attributes),
+                    {axis: words[axis] for axis in map(_name, stored.dimensions) if axis in words},
+                    label=label_of(key, attributes),
                 )
             )
     return Contents(source, variables, unread=unread)

@@ -3,7 +3,6 @@
 import io
 import math
 import struct
-import warnings
 import zipfile
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,7 +13,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.lib import format as npy
 
-from ..._core import InputError, warn
+from ..._core import InputError, ignoring, warn
 from ..contents import (
     Array,
     Contents,
@@ -26,7 +25,7 @@ from ..contents import (
     quoted,
     reading,
 )
-from ._records import field_of, numeric_fields
+from ._records import field_of, is_nested, numeric_fields
 
 _OBJECTS = (
     "holds Python objects, which are never unpickled, since that could run code. Save plain arrays, for "
@@ -66,8 +65,8 @@ def _header(source: str, file: IO[bytes], size: int) -> _Header:
     text = file.read(min(int.from_bytes(file.read(2 if major == 1 else 4), "little"), _HEADER_BYTES))
     # Version 3 is UTF-8, and NumPy's reader for it is private. With escapes, it is a header of version 2.
     text = text.decode().encode("ascii", "backslashreplace") if major == 3 else text
-    # NumPy remarks on headers that Python 2 wrote.
-    with warnings.catch_warnings(action="ignore"):
+    # NumPy remarks on headers that Python 2 wrote, and on types that it has since renamed.
+    with ignoring("Reading `.npy`|Data type alias"):
         stream = io.BytesIO(struct.pack("<I", len(text)) + text)
         header = _Header(*npy.read_array_header_2_0(stream, max_header_size=len(text)), file.tell())
     present = size - header.offset
@@ -88,7 +87,12 @@ def _variables(source: str, name: str, header: _Header, array: Callable[[], Arra
 
     place = tuple(name.split("/")) if name else ()
     return [
-        Variable(place + names or ("",), header.shape + added, partial(fetch, names))
+        Variable(
+            place + names or ("",),
+            header.shape + added,
+            partial(fetch, names),
+            nested=is_nested(names, added),
+        )
         for names, added, _ in numeric_fields(header.dtype)
     ]
 
@@ -113,7 +117,7 @@ def read_npy(source: str, path: Path) -> list[Contents]:
     """Return the arrays, still on disk. Batches of one form come apart, as if each were a file."""
     headers = _headers(source, path)
     if len(headers) == 1:
-        return [Contents(source, _variables(source, "", headers[0], partial(headers[0].mapped, path)))]
+        return [Contents.of(source, _variables(source, "", headers[0], partial(headers[0].mapped, path)))]
     arrays = [
         _variables(source, f"array {number}", header, partial(header.mapped, path))
         for number, header in enumerate(headers, 1)
@@ -122,8 +126,8 @@ def read_npy(source: str, path: Path) -> list[Contents]:
     # Real vectors may as well be the columns of one table.
     if alike and (len(headers[0].shape) > 1 or headers[0].dtype.kind in "cV"):
         filled = [batch for batch, header in zip(arrays, headers, strict=True) if header.bytes]
-        return [Contents(source, batch) for batch in filled or [[]]]
-    return [Contents(source, [variable for array in arrays for variable in array])]
+        return [Contents.of(source, batch) for batch in filled or [[]]]
+    return [Contents.of(source, [variable for array in arrays for variable in array])]
 
 
 def _member(source: str, path: Path, member: zipfile.ZipInfo, header: _Header) -> Callable[[], Array]:
@@ -176,4 +180,4 @@ def read_npz(source: str, path: Path) -> Contents:
                 unread[name] = _OBJECTS
             else:
                 variables += _variables(source, name, header, _member(source, path, member, header))
-    return Contents(source, variables, unread=unread)
+    return Contents.of(source, variables, unread)

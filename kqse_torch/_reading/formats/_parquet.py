@@ -1,7 +1,7 @@
 """Parquet files."""
 
 from collections.abc import Iterator, Sequence
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -60,6 +60,8 @@ class _File:
             self.bytes = max(8 * self.rows, sum(group.total_byte_size for group in groups))
         check_ratio(source, self.bytes, path.stat().st_size)
         check_count(source, len(leaves), "columns")
+        # The file's own columns, in which a struct is one.
+        self.columns = list(file.schema_arrow.names)
         self._places = {".".join(place): place for place, _ in leaves}
         self.types = {".".join(place): field.type for place, field in leaves}
         self.units = {
@@ -98,15 +100,15 @@ class _File:
 class _ParquetColumns(Columns):
     """The columns of a Parquet file. Those that hold no numbers read as NaN."""
 
-    def __init__(self, file: _File) -> None:
-        titles = [f"{name} ({unit})" if unit else name for name, unit in file.units.items()]
+    def __init__(self, file: _File, names: Sequence[str]) -> None:
+        titles = [f"{name} ({unit})" if (unit := file.units.get(name)) else name for name in names]
         super().__init__(file.source, len(titles), file.rows, titles)
         self._file = file
+        self._every = names
 
     def blocks(self, columns: Sequence[int]) -> Iterator[Block]:
-        every = list(self._file.types)
-        names = [every[column] for column in columns]
-        numeric, done = [name for name in names if _is_numeric(self._file.types[name])], 0
+        names, types = [self._every[column] for column in columns], self._file.types
+        numeric, done = [name for name in names if name in types and _is_numeric(types[name])], 0
         for rows, cells in self._file.batches(numeric, BLOCK_VALUES // len(names)):
             values = np.full((len(names), rows), np.nan)
             for row, name in zip(values, names, strict=True):
@@ -116,9 +118,9 @@ class _ParquetColumns(Columns):
             done += rows
 
 
-def read_parquet(source: str, path: Path) -> Contents:
-    """Return the file as a table, or as arrays if it has lists of numbers."""
-    file = _File(source, path)
+def _unfolded(file: _File) -> Contents:
+    """Return the file as a table of all its fields, or as arrays if it has lists of numbers."""
+    source = file.source
     plain = [name for name, kind in file.types.items() if _is_numeric(kind)]
     items = {name: kind.value_type for name, kind in file.types.items() if _is_list(kind)}
     lists = [name for name, kind in items.items() if _is_numeric(kind)]
@@ -127,10 +129,22 @@ def read_parquet(source: str, path: Path) -> Contents:
     if file.rows <= 0 or not (plain or lists or unread):
         raise InputError(f"{source} has no rows of numbers.")
     if not lists:
-        table = _ParquetColumns(file)
+        table = _ParquetColumns(file, list(file.types))
         return Contents(source, tables={"": lambda: table} if plain else {}, unread=unread)
     check_whole(source, 8 * file.rows * len(plain))
     with reading(source, _KIND):
         columns = {name: ListColumn(source, partial(file.column, name)) for name in lists}
         vectors = {name: np.concatenate([floats(cells) for cells in file.column(name)]) for name in plain}
-        return Contents(source, variables_of(columns, vectors, file.units), unread=unread)
+        variables = variables_of(columns, vectors, file.units)
+    return Contents(source, variables, unread=unread, order=list(file.types))
+
+
+def read_parquet(source: str, path: Path) -> Contents:
+    """Return the table of the file's own columns. Its lists and structs are nested."""
+    file = _File(source, path)
+    plain = [name for name in file.columns if name in file.types and _is_numeric(file.types[name])]
+    nested = [name for name, kind in file.types.items() if name not in file.columns or _is_list(kind)]
+    if not (plain and nested) or file.rows <= 0:
+        return _unfolded(file)
+    table = _ParquetColumns(file, file.columns)
+    return Contents(source, tables={"": lambda: table}, nested=nested, unfold=cache(partial(_unfolded, file)))

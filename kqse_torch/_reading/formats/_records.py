@@ -16,15 +16,20 @@ def numeric_fields(
 ) -> Iterator[tuple[tuple[str, ...], tuple[int, ...], np.dtype[Any]]]:
     """Yield the names that lead to each numeric field, the axes that it adds, and its type.
 
-    A plain numeric type is one field with no names. Logicals, text, dates and enumerations are no numbers.
+    A plain numeric type is one field with no names. Logicals, text and dates are no numbers.
     """
     base = dtype.base
     if base.names and not (join_complex and base.names in _COMPLEX_FIELDS):
         for name in base.names:
             for names, shape, kind in numeric_fields(base[name], join_complex):
                 yield (name, *names), dtype.shape + shape, kind
-    elif base.names or (base.kind in "iufc" and "enum" not in (base.metadata or {})):
+    elif base.names or base.kind in "iufc":
         yield (), dtype.shape, base
+
+
+def is_nested(names: Sequence[str], added: Sequence[int]) -> bool:
+    """Whether a field is more than one number of the record itself."""
+    return len(names) > 1 or bool(added)
 
 
 def field_of(records: Array, names: Sequence[str]) -> Array:

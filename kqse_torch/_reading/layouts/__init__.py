@@ -3,6 +3,7 @@
 from ._companions import named, phases_in_file, without_companions
 from ._labels import VOCABULARY
 from ._layout import Loaded
+from ._nesting import plain_first
 from ._options import Companion, Options, Progress
 from ._parsing import parse_keywords, parse_phase_noise, parse_phases
 from ._recognise import recognise

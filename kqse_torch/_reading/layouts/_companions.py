@@ -11,6 +11,7 @@ import numpy as np
 from ..._core import InputError
 from ..contents import Array, Contents, listed, quoted
 from ._names import is_calibration, named_roles, position_of, unit_of
+from ._nesting import plain_first
 from ._options import Companion, Options
 from ._parsing import parse_columns
 from ._parts import array_meant, chosen_arrays, chosen_tables, inside, role_of_array, shapes
@@ -32,7 +33,8 @@ def pooled(companions: Sequence[Companion]) -> Companion:
 
 
 def _is_dataset(file: Contents, part: str) -> bool:
-    return bool(inside(part, [*file.tables, *(variable.name for variable in file.arrays)]))
+    nested = [] if file.tables else file.nested
+    return bool(inside(part, [*file.tables, *nested, *(variable.name for variable in file.arrays)]))
 
 
 def _leniently(find: Callable[[Options], Found], options: Options) -> Found:
@@ -65,8 +67,12 @@ def find_in(
         fixed["dataset"] = part
     elif part is not None:
         fixed["columns"] = parse_columns(part) if "=" in part else {role: part}
+
+    def read(own: Options) -> Found:
+        return plain_first(files, own, lambda found: find(found, own))
+
     try:
-        return _leniently(lambda looser: find(files, replace(looser, **fixed)), options)
+        return _leniently(lambda looser: read(replace(looser, **fixed)), options)
     except InputError as error:
         # --columns and --dataset speak of the signal too, so here the remedy is to name the part.
         flag = f"--{companion.flag} FILE:"
@@ -101,9 +107,15 @@ def _column(table: Table, companion: Companion, role: str) -> int:
 
 def vector_in(companion: Companion, role: str) -> tuple[Array, str]:
     """Return the one row or column of numbers that a companion holds, and its name with its unit."""
-    file, part = companion.files[0], companion.part
     if len(companion.files) > 1:
         raise InputError(f"--{companion.flag} takes one file, but {len(companion.files)} are given.")
+    return plain_first(
+        companion.files, Options(), lambda files: _vector(files[0], companion, role), companion.part or role
+    )
+
+
+def _vector(file: Contents, companion: Companion, role: str) -> tuple[Array, str]:
+    part = companion.part
     options = Options(companion=companion.flag, dataset=part if part and _is_dataset(file, part) else None)
     if file.tables:
         table = chosen_tables(file, options)[0]

@@ -5,6 +5,8 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
+import numpy as np
+
 from ..._core import InputError, warn
 from ..contents import Columns, Contents, Variable, listed, natural, quoted
 from ._labels import phases_in
@@ -51,7 +53,13 @@ def role_of_array(variable: Variable) -> str | None:
 
 def array_meant(source: str, variables: Sequence[Variable], wanted: str, flag: str = "--columns") -> Variable:
     """Return the array that the user means by a name, or by a number from 1."""
-    return variables[position_of(source, [v.name for v in variables], len(variables), wanted, flag)]
+    names = [variable.name for variable in variables]
+    labelled = [
+        variable for variable in variables if variable.label and plain(variable.label) == plain(wanted)
+    ]
+    if len(labelled) == 1 and wanted not in names:
+        return labelled[0]
+    return variables[position_of(source, names, len(variables), wanted, flag)]
 
 
 def as_phases(source: str, variable: Variable) -> Phases:
@@ -125,7 +133,8 @@ def _selected(file: Contents, found: list[Variable], options: Options) -> list[V
 
 def chosen_arrays(file: Contents, options: Options) -> list[Variable]:
     """Return the group or array that the user asks for, or else the signal's, in the order of their names."""
-    found = sorted((variable for variable in file.arrays if variable.size), key=lambda v: natural(v.name))
+    named = [variable for variable in file.coded if variable.name == (options.dataset or "").strip("/")]
+    found = sorted((v for v in (*file.arrays, *named) if v.size), key=lambda v: natural(v.name))
     if max((variable.size for variable in found), default=0) < 2:
         require_readable(file, replace(options, dataset=None), [])
         raise InputError(f"{file.source} is empty, or has no array of numbers.")
@@ -134,6 +143,14 @@ def chosen_arrays(file: Contents, options: Options) -> list[Variable]:
     chosen = _selected(file, free if any(variable.size > 1 for variable in free) else found, options)
     require_readable(file, options, [variable.name for variable in chosen if variable.size > 1])
     return _without_aliases(chosen, options)
+
+
+def numbered_arrays(file: Contents, options: Options) -> list[Variable]:
+    """Return the arrays among which --columns chooses, by their numbers. Logicals and the like count too."""
+    arrays = chosen_arrays(replace(file, arrays=[*file.arrays, *file.coded], coded=()), options)
+    by_name = {variable.name: variable for variable in arrays}
+    # A column of words has a number, and nothing to read.
+    return [by_name.get(name) or Variable.of(name, np.full(1, np.nan)) for name in file.order] or arrays
 
 
 def _table(columns: Columns, label: str) -> Table:
@@ -183,6 +200,8 @@ def chosen_tables(file: Contents, options: Options) -> list[Table]:
             f"{file.source} has no sheet with rows of numbers. If it has several, name one with --dataset."
         )
     require_readable(file, options, tables[0].names)
+    if file.nested:
+        tables[0].notes.append(f"{listed(map(quoted, file.nested))} not read")
     labels = [table.label for table in tables]
     if not refusals and (len(tables) == 1 or phases_in(labels, "") or options.phases_for(len(tables))):
         return tables

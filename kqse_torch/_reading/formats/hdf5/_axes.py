@@ -8,7 +8,8 @@ import h5py
 import numpy as np
 
 from ...._core import MAX_VARIABLES
-from .._conventions import Attributes, text_of
+from .._conventions import Attributes, text_of, words_in
+from ._file import attributes_of
 
 _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable"
 
@@ -16,6 +17,25 @@ _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable"
 def is_bare_dimension(attributes: Attributes) -> bool:
     """netCDF-4 stores a dimension that has no variable as a dataset with no meaningful values."""
     return text_of(attributes.get("NAME", "")).startswith(_BARE_DIMENSION)
+
+
+def is_netcdf(file: Any) -> bool:
+    """Whether a netCDF library wrote the file. Older ones mark only its dimensions and variables."""
+    if "_NCProperties" in file.attrs or "_nc3_strict" in file.attrs:
+        return True
+
+    def marked(_: str, item: Any) -> bool | None:
+        marks = "_Netcdf4Dimid" in item.attrs or "_Netcdf4Coordinates" in item.attrs
+        return marks or ("NAME" in item.attrs and is_bare_dimension(attributes_of(item))) or None
+
+    return bool(file.visititems(marked))
+
+
+def index_name(name: str, attributes: Attributes, parent: Attributes) -> str:
+    """Return the name of a pandas index. PyTables pickles one that is no text, such as None."""
+    index = "pandas_type" in parent and name in ("axis1", "index")
+    stated = text_of(attributes.get("name", "")) if index else ""
+    return "" if stated.endswith(".") else stated
 
 
 def _pandas_axes(name: str, parent: Attributes) -> list[str]:
@@ -51,7 +71,11 @@ def ticks_of(dataset: Any, axes: tuple[str, ...]) -> dict[str, list[str]]:
         if name in ("", ".") or "/" in name or not isinstance(group.get(name, getlink=True), h5py.HardLink):
             continue
         words = group[name]
-        fits = isinstance(words, h5py.Dataset) and words.shape == (length,) and length <= MAX_VARIABLES
+        fits = isinstance(words, h5py.Dataset) and words.shape in (
+            (length,),
+            (length, *(words.shape or ())[1:2]),
+        )
+        fits = fits and words.size <= MAX_VARIABLES and (words.ndim == 1 or words.dtype == "S1")
         if fits and h5py.check_string_dtype(words.dtype) and not (words.external or words.is_virtual):
-            ticks[name] = [text_of(word) for word in words[()]]
+            ticks[name] = words_in(words[()])
     return ticks

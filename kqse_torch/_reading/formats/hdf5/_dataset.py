@@ -10,21 +10,31 @@ from typing import Any
 import h5py
 import numpy as np
 
-from ...._core import COMPRESSION_ALLOWANCE_BYTES, warn
+from ...._core import COMPRESSION_ALLOWANCE_BYTES, MAX_VARIABLES, warn
 from ...contents import (
     BLOCK_VALUES,
+    RECIPES,
+    SURVEY_VALUES,
     Array,
     Index,
     Variable,
     as_numbers,
-    check_count,
     check_ratio,
     check_whole,
     quoted,
 )
-from .._conventions import Attributes, Packing, Unreadable, is_measurement, numbers_in, text_of, unit_in
-from .._records import field_of, numeric_fields
-from ._axes import axes_of, is_bare_dimension, ticks_of
+from .._conventions import (
+    Attributes,
+    Packing,
+    Unreadable,
+    is_measurement,
+    label_of,
+    numbers_in,
+    text_of,
+    unit_in,
+)
+from .._records import field_of, is_nested, numeric_fields
+from ._axes import axes_of, index_name, is_bare_dimension, ticks_of
 from ._file import opened
 
 # netCDF's fill values for whole numbers lie within this distance of the type's ends.
@@ -46,21 +56,30 @@ def _require_filters(dataset: Any) -> int:
     return pipeline.get_nfilters()
 
 
-def _telling_fill(dataset: Any) -> Any:
-    """Return the value that unwritten entries read as, unless a measured one could easily equal it."""
+def _telling_fill(dataset: Any, netcdf: bool) -> Any:
+    """Return the value that unwritten entries read as, unless a measured one could equal it.
+
+    netCDF reserves its fill value. Plain HDF5 does not, so there it must lie further from the other values
+    than they do from each other.
+    """
     dtype = dataset.dtype
     if dtype.kind not in "iufc" or dtype.itemsize == 1 or not (fill := dataset.fillvalue):
         return None
-    if dtype.kind in "fc":
+    if dtype.kind in "iu":
+        ends = np.iinfo(dtype)
+        return fill if min(ends.max - int(fill), int(fill) - ends.min) <= _NEAR_END else None
+    if netcdf or not dataset.shape or not np.isfinite(fill):
         return fill
-    ends = np.iinfo(dtype)
-    return fill if min(ends.max - int(fill), int(fill) - ends.min) <= _NEAR_END else None
+    per_axis = SURVEY_VALUES ** (1 / dataset.ndim)
+    values = dataset[tuple(slice(None, None, int(length / per_axis) + 1) for length in dataset.shape)]
+    others = values[np.isfinite(values) & (values != fill)]
+    return fill if len(others) and np.abs(others - fill).min() > np.ptp(others.real) else None
 
 
 class _Values:
     """Reads slices of one dataset. The file is open only while it does."""
 
-    def __init__(self, source: str, path: Path, name: str, dataset: Any) -> None:
+    def __init__(self, source: str, path: Path, name: str, dataset: Any, netcdf: bool) -> None:
         self._source = source
         self._path = path
         self._name = name
@@ -70,7 +89,11 @@ class _Values:
         self._bytes = dataset.size * dataset.dtype.itemsize
         self._grid = [-(-n // max(chunk, 1)) for n, chunk in zip(self._shape, self._chunks, strict=True)]
         stored = dataset.id.get_num_chunks() if dataset.chunks else bool(dataset.id.get_storage_size())
-        self._complete = stored >= math.prod(self._grid)
+        # A writer that sets a fill value may leave out the chunks that hold nothing else.
+        filled = dataset.id.get_create_plist().fill_value_defined() == h5py.h5d.FILL_VALUE_USER_DEFINED
+        self._complete = stored >= math.prod(self._grid) or (filled and not netcdf)
+        # Why the values may not be what the writer meant; it is said when they are first read.
+        self.doubt = ""
         filtered = _require_filters(dataset) > 0
         # Every slice would unpack such a large chunk again.
         large_chunks = filtered and math.prod(self._chunks) > BLOCK_VALUES / 4
@@ -108,6 +131,9 @@ class _Values:
     def fetch(self, fields: tuple[str, ...], packing: Packing, reverse: bool, index: Index) -> Array:
         """Return a slice of one field. `reverse` says that the axes are stored in reverse, as by MATLAB."""
         check_ratio(self._source, self._bytes, self._path.stat().st_size)
+        if doubt := self.doubt:
+            self.doubt = ""
+            warn(f"{quoted(self._name)} in {self._source} {doubt}")
         index = index[::-1] if reverse else index
         outer, inner = index[: len(self._shape)], index[len(self._shape) :]
         records = self._whole[outer] if self._at_once else self._load(outer)
@@ -122,36 +148,51 @@ class _Values:
 
 
 def _ragged(
-    source: str, path: Path, place: tuple[str, ...], dataset: Any, attributes: Attributes
+    source: str, path: Path, place: tuple[str, ...], dataset: Any, packing: Packing, unit: str
 ) -> Iterator[Variable]:
     """Yield each row of a dataset whose rows differ in length, as name/1, name/2 and so on."""
-    check_count(source, dataset.size, "arrays")
+    if dataset.size > MAX_VARIABLES:
+        raise Unreadable(f"has over {MAX_VARIABLES:,} rows of varying length. Save them as one vector")
     check_whole(source, path.stat().st_size)
     _require_filters(dataset)
-    packing = Packing.of(attributes, h5py.check_vlen_dtype(dataset.dtype))
     for number, row in enumerate(dataset[()].reshape(-1) if dataset.shape else [dataset[()]], 1):
         values = packing.unpack(row)
-        yield Variable((*place, str(number)), values.shape, values.__getitem__, unit_in(attributes))
+        yield Variable((*place, str(number)), values.shape, values.__getitem__, unit, nested=True)
 
 
 def variables_in(
-    source: str, path: Path, place: tuple[str, ...], dataset: Any, attributes: Attributes, parent: Attributes
+    source: str,
+    path: Path,
+    place: tuple[str, ...],
+    dataset: Any,
+    attributes: Attributes,
+    parent: Attributes,
+    netcdf: bool,
 ) -> Iterator[Variable]:
-    """Yield a dataset, or each numeric field of its records, if it holds measured values."""
+    """Yield a dataset, or each numeric field of its records. Only netCDF's attributes change its values."""
+    if dataset.shape is None:
+        return
+    conventions = attributes if netcdf else {}
     # PyTables stores logicals as bit fields.
     bits = dataset.id.get_type().get_class() == h5py.h5t.BITFIELD
-    if dataset.shape is None or bits or is_bare_dimension(attributes) or not is_measurement(attributes):
-        return
+    coded = bits or is_bare_dimension(attributes) or not is_measurement(conventions)
     row_type = h5py.check_vlen_dtype(dataset.dtype)
     if isinstance(row_type, np.dtype) and row_type.kind in "iufc":
-        yield from _ragged(source, path, place, dataset, attributes)
+        yield from _ragged(
+            source, path, place, dataset, Packing.of(conventions, row_type), unit_in(attributes)
+        )
     if not (fields := list(numeric_fields(dataset.dtype, join_complex=True))):
         return
-    values = _Values(source, path, "/".join(place), dataset)
+    values = _Values(source, path, "/".join(place), dataset, netcdf)
+    if not netcdf and (keys := sorted({"scale_factor", "add_offset"} & numbers_in(attributes).keys())):
+        values.doubt = (
+            f"has the attribute {keys[0]}, which is not applied, since the file is not netCDF. If the values "
+            f"are packed, unpack them first: see {RECIPES}."
+        )
     reverse = "MATLAB_class" in attributes
     axes = axes_of(place[-1], dataset, attributes, parent)
     for names, added, dtype in fields:
-        packing = Packing.of(attributes, dtype, _telling_fill(dataset))
+        packing = Packing.of(conventions, dtype, _telling_fill(dataset, netcdf))
         shape = dataset.shape + added
         yield Variable(
             place + names,
@@ -162,4 +203,7 @@ def variables_in(
             numbers_in(attributes, parent),
             ticks_of(dataset, axes) if dataset.ndim > 1 else {},
             (h5py.h5o.get_info(dataset.id).addr, names),
+            label=label_of(place[-1], attributes) or index_name(place[-1], attributes, parent),
+            nested=is_nested(names, added),
+            coded=coded or "enum" in (dtype.metadata or {}),
         )

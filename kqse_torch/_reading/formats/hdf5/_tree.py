@@ -10,8 +10,10 @@ import numpy as np
 from ...contents import Array, Contents, Index, Variable, as_numbers, check_count, quoted
 from .._conventions import Attributes, Unreadable, text_of
 from .._matlab_classes import NO_MEASUREMENTS, PLAIN_CLASSES, unreadable_class
+from ._axes import is_netcdf
 from ._dataset import variables_in
 from ._file import attributes_of, opened
+from ._labber import as_labber
 
 Place = tuple[str, ...]
 
@@ -45,14 +47,15 @@ def _follow(group: Any, name: str | bytes, depth: int = 0) -> Any:
 class _Walk:
     """Gathers the variables of one file."""
 
-    def __init__(self, source: str, path: Path) -> None:
+    def __init__(self, source: str, path: Path, netcdf: bool) -> None:
         self.source = source
+        self.netcdf = netcdf
         self.path = path
         self.variables: list[Variable] = []
         self.unread: dict[str, str] = {}
         # The variables that lie along a netCDF dimension without a limit.
         self.growing: set[Variable] = set()
-        self._visits = 0
+        self._visits = self._plain = 0
         # The objects from the root to the present one. A link may lead back to any of them.
         self._above: list[Any] = []
 
@@ -60,7 +63,7 @@ class _Walk:
         if item.id in self._above:
             return
         self._visits += 1
-        check_count(self.source, max(self._visits // 4, len(self.variables)), "arrays")
+        check_count(self.source, max(self._visits // 4, self._plain), "arrays")
         attributes = attributes_of(item)
         matlab_class = text_of(attributes.get("MATLAB_class", "double"))
         if matlab_class in NO_MEASUREMENTS or "MATLAB_empty" in attributes:
@@ -102,9 +105,10 @@ class _Walk:
         except TypeError as error:
             raise Unreadable("has an HDF5 type that NumPy does not have") from error
         if not refers:
-            found = variables_in(self.source, self.path, place, dataset, attributes, parent)
+            found = variables_in(self.source, self.path, place, dataset, attributes, parent, self.netcdf)
             variables = [replace(variable, linked=linked) for variable in found]
             self.variables += variables
+            self._plain += sum(not variable.nested for variable in variables)
             if "DIMENSION_LIST" in attributes and dataset.maxshape[:1] == (None,):
                 self.growing.update(variable for variable in variables if variable.stored_axes)
             return
@@ -137,7 +141,8 @@ def _to_full_length(variables: list[Variable], growing: set[Variable]) -> list[V
 
 def read_hdf5(source: str, path: Path) -> Contents:
     """Return the file's numeric datasets, still on disk."""
-    walk = _Walk(source, path)
     with opened(source, path) as file:
+        walk = _Walk(source, path, is_netcdf(file))
         walk.visit((), file["/"], {}, linked=False)
-    return Contents(source, _to_full_length(walk.variables, walk.growing), unread=walk.unread)
+        variables = as_labber(file, _to_full_length(walk.variables, walk.growing))
+    return Contents.of(source, variables, walk.unread)

@@ -8,7 +8,7 @@ from ...._core import InputError
 from ...contents import Contents, Variable
 from .._names import is_clock
 from .._options import Options
-from .._parts import chosen_arrays, chosen_tables, shapes
+from .._parts import chosen_arrays, chosen_tables, numbered_arrays, shapes
 from .._table import Table, read_whole
 from ..samples import Plan
 from ._roles import Roles, asked_roles, asks_for_two, roles_by_name
@@ -51,12 +51,14 @@ def _spread(source: str, phase: Variable, samples: Variable) -> Variable:
     return Variable.of(phase.title, np.broadcast_to(read_whole(source, phase).reshape(shape), samples.shape))
 
 
-def _of_variables(source: str, variables: list[Variable], options: Options) -> Pair | None:
+def _of_variables(file: Contents, variables: list[Variable], options: Options) -> Pair | None:
+    source = file.source
     arrays = [variable for variable in variables if variable.size > 1 and not variable.is_axis]
     asked, phaseless = asks_for_two(options.columns), options.companion is not None
     if len(arrays) == 1:
         matrix = len(arrays[0].shape) == 2 and (asked or phaseless or arrays[0].ticks)
         return _of_table(Table.of_array(source, arrays[0]), options) if matrix else None
+    variables = numbered_arrays(file, options) if asked else variables
     names, titles = [v.name for v in variables], [v.title for v in variables]
     if asked:
         roles = asked_roles(source, names, len(names), options.columns, phaseless)
@@ -94,7 +96,5 @@ def pairs_in(file: Contents, options: Options) -> Sequence[Pair] | None:
             raise
         # The layout of one mode has the remedy for this.
         return None
-    found = [_of_table(table, options) for table in tables] or [
-        _of_variables(file.source, variables, options)
-    ]
+    found = [_of_table(table, options) for table in tables] or [_of_variables(file, variables, options)]
     return [pair for pair in found if pair] if all(found) else None

@@ -36,6 +36,8 @@ class Field:
     runs: int | None = None
     # What messages call it, where that is not its name.
     place: str = ""
+    # The name that says what it holds, where the file keeps that apart.
+    label: str = ""
 
     @classmethod
     def of(cls, name: str, array: Array, runs: int | None = None, place: str = "") -> "Field":
@@ -47,10 +49,10 @@ class Field:
 
     @cached_property
     def words(self) -> list[str]:
-        return words(self.name.rpartition("/")[2])
+        return words(self.label or self.name.rpartition("/")[2])
 
     def __str__(self) -> str:
-        return self.place or quoted(self.name)
+        return self.place or quoted(self.label or self.name)
 
 
 def _is_axis(values: Array) -> bool:
@@ -110,7 +112,9 @@ def _table_fields(table: Table, stem: str, options: Options) -> list[Field]:
     if table.width == 1:
         return [Field.of(table.name(0) or name, _whole(table, [0])[0], place=table.source)]
     few = table.width <= _MOST_COLUMNS and table.rows > table.width
-    if options.axes or not (few or table.names):
+    # A title, or a setting and its value, fills few of the cells that a header would.
+    headed = 2 * sum(map(bool, table.names)) > table.width and not table.corner
+    if options.axes or not (few or headed):
         # A delimiter at the end of each line makes a column that is not the matrix's.
         matrix = _whole(table, range(table.numeric[-1] + 1))
         if 1 in matrix.shape:
@@ -147,12 +151,14 @@ def fields_of(file: Contents, options: Options) -> list[Field]:
     variables = [variable for variable in _variables(file, options) if variable.size]
     if len(variables) == 1 and len(variables[0].shape) <= 2:
         return _table_fields(Table.of_array(file.source, variables[0]), file.stem, options)
-    return [Field(v.name, v.shape, partial(read_whole, file.source, v), v.axes) for v in variables]
+    return [
+        Field(v.name, v.shape, partial(read_whole, file.source, v), v.axes, label=v.label) for v in variables
+    ]
 
 
 def names_in(file: Contents) -> list[str]:
     """Return the names of the file's columns or variables, without reading their values."""
     if not file.tables:
-        return [variable.place[-1] for variable in file.arrays]
+        return [variable.label or variable.place[-1] for variable in file.arrays]
     columns = file.tables[""]() if list(file.tables) == [""] else None
     return list(columns.names) if columns else []

@@ -106,6 +106,7 @@ class Roles:
                 raise InputError(
                     f"--columns has no role {quoted(role)} for values at points. Use {', '.join(_ROLES)}."
                 )
+            name = next((f.name for f in self._fields if f.label == name and name not in names), name)
             self.of[_ASKED.get(role, role)] = self._fields[position_of(self._source, names, len(names), name)]
 
     def _take_named_points(self, left: Sequence[Field]) -> bool:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from ...._core import MAX_SAMPLES, InputError
 from ....data import (
@@ -150,7 +150,8 @@ class Samples(Outcomes):
         kept = [] if stream else self.room(options)
         tables = [([plan], plan.batches()) for plan in self.plans]
         # Between its steps, torch's other threads would spin on the cores that the parser needs.
-        with threadpool_limits(1, "openmp") if large else nullcontext():
+        # OpenMP's limit is this thread's own. That of BLAS is the process's, so it is never touched.
+        with ThreadpoolController().select(user_api="openmp").limit(limits=1) if large else nullcontext():
             for (batch,) in converted(tables, [setup], options.progress if stream or large else None):
                 if not scan:
                     binned.add(*batch)

@@ -2,18 +2,22 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
 
 from ...._core import MAX_AXIS_POINTS, InputError
-from ...contents import Contents, Variable, listed, natural, quoted
-from .._evidence import is_ramp
+from ...contents import SURVEY_VALUES, Contents, Variable, listed, natural, quoted
+from .._evidence import is_ramp, looks_like_phase
 from .._labels import is_phase_grid
-from .._names import is_clock, is_vacuum, may_be_phase, named_roles, plain, position_of
+from .._names import is_clock, is_vacuum, may_be_phase, named_roles, plain, position_of, role_of
 from .._options import Options
 from .._parts import (
     array_meant,
     as_phases,
     chosen_arrays,
     chosen_tables,
+    numbered_arrays,
     require_readable,
     role_of_array,
     shapes,
@@ -95,19 +99,45 @@ def _with_named(
     return {role: named[role] for role in wanted if role in named} | chosen
 
 
-def _by_role(source: str, variables: list[Variable], options: Options) -> Table:
+def _may_be_phases(axis: Variable, options: Options) -> bool:
+    """Whether an axis with no telling name, such as a pandas index, has the values of a phase."""
+    wanted = not (options.gives_phases or options.phaseless or options.chosen) and may_be_phase(axis.title)
+    return wanted and looks_like_phase(axis.read(0, 0, SURVEY_VALUES))
+
+
+def _columns_of(variable: Variable) -> list[Variable]:
+    """Return the columns of a matrix as arrays, if the words along one of its axes give any a role."""
+    for name, words in variable.ticks.items():
+        if len(variable.stored_shape) == 2 and len(variable.stored_axes) == 2 and any(map(role_of, words)):
+            if len(words) == 1:
+                return [replace(variable, label=words[0], ticks={})]
+            axis = variable.stored_axes.index(name) if len(variable.shape) == 2 else 0
+            columns = (variable.taken(axis, np.array([i])) for i in range(len(words)))
+            return [replace(c, label=word, ticks={}) for c, word in zip(columns, words, strict=True)]
+    return [variable]
+
+
+def _by_role(file: Contents, variables: list[Variable], options: Options) -> Table:
     """Return the one table that the arrays make."""
-    arrays = [variable for variable in variables if variable.size > 1 and not is_clock(variable.title)]
-    arrays = [variable for variable in arrays if not variable.is_axis or role_of_array(variable)] or arrays
-    asked = options.chosen
+    source, asked = file.source, options.chosen
+    every = [variable for variable in variables if variable.size > 1 and not is_clock(variable.title)]
+    arrays = [variable for variable in every if not variable.is_axis or role_of_array(variable)] or every
     ticks = {plain(word) for array in arrays for words in array.ticks.values() for word in words}
-    if (
-        len(arrays) == 1
-        and asked
-        and all(name.isdecimal() or plain(name) in ticks for name in asked.values())
-    ):
-        return table_of(source, arrays[0])
-    chosen = {role: array_meant(source, variables, name) for role, name in asked.items()}
+    if len(arrays) == 1 and len(arrays[0].shape) == 1:
+        beside = [v for v in every if v.axes == arrays[0].axes and v not in arrays]
+        arrays += [axis for axis in beside if _may_be_phases(axis, options)]
+    if len(arrays) == 1 and asked:
+        numbers = [name for name in asked.values() if name.isdecimal()]
+        fits = len(arrays[0].shape) > 1 or set(numbers) <= {"1"}
+        if fits and all(name in numbers or plain(name) in ticks for name in asked.values()):
+            return table_of(source, arrays[0])
+    numbered = numbered_arrays(file, options) if asked else []
+    if len(arrays) > 1 and ticks:
+        columns = {array: _columns_of(array) for array in arrays}
+        numbered += [part for array, parts in columns.items() for part in parts if part is not array]
+        variables = [part for variable in variables for part in columns.get(variable, [variable])]
+        arrays = [part for parts in columns.values() for part in parts]
+    chosen = {role: array_meant(source, numbered, name) for role, name in asked.items()}
     if len(arrays) > 2:
         axes = [variable for variable in arrays if _is_plot_axis(variable)]
         variables, arrays = ([v for v in among if v not in axes] for among in (variables, arrays))
@@ -118,7 +148,7 @@ def _by_role(source: str, variables: list[Variable], options: Options) -> Table:
         return Table.of_arrays(source, arrays)
     roles = _with_named(source, variables, chosen, options)
     if not (roles or options.gives_phases):
-        roles = _matrix_and_phases(arrays)
+        roles = _matrix_and_phases(arrays) or _matrix_and_phases(every)
     rest = [v for v in arrays if v not in roles.values() and not (options.gives_phases and v in phases)]
     if roles.keys() <= {"phase"} and len(rest) == 1:
         roles["x"] = rest[0]
@@ -136,7 +166,7 @@ def _by_role(source: str, variables: list[Variable], options: Options) -> Table:
 
 def _arranged(file: Contents, options: Options) -> list[Table]:
     variables = chosen_arrays(file, options)
-    tables = series(file.source, variables, options) or [_by_role(file.source, variables, options)]
+    tables = series(file.source, variables, options) or [_by_role(file, variables, options)]
     unused = [
         v.name
         for v in file.arrays
@@ -150,7 +180,7 @@ def _arranged(file: Contents, options: Options) -> list[Table]:
         if keys := [key for key in variable.attributes if key.lower() in _SCALINGS and variable.size > 1]:
             tables[0].notes.append(f"the attribute {quoted(keys[0])} of {quoted(variable.name)} not applied")
             break
-    if unread := require_readable(file, options, [variable.name for variable in variables]):
+    if unread := [*require_readable(file, options, [variable.name for variable in variables]), *file.nested]:
         tables[0].notes.append(f"{listed(map(quoted, unread))} not read")
     return tables
 
