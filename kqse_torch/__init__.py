@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     )
     from ._comparison import compare
     from ._intervals import confidence
+    from ._planning import plan
     from ._reading import load
     from ._resampling import bootstrap
     from .data import (
@@ -65,6 +66,7 @@ _CONTENTS = {
     ".data": "HomodyneData HomodyneAccumulator SymplecticData HeterodyneData HeterodyneAccumulator JointData "
     "ParityData CharacteristicData PhotonCountData measurement_model split",
     "._reading": "load",
+    "._planning": "plan",
     ".estimators": "KQSE PaperKQSE",
     ".states": "State TwoModeState load_state trace_product",
     "._comparison": "compare",

@@ -8,6 +8,7 @@ from .._console import console, escape_unprintable, tell
 from .._core import InputError
 from ._compare import compare
 from ._demo import demo
+from ._plan import plan
 from ._reconstruct import reconstruct
 from ._simulate import simulate
 from ._state_names import STATE_HELP, parse_state
@@ -22,7 +23,7 @@ app = typer.Typer(
     rich_markup_mode="rich",
     pretty_exceptions_enable=False,
 )
-for command in (demo, simulate, reconstruct, compare, study, train):
+for command in (demo, simulate, plan, reconstruct, compare, study, train):
     app.command()(command)
 
 

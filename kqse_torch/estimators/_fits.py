@@ -33,6 +33,8 @@ PLAUSIBLE = 2 * TEMPERATURE
 MOST_UNKNOWNS = 320
 # A fit ends once its squared step is this share of its squared error.
 _ROUGH = 0.15
+# The kets of the first mixed fit.
+FIRST_RANK = 3
 # A frame has a centre, a squeezing and its angle.
 _FRAME_PARAMETERS = 4
 
@@ -142,7 +144,7 @@ def fits(
             If the first mixed fit does no better, more kets could only imitate it.
         doubtful: Whether the start may have missed the state's fringes, and so lead to the wrong peak.
     """
-    rank = min(3, model.dim, MOST_UNKNOWNS // model.dim)
+    rank = min(FIRST_RANK, model.dim, MOST_UNKNOWNS // model.dim)
     mixed = _fit(model, mixed_start(model, rough, rank))
     smooth = partial(_fit, model, stride=symmetry if settled == -math.inf else 1)
     pure = smooth(pure_start(mixed.rho))

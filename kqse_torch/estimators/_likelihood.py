@@ -10,7 +10,7 @@ from ..data import Record
 from ..measurements import MeasurementModel
 from ..states import LABORATORY, FockBasis, MatrixState
 from ._average import Average, average
-from ._fits import MOST_UNKNOWNS, fits
+from ._fits import FIRST_RANK, MOST_UNKNOWNS, fits
 from ._groups import mixture, separate_groups
 from ._harmonics import has_polar
 from ._kernel_estimate import KernelEstimate, kernel_estimate, laboratory_levels
@@ -80,6 +80,9 @@ class Estimate(NamedTuple):
 
 def _averaged_fit(record: Record) -> Estimate | None:
     kernel = kernel_estimate(record) if has_polar(record) else None
+    if kernel is not None and not kernel.spectrum.certain.any() and kernel.state.purity() < 1 / FIRST_RANK:
+        # The data shows no departure from a Gaussian state, and one so mixed that kets could only imitate it.
+        return Estimate(MatrixState(record.resolved(kernel.state._rho), kernel.frame))
     model = _model(record, _basis(record, kernel))
     if model is None:
         return None
