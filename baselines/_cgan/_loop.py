@@ -9,6 +9,8 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import torch
+
 from kqse_torch._core import InputError, PathLike
 from kqse_torch._numerics import checks
 
@@ -64,7 +66,7 @@ class Loop(NamedTuple):
                             saved = training.step
                             save_checkpoint(path, training, identity)
                     bar.update(task, completed=training.step, description=_status(training))
-                    stopped = self.callback is not None and bool(self.callback(training))
+                    stopped = self.callback is not None and _is_true(self.callback(training))
             finally:
                 # After an error inside a step, the last checkpoint stands.
                 if path and saved != training.step and not half_made:
@@ -97,6 +99,11 @@ class Loop(NamedTuple):
             ) from error
         # What a killed run logged beyond its checkpoint is hidden.
         return SummaryWriter(os.fspath(self.log_dir), purge_step=step + 1 if step else None)
+
+
+def _is_true(result: Any) -> bool:
+    """A callback may return whatever its last call did, such as a plot's lines, so only a boolean counts."""
+    return getattr(result, "dtype", type(result)) in (bool, torch.bool) and bool(result)
 
 
 def _status(training: Training) -> str:

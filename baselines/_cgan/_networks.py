@@ -18,7 +18,7 @@ _MAX_WEIGHTS = 2**27
 _KETS, _KET_RATIO = 8, 0.5
 # Under this probability, its root goes over into a line, so that the gradient at 0 is finite.
 _LEAST_ROOTED = 1e-6
-# How far from a density matrix single precision may leave a generator's output.
+# The relative error that single precision may leave, with a wide margin.
 _ROUNDING = 1e-3
 
 # A module from [batch, cells] to [batch, dim, dim], or a function of (cells, dim) that makes one.
@@ -135,7 +135,9 @@ class DenseGenerator(nn.Module):
         if not self.calibrated:
             features = self._features(values)
             self.mean.copy_(features.mean(0))
-            self.spread.fill_(float((features - self.mean).square().mean().sqrt()) or 1.0)
+            spread, size = (float(each.square().mean().sqrt()) for each in (features - self.mean, features))
+            # Examples that are all alike differ by rounding only, which is no scale.
+            self.spread.fill_(spread if spread > _ROUNDING * size else size or 1.0)
             self.calibrated.fill_(True)
 
     def forward(self, values: Tensor) -> Tensor:
@@ -162,10 +164,10 @@ def seeded(seed: int, device: torch.device) -> Iterator[None]:
     """Seed torch's global random numbers for a block, and put them back after it."""
     devices = [device] if device.type == "cuda" else []
     with torch.random.fork_rng(devices):
-        torch.default_generator.manual_seed(seed)
+        torch.default_generator.manual_seed(seed % 2**64)
         for each in devices:
             with torch.cuda.device(each):
-                torch.cuda.manual_seed(seed)
+                torch.cuda.manual_seed(seed % 2**64)
         yield
 
 

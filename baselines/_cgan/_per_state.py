@@ -148,7 +148,7 @@ class CGAN:
         error_weight: That of the mean absolute error, beside the cross-entropy.
         validation: The true `State`, if known. The history then has its fidelity.
         validate_every: The steps between those fidelities.
-        callback: Called with the training after each step; a true result stops it.
+        callback: Called with the training after each step; the result `True` stops it.
         log_dir: A folder for TensorBoard's logs.
     """
 

@@ -59,6 +59,7 @@ class OnManyStates(Training):
             self._operators = operators * (operators.abs() > _NEGLIGIBLE * operators.abs().max())
 
     def _batch(self) -> Batch:
+        self.generator.train()
         # Made at the first step, when any checkpoint has been read.
         self._batches = self._batches or self._items.batches(self._batch_size, self._seed, self.step)
         values, truth = (part.to(self._device) for part in next(self._batches))

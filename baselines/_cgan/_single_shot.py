@@ -135,7 +135,7 @@ class SingleShotCGAN(nn.Module):
             learning_rate, betas: Adam's.
             error_weight, penalty: The weights of that error, and of the discriminator's gradient penalty.
             validation: A Dataset of other states, whose mean fidelity is taken every `validate_every` steps.
-            callback: Called with the training after each step; a true result stops it.
+            callback: Called with the training after each step; the result `True` stops it.
             log_dir: A folder for TensorBoard's logs.
             checkpoint: A file that is written every `checkpoint_every` steps, at the end and on Ctrl-C. If it
                 exists, training resumes from it, with the result that an unbroken run would have.
@@ -224,7 +224,7 @@ class SingleShotCGAN(nn.Module):
             rho = generated(self.generator, inputs, self.dim, check=True)[0]
         if steps:
             training = OnOneRecord(
-                copy.deepcopy(self.generator).to(record.device),
+                copy.deepcopy(self.generator).to(record.device).eval(),
                 settings,
                 record.model(record.basis(self.dim)),
                 (two_seeds(self.seed or 0)[1], self.seed or 0),
@@ -298,8 +298,8 @@ def load_model(path: PathLike, generator: GeneratorSource | None = None) -> Sing
     except (KeyError, TypeError) as error:
         raise damaged(path, error) from error
     try:
-        # The weights keep the precision that they were saved in.
-        model.generator.load_state_dict(weights, assign=True)
+        # The default generator takes the precision that it was saved in.
+        model.generator.load_state_dict(weights, assign=generator is None)
     except RuntimeError as error:
         raise InputError(
             f"The weights in {printable(path)} are not those of this generator ({printable(error)}). Give "

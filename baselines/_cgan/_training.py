@@ -128,7 +128,7 @@ class Training(ABC):
         """Update both networks. Random numbers, as for dropout, depend only on the seed and the step."""
         with seeded(self._seed + self.step, self._device):
             batch = self._batch()
-            rho = generated(self.generator.train(), batch.inputs, self.dim, check=not self.step)
+            rho = generated(self.generator, batch.inputs, self.dim, check=not self.step)
             own, other, error = self._losses(rho, batch)
         losses = [own.item(), 0.0 if other is None else other.item(), error.item()]
         if not math.isfinite(sum(losses)):

@@ -26,9 +26,7 @@ def _option(placeholder: str, text: str) -> typer.models.OptionInfo:
 def _files_optional(command: Any) -> Callable[..., None]:
     """Let a command that `reads_files` run without any."""
     files, *others = inspect.signature(command).parameters.values()
-    argument = typer.Argument(
-        metavar="[FILE]...", help="Data whose measurement to train for.", show_default=False
-    )
+    argument = typer.Argument(metavar="FILE", help="Data whose measurement to train for.", show_default=False)
     files = files.replace(default=None, annotation=Annotated[list[Path] | None, argument])
     command.__signature__ = inspect.Signature([files, *others])
     command.__annotations__["files"] = files.annotation

@@ -172,7 +172,8 @@ def _operator_cells(m: Operators, record: OperatorRecord) -> Tensor:
         .flatten(1)
         for each in (m, record.measurement)
     )
-    return _placed(own, given, record.values, "operators")
+    unit = own.abs().max()
+    return _placed(own / unit, given / unit, record.values, "operators")
 
 
 def _placed(own: Tensor, given: Tensor, values: Tensor, settings: str) -> Tensor:

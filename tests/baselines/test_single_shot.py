@@ -155,7 +155,7 @@ def test_validation_the_callback_the_plot_and_tensorboard(tmp_path):
     events = pytest.importorskip("tensorboard.backend.event_processing.event_accumulator")
     model, held_out = baselines.SingleShotCGAN(M, 2, seed=0, width=4), qubits(M, 5, 1)
     options = {"validation": held_out, "validate_every": 2, "log_dir": tmp_path}
-    history = model.pretrain(qubits(M, 8), 50, callback=lambda training: training.step == 4, **options)
+    history = model.pretrain(qubits(M, 8), 50, callback=lambda training: training.step == 4 or [1], **options)
     values, truth = held_out.tensors
     assert history["validation_step"].tolist() == [2, 4]
     assert_allclose(history["fidelity"][-1], kq.functional.fidelity(model(values), truth).mean().item(), 1e-5)
@@ -253,6 +253,13 @@ def test_a_study_takes_a_model_or_its_file_and_notices_new_weights(tmp_path):
     cases = kq.study.grid({"qubit": QUBIT}, {"homodyne": M}, [2000])
     first, second = fidelities(trained()), fidelities(trained(None, "data"))
     assert first[0] == first[1] != second[0] == second[1] > 0.9
+
+
+def test_further_steps_take_a_generator_that_needs_batches_to_train():
+    model = baselines.SingleShotCGAN(M, 2, seed=0, generator=with_dropout)
+    with pytest.warns(kq.KQSEWarning, match="does not fit"):
+        state = model.fit(M.data(M(QUBIT), 1000), steps=2)
+    assert state.history["error"][1] < state.history["error"][0]
 
 
 def test_an_own_generator_is_given_again(tmp_path):
