@@ -21,6 +21,7 @@ from ._certificates import certificates
 from ._command import Options, main, parser
 from ._coverage_cases import Case
 from ._lab_cases import Heterodyne, Homodyne, Measurement
+from ._merit_coverage import merit_coverage
 from ._report import Cell, Report, Table
 from ._runner import Result, Run
 
@@ -205,6 +206,10 @@ def experiment(options: Options, runs: int | None = None) -> Report:
     if part == "bootstrap":
         resamples = runs or getattr(options, "runs", None) or (4 if options.quick else 20)
         return bootstrap_coverage(options, seed, 2 if options.quick else 40, resamples)
+    if part == "merit":
+        return merit_coverage(
+            options, seed, runs or getattr(options, "runs", None) or (2 if options.quick else 40)
+        )
     if part == "flaws":
         return certificates(
             options, seed, runs or getattr(options, "runs", None) or (2 if options.quick else 60)
@@ -273,9 +278,9 @@ if __name__ == "__main__":
         "--runs",
         type=int,
         metavar="N",
-        help="runs of each case; default: 20, or 60 of each flaw; or resamples",
+        help="runs of each case; default: 20, or 60 for flaws and 40 for merit; resamples for bootstrap",
     )
     flags.add_argument(
-        "--part", choices=("coverage", "times", "flaws", "bootstrap"), help="default: the first two"
+        "--part", choices=("coverage", "times", "flaws", "bootstrap", "merit"), help="default: the first two"
     )
     main(flags, experiment)

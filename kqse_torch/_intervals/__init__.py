@@ -2,6 +2,7 @@
 
 from .._core import NoIntervalError
 from ._claims import Claims, claims
-from ._confidence import Confidence, confidence
+from ._confidence import Confidence
+from ._entry import confidence
 from ._pair import PairConfidence
 from ._verdict import Verdict, verdict

@@ -50,14 +50,14 @@ class Bounds:
             raise InputError(f"level must be between 0 and 1, such as 0.95, but it is {self.level:g}.")
         self._z = quantile(self.level)
         data = prepared(data)
-        self._record = record = screened(data)
+        record = screened(data)
         if any(map(beyond_any_state, record.doubts)):
             raise NoIntervalError(
                 "No honest interval exists: the data breaks the uncertainty relation, so no state gives it. "
                 "Give its scale with --vacuum or --vacuum-variance."
             )
-        if record.notes.unbounded is not None:
-            raise NoIntervalError(record.notes.unbounded)
+        warned, faults = record.doubts, {finding.kind for finding in record.faults}
+        self._record = record = self._bounded(record)
         self._stated = stated = _in_record_units(stated, record)
         # Where the values show that the contrast is off, the intervals allow for that.
         self._errors = stated.plus(record.shown_errors)
@@ -66,14 +66,19 @@ class Bounds:
         self._data_findings = findings_of(data, stated)
         streamed = isinstance(record, Histogram | JointRecord) and not data._singles
         self._unchecked = record.unchecked + ["the samples are independent"] * streamed
-        faults = {finding.kind for finding in record.faults}
         for finding in self._data_findings:
             serious = finding.withholds or finding.kind == "misfit" or finding.kind in faults
-            if serious and finding not in record.doubts:
+            if serious and finding not in warned:
                 warn(str(finding))
 
     def __repr__(self) -> str:
         return f"Confidence(level={self.level:g}{', two modes' * (self._record.modes == 2)})"
+
+    def _bounded(self, record: Record) -> Record:
+        """Return the record that the intervals are made from."""
+        if record.notes.unbounded is not None:
+            raise NoIntervalError(record.notes.unbounded)
+        return record
 
     def _findings(self) -> list[Finding]:
         return self._data_findings

@@ -76,13 +76,13 @@ class Judge:
 
     def __init__(self, record: Record, stated: Errors, z: float) -> None:
         self._record = record
-        self._z = z
+        self.z = z
         self.guards = Errors(
             *(0.0 if own else guard for own, guard in zip(stated, record.guards, strict=True))
         )
 
     def _costs(self, effects: Effects) -> dict[str, float]:
-        guards = self.guards.times(self._z)._asdict().items()
+        guards = self.guards.times(self.z)._asdict().items()
         return {name: float(np.linalg.norm(effects(Errors(**{name: g})).clip(0))) for name, g in guards if g}
 
     def certificate(self, excess: float, error: float, effects: Effects) -> Certificate | None:
@@ -120,7 +120,7 @@ class Judge:
         first = judged(plain)
         if sound and (first is None or first.spare > 0):
             return first
-        blind = judged(witnesses.scored(operators, self._z, self.guards))
+        blind = judged(witnesses.scored(operators, self.z, self.guards))
         if first is None or (blind is not None and blind.spare > 0):
             return blind
         return first._replace(spare=min(first.spare, 0.0))

@@ -9,6 +9,7 @@ from ..estimators import best_spectrum, has_polar
 from ..states import State
 from ._confidence import Confidence
 from ._quadratures import Pair
+from ._scan import ONLY_INVARIANTS, ScanConfidence, is_round
 from ._verdict import Verdict
 from ._witnessed import Interval
 
@@ -76,6 +77,9 @@ def claims(bounds: Confidence, levels: int, target: State | None = None, align: 
         low, high = bounds.photon_distribution(levels)
         populations = list(zip(low.tolist(), high.tolist(), strict=True))
     overlap = None
+    scan = isinstance(bounds, ScanConfidence)
+    if scan and target is not None:
+        target, align = target if is_round(target) else None, False
     if target is not None and not align:
         overlap = within_limit(lambda: bounds.overlap(target))
     elif target is not None and witnessed:
@@ -91,7 +95,9 @@ def claims(bounds: Confidence, levels: int, target: State | None = None, align: 
     minimum = within_limit(bounds.wigner_min)
     purity = within_limit(bounds.purity)
     quadratures = bounds._quadratures
-    if quadratures is None:
+    if scan:
+        left_out.append(ONLY_INVARIANTS)
+    elif quadratures is None:
         left_out.append(
             "The squeezing and the covariance have intervals only for unclipped samples with known phases."
         )
@@ -100,7 +106,7 @@ def claims(bounds: Confidence, levels: int, target: State | None = None, align: 
     return Claims(
         wigner_origin=origin,
         wigner_min=minimum,
-        wigner_min_at=witnessed.minimum_at() if witnessed else None,
+        wigner_min_at=witnessed.minimum_at() if witnessed and not scan else None,
         purity=purity,
         mean_photon_number=photons,
         photon_distribution=populations,

@@ -1,21 +1,24 @@
 """The public intervals: from witnesses, and from the linear estimate where witnesses would take too long."""
 
+import math
 from functools import cached_property
-from typing import Any
 
 import torch
 
 from .._core import NoIntervalError, warn
 from .._numerics import ArrayLike, checks, untracked
 from .._witnesses import basis_of
-from ..data import NO_ERRORS, Data, Errors, Finding, Histogram, PointRecord, prepared, record_of
+from ..data import NO_ERRORS, Data, Errors, Finding, Histogram, PointRecord
 from ..diagnostics import MISFIT_REMEDY
+from ..merit import decibels_below_vacuum, effective_decibels, stabiliser_points
 from ..states import State, checked_operator, require_state
 from ._bounds import Bounds
 from ._certificate import Certificate, Judge
 from ._linear import FEW_DRAWS, Linear, band_draws
-from ._pair import PairConfidence
+from ._merit import G2, MANDEL_Q, moduli, photon_figure
 from ._quadratures import Quadratures
+from ._stellar import stellar_rank
+from ._verdict import Verdict
 from ._witnessed import Interval, Witnessed
 
 # A grid gets a witness at each point up to this size; where the linear estimate fails, up to the second.
@@ -42,6 +45,7 @@ class Confidence(Bounds):
             self._witnessed = Witnessed(record, found, self.level, rng, self._errors)
         # What `wigner_min` has found of its upper end.
         self._certificate: Certificate | None = None
+        self._minimum: Interval | None = None
         self._populations: dict[int, Interval] = {}
         # The crossed bounds that were warned of; `None` where the caller reports `_findings` itself.
         self._warned_crossed: int | None = 0
@@ -72,9 +76,13 @@ class Confidence(Bounds):
         That end is not under 0 where a detector's usual errors could account for it, or where a finding puts
         the scale or the samples' independence in doubt.
         """
-        low, high = self._checked((self._witnessed or self._linear_for("the minimum of W")).wigner_min())
-        if not self._withheld:
-            self._certificate = self._negativity(shown=bool(high < 0))
+        if self._minimum is None:
+            self._minimum = self._checked(
+                (self._witnessed or self._linear_for("the minimum of W")).wigner_min()
+            )
+            if not self._withheld:
+                self._certificate = self._negativity(shown=bool(self._minimum[1] < 0))
+        low, high = (end.clone() for end in self._minimum)
         spare = self._certificate.spare if self._certificate else 0.0
         if spare <= 0:
             return low, high.clamp(min=0)
@@ -152,6 +160,66 @@ class Confidence(Bounds):
             raise NoIntervalError(f"The mean photon number has no interval. {self._no_witnesses}")
         return self._tensors(*self._quadratures.mean_photon_number())
 
+    @untracked
+    def squeezing(self) -> Interval:
+        """Return bounds on `kq.merit.squeezing`, in dB. It is positive for a squeezed state.
+
+        Raises:
+            InputError: Unless the data is unclipped samples with known phases.
+        """
+        if self._quadratures is None:
+            raise NoIntervalError(
+                "The squeezing has an interval only for unclipped samples with known phases."
+            )
+        low, high = self._tensors(*self._quadratures.extreme_variances()[0])
+        return decibels_below_vacuum(high), decibels_below_vacuum(low)
+
+    @untracked
+    def g2(self) -> Interval:
+        """Return bounds on g2(0). They are 0 and infinity where the data allows vacuum."""
+        return self._checked(photon_figure(self._witnessed_for(G2.name), G2))
+
+    @untracked
+    def mandel_q(self) -> Interval:
+        """Return bounds on Mandel's Q. They are -1 and infinity where the data allows vacuum."""
+        return self._checked(photon_figure(self._witnessed_for(MANDEL_Q.name), MANDEL_Q))
+
+    @untracked
+    def gkp_stabilisers(self, length: ArrayLike | None = None, angle: float = 0.0) -> Interval:
+        """Return bounds [2] on the moduli of `kq.merit.gkp_stabilisers`, each on its own."""
+        return self._checked(moduli(self._witnessed_for("the stabilisers"), stabiliser_points(length, angle)))
+
+    @untracked
+    def effective_squeezing(self, length: ArrayLike | None = None, angle: float = 0.0) -> Interval:
+        """Return bounds [2] on `kq.merit.effective_squeezing`, in dB, each on its own."""
+        low, high = self.gkp_stabilisers(length, angle)
+        points = stabiliser_points(length, angle)
+        return effective_decibels(low, points), effective_decibels(high, points)
+
+    def stellar_rank(self) -> Interval:
+        """Return the certified stellar rank, and infinity. At least 1 is quantum non-Gaussianity.
+
+        A rank is certified by the rules of `wigner_min`: it stands a detector's usual errors, and is 0 where
+        a finding puts the scale or the samples' independence in doubt.
+        """
+        return self._tensors(self._stellar[0], math.inf)
+
+    @cached_property
+    @untracked
+    def _stellar(self) -> tuple[int, Verdict]:
+        """A negative W shows rank 1 too. Each of the two may fail in half of the runs that are allowed."""
+        rank, certificate = 0, None
+        if self._witnessed and not self._withheld:
+            rank, certificate = stellar_rank(self._witnessed, self._judge, sound=not self._findings())
+        if not (rank or self._withheld) and self.wigner_min()[1] < 0:
+            rank, certificate = 1, self._certificate
+        return rank, self._verdict(rank > 0, certificate)
+
+    def _witnessed_for(self, quantity: str) -> Witnessed:
+        if self._witnessed is None:
+            raise NoIntervalError(f"There are no bounds on {quantity}. {self._no_witnesses}")
+        return self._witnessed
+
     def _findings(self) -> list[Finding]:
         """Return those of the data, and a misfit if any bounds so far have crossed."""
         if not (self._witnessed and self._witnessed.crossed):
@@ -211,40 +279,3 @@ class Confidence(Bounds):
             f"Bounds on {quantity} need the linear estimate, which does not hold here. {self._linear} "
             f"Ask for at most {_MOST_POINTS:,} points, or for wigner_min()."
         )
-
-
-def confidence(
-    data: Data,
-    level: float = 0.95,
-    *,
-    seed: int | None = 0,
-    efficiency_error: float = 0.0,
-    gain_error: float = 0.0,
-    contrast_error: float = 0.0,
-    offset_error: float = 0.0,
-) -> Any:
-    """Return confidence intervals for the state behind the data, at any phases and any efficiency.
-
-    Args:
-        data: Any kind of data. The errors of its vacuum record or reference are included. For
-            `JointData` the result has `log_negativity`, `duan_sum`, `covariance` and `overlap`.
-        level: The share of experiments in which an interval holds the truth, at least.
-        seed: For dealing the samples into two halves. Do not try seeds until an interval pleases.
-        efficiency_error: One standard error of `data.efficiency`, such as 0.02 for 0.85 +/- 0.02.
-        gain_error: The relative one of the samples' scale, or of the displacements of points.
-        contrast_error: That of `data.contrast`, for values at points.
-        offset_error: That of `data.offset`; for samples, that of their offset at vacuum variance 1/2.
-            A certificate allows for a usual error in each of these three that is left at 0.
-
-    Raises:
-        InputError: Where the units are so far off that no state gives the data.
-
-    >>> import kqse_torch as kq
-    >>> data = kq.simulate.homodyne(kq.states.fock(1).with_loss(0.62), phases=12, n=4000, seed=0)
-    >>> low, high = kq.confidence(data, 0.99).wigner_min()
-    >>> bool(high < 0)
-    True
-    """
-    data = prepared(data)
-    stated = Errors(gain_error, efficiency_error, offset_error, contrast_error)
-    return (Confidence, PairConfidence)[record_of(data).modes - 1](data, level, seed, stated)

@@ -12,6 +12,7 @@ from .._numerics import ArrayLike, checks, untracked
 from .._witnesses import Bound, Scored, Witnesses
 from ..data import NO_ERRORS, Data, Errors, JointRecord, Record
 from ..estimators import pair_estimate
+from ..merit import decibels_below_vacuum
 from ..states import (
     Dims,
     FockBasis,
@@ -73,6 +74,19 @@ class PairConfidence(Bounds):
     def covariance(self) -> Interval:
         """Return bounds [4, 4] on each entry. One that the phases do not measure has infinite ends."""
         return self._tensors(*self._variances.covariance(self._z))
+
+    @untracked
+    def squeezing(self) -> Interval:
+        """Return bounds on `kq.merit.squeezing`, in dB. It is positive for a squeezed state.
+
+        The least variance is above the lowest bound of any quadrature, and below the variance of the one
+        that the other half of the samples picks.
+        """
+        z, halves = self._z, [self._variances_of(half) for half in self._halves]
+        least = self._variances.variance(self._variances.narrowest(z, 0), z)[0]
+        most = sum(own.variance(other.narrowest(z, 1), z)[1] for own, other in (halves, halves[::-1])) / 2
+        low, high = self._tensors(max(least, 0.0), max(most, abs(least)))
+        return decibels_below_vacuum(high), decibels_below_vacuum(low)
 
     @untracked
     def duan_sum(self) -> Interval:

@@ -28,6 +28,8 @@ _ANGLES = np.radians(np.arange(0, 360, 0.25))
 _WEIGHTS = np.geomspace(1e-4, 1e4, 800)[:, None]
 # A sum of entries gets bounds if no more than this share of it is unmeasured, as from phases rounded to 1.57.
 _UNMEASURED = 0.02
+# The search for the narrowest quadrature: how far it looks in each round, and in how many directions.
+_REACHES, _DIRECTIONS = (1.0, 0.3, 0.1, 0.03, 0.01, 0.003), 400
 # Where the trace is not measured either, it is taken to be under this, past the limit on a quadrature.
 _ANY_TRACE = 4 * MAX_QUADRATURE**2
 
@@ -117,6 +119,26 @@ class Variances:
         """The sum at any phase is made of three numbers, so Scheffe's bounds hold at all phases at once."""
         low, high = self.bounds(2 * _squares(self._duan_pairs()), math.sqrt(chdtri(3, 1 - level)))
         return max(float(low.min()), 0.0), max(float(high.min()), 0.0)
+
+    def narrowest(self, z: float, end: int) -> np.ndarray:
+        """Return the unit vector [4] of the quadrature whose lower (0) or upper (1) bound is least."""
+        tried = np.concatenate(
+            [
+                np.linalg.eigh(self._covariance)[1].T,
+                *self._duan_pairs()[[0, len(_ANGLES) // 2, -1]],
+                np.eye(4),
+            ]
+        )
+        steps = np.random.default_rng(0).normal(size=(len(_REACHES) + 1, _DIRECTIONS, 4))
+        for reach, step in zip((*_REACHES, 0.0), steps, strict=True):
+            best = tried[self.bounds(_squares(tried[:, None]), z)[end].argmin()]
+            tried = np.concatenate([[best], best + reach * step])
+            tried /= np.linalg.norm(tried, axis=1, keepdims=True)
+        return best
+
+    def variance(self, quadrature: np.ndarray, z: float) -> np.ndarray:
+        """Return the two ends for the variance along a unit vector."""
+        return np.ravel(self.bounds(np.outer(quadrature, quadrature)[None], z))
 
     def surest_pair(self, z: float) -> np.ndarray:
         """Return the quadratures [2, 4] whose D is surest to be small: Simon's, or Duan's at some phase."""

@@ -55,8 +55,8 @@ class Witnessed:
     def __init__(
         self, record: Record, whole: Fitted, level: float, rng: torch.Generator, errors: Errors
     ) -> None:
-        self._record = record
-        self._basis = whole.cells.basis
+        self.record = record
+        self.basis = whole.cells.basis
         self._used = whole.used[0]
         self._level = level
         self._z = quantile(level)
@@ -64,10 +64,10 @@ class Witnessed:
         parts = record.split(0.5, rng)
         if min(part.total for part in parts) < 1:
             raise NoIntervalError(f"{record!r} is too little to deal into two halves. Measure more.")
-        halves = [part.cells(self._basis, whole.used, whole.cells) for part in parts]
+        halves = [part.cells(self.basis, whole.used, whole.cells) for part in parts]
         self._witnesses = Witnesses(record, halves, errors, self._z)
-        self._folds = self._witnesses.folds
-        self._pilots = torch.stack([fold.pilot for fold in self._folds])
+        self.folds = self._witnesses.folds
+        self.pilots = torch.stack([fold.pilot for fold in self.folds])
         self._samples = whole.cells.noise.total
 
     def _unseen(self, z: float) -> float:
@@ -76,7 +76,7 @@ class Witnessed:
 
     def _lower(self, operators: Tensor, z: float, size: Tensor | float) -> Bound:
         """Bound `operators[K, dim, dim]`, or one set for each fold, whose norm on all levels is `size`."""
-        operators = self._record.resolved(operators).expand(len(self._folds), -1, -1, -1)
+        operators = self.record.resolved(operators).expand(len(self.folds), -1, -1, -1)
         mean, error = self._witnesses.lower(operators, z)
         return Bound(mean, error + size * self._unseen(z))
 
@@ -95,21 +95,29 @@ class Witnessed:
         means, errors = (part.chunk(2) for part in self._lower(torch.cat([low, -high], -3), z, size))
         return self._joined(name, Bound(means[0], errors[0]), Bound(-means[1], errors[1]), limits, z)
 
+    def together(self, name: str, operators: Tensor, limits: Range) -> Interval:
+        """Return intervals that hold at once, for `operators[K, dim, dim]` or one set for each fold."""
+        count = operators.shape[-3]
+        sizes = torch.linalg.eigvalsh(operators).abs().amax(-1).reshape(-1, count).amax(0)
+        return self._between(
+            name, operators, operators, limits, quantile(self._level, count), sizes.repeat(2)
+        )
+
     def wigner(self, q: Tensor, p: Tensor, simultaneous: bool) -> Interval:
-        points = self._basis.frame.point(q, p[:, None])
-        operators = wigner_operators(points.flatten(), self._basis.dim)
+        points = self.basis.frame.point(q, p[:, None])
+        operators = wigner_operators(points.flatten(), self.basis.dim)
         z = quantile(self._level, len(operators) if simultaneous else 1)
         low, high = self._between("W", operators, operators, WIGNER_RANGE, z, 1 / math.pi)
         return low.reshape(points.shape), high.reshape(points.shape)
 
     @cached_property
     def _landscape(self) -> Landscape:
-        return Landscape(self._record, self._used, self._folds)
+        return Landscape(self.record, self._used, self.folds)
 
     def wigner_min(self) -> Interval:
         """W at any point is above the minimum, and the minimum is above the bound at its own point."""
-        surest = wigner_operators(self._landscape.surest(), self._basis.dim)[:, None]
-        valleys = wigner_operators(self._landscape.lowest(self._z), self._basis.dim)
+        surest = wigner_operators(self._landscape.surest(), self.basis.dim)[:, None]
+        valleys = wigner_operators(self._landscape.lowest(self._z), self.basis.dim)
         operators = torch.cat([-surest, valleys.expand(len(surest), -1, -1, -1)], 1)
         means, errors = self._lower(operators, self._z, 1 / math.pi)
         lowest = 1 + (means - errors)[1:].argmin()
@@ -119,16 +127,19 @@ class Witnessed:
 
     def negativity(self, judge: Judge, sound: bool) -> Certificate | None:
         """Judge the upper end of `wigner_min`."""
-        operators = -self._record.resolved(wigner_operators(self._landscape.surest(), self._basis.dim))[
-            :, None
-        ]
+        operators = -wigner_operators(self._landscape.surest(), self.basis.dim)
+        return self.positive(operators, 1 / math.pi, judge, sound)
+
+    def positive(self, operators: Tensor, size: float, judge: Judge, sound: bool) -> Certificate | None:
+        """Judge the claim that `operators[fold]`, of norm `size`, have a positive mean."""
+        operators = self.record.resolved(operators)[:, None]
         plain = self._witnesses.scored(operators, self._z)
-        unseen = self._unseen(self._z) / math.pi
+        unseen = size * self._unseen(self._z)
         return judge.witnessed(self._witnesses, operators, plain, sound, lambda error: error + unseen)
 
     def minimum_at(self) -> tuple[float, float]:
         """Return the (q, p) of one of the two points whose mean W is the upper end of `wigner_min`."""
-        frame = self._basis.frame
+        frame = self.basis.frame
         point = complex(self._landscape.surest()[0])
         q, p = frame.matrix @ [point.real, point.imag]
         return float(frame.q0 + q), float(frame.p0 + p)
@@ -137,13 +148,13 @@ class Witnessed:
         """Small populations have the lower end 0. Past the work allowed, they share one upper bound too."""
         z = self._z
         unseen = self._unseen(z)
-        kets = photon_kets(self._basis, levels, self._pilots.device)
-        expected = ((kets.conj() @ self._pilots.mean(0)) * kets).sum(1).real
+        kets = photon_kets(self.basis, levels, self.pilots.device)
+        expected = ((kets.conj() @ self.pilots.mean(0)) * kets).sum(1).real
         # No state within the basis has more than this.
         within = kets.abs().square().sum(1)
         order = expected.argsort(descending=True)
         order = order[within[order] > unseen]
-        own = order[: _POPULATION_WORK // self._basis.dim**2]
+        own = order[: _POPULATION_WORK // self.basis.dim**2]
         shared = order[len(own) :]
         large = expected[own] > unseen
         projectors = kets[own, :, None] * kets[own, None].conj()
@@ -161,12 +172,12 @@ class Witnessed:
 
     def overlap(self, target: State, align: bool = False) -> Interval:
         """With `align`, each fold's own angle gives the lower end, and that of both pilots the upper one."""
-        frame, dim = self._basis.frame, self._basis.dim
+        frame, dim = self.basis.frame, self.basis.dim
         targets = [target]
         if align:
-            pilots = (MatrixState(pilot, frame) for pilot in (*self._pilots, self._pilots.mean(0)))
+            pilots = (MatrixState(pilot, frame) for pilot in (*self.pilots, self.pilots.mean(0)))
             targets = [target.rotated(best_rotation(pilot, target)) for pilot in pilots]
-        matrices = torch.stack([each._matrix(frame, dim).to(self._pilots) for each in targets])
+        matrices = torch.stack([each._matrix(frame, dim).to(self.pilots) for each in targets])
         below = matrices[:2, None]
         above = matrices[-1:]
         low, high = self._between("the overlap", below, above, PROBABILITY, self._z, 1.0)
@@ -175,21 +186,19 @@ class Witnessed:
     def expectation(self, operators: Tensor) -> Interval:
         """Bound the means of `operators[K, D, D]` on the laboratory's levels."""
         unseen = self._unseen(self._z)
-        blocks, beyond = restricted(
-            operators, operators.shape[-1:], self._basis, self._pilots.mean(0), unseen
-        )
+        blocks, beyond = restricted(operators, operators.shape[-1:], self.basis, self.pilots.mean(0), unseen)
         limits = mean_range(operators)
         return self._between("an expectation", blocks, blocks, limits, self._z, beyond.repeat(2) / unseen)
 
     def least_purity(self) -> Tensor:
         """Tr(rho^2) is at least 2 Tr(rho sigma) - Tr(sigma^2) for any sigma, here the pilot."""
-        mean, error = self._lower(2 * self._pilots[:, None], self._z, 2.0)
-        lower = Bound(mean[0] - self._pilots.abs().square().sum((1, 2)).mean(), error[0])
+        mean, error = self._lower(2 * self.pilots[:, None], self._z, 2.0)
+        lower = Bound(mean[0] - self.pilots.abs().square().sum((1, 2)).mean(), error[0])
         one = Bound(torch.ones_like(lower.mean), torch.zeros_like(lower.mean))
         return self._joined("the purity", lower, one, PROBABILITY, self._z)[0]
 
     def mean_photon_number(self) -> Interval:
-        number = factorial_moments(self._basis.frame, self._basis.dim, self._pilots.device)[:1]
+        number = factorial_moments(self.basis.frame, self.basis.dim, self.pilots.device)[:1]
         name = "the mean photon number"
-        low, high = self._between(name, number, number, (0, math.inf), self._z, self._basis.dim)
+        low, high = self._between(name, number, number, (0, math.inf), self._z, self.basis.dim)
         return low[0], high[0]

@@ -84,6 +84,11 @@ class Fold:
         best = torch.stack(expected).argmax(0, True)
         return scores - amounts.gather(0, best).T * rare, torch.stack(constants).gather(0, best)[0]
 
+    def expected(self, operators: Tensor, z: float) -> Tensor:
+        """Return the lower bounds that the pilot expects, with no look at the samples that are scored."""
+        scores, constants = self.witness(operators, z)
+        return scores @ self.predicted + constants - z * self._deviation(scores)
+
 
 class Scored(NamedTuple):
     """A `bound`, and each fold's `scores[K, cells]` that give it."""

@@ -17,6 +17,7 @@ class Request(NamedTuple):
     """The command's flags. `target` has as many modes as the data.
 
     `weight` is the trace that a scan's values show. Under 1, the state is only that share of the whole.
+    `merit` is the text of `--merit`.
     """
 
     method: str
@@ -26,6 +27,7 @@ class Request(NamedTuple):
     align: bool = False
     errors: Errors = NO_ERRORS
     weight: float = 1.0
+    merit: str | None = None
 
     @property
     def keywords(self) -> dict[str, float]:

@@ -13,6 +13,7 @@ from .._summaries import populated_levels, wigner_minimum, wigner_window
 from ..data import Data, Finding, NoIntervalError, Panel, PointRecord, Record, record_of
 from ..states import MatrixState, State, best_rotation
 from ._description import WHOLE, Description, Line, Request, certificate_keys, line_of, quality
+from ._merit import merit_names, merits
 from ._squeezing import angle_line, moment_lines, squeezing, squeezing_intervals, squeezing_lines
 from ._tables import column_file, grid_file, matrix_files
 
@@ -38,6 +39,7 @@ def weighted(state: Any, weight: float) -> Any:
 
 def describe(state: State, data: Data, request: Request) -> Description:
     """Moments are those of `state`. What is linear in it is scaled by `request.weight`."""
+    names = merit_names(request.merit)
     weight = min(request.weight, 1.0)
     levels = populated_levels(state)
     populations = weight * state.photon_distribution(levels)
@@ -71,8 +73,10 @@ def describe(state: State, data: Data, request: Request) -> Description:
         intervals, drawn, mark = {}, None, None
         verdict, remarks = "Negativity is not tested, as there are no intervals.", [str(error)]
         findings: Sequence[Finding] = ()
+        extra = merits(names, state, None, weight == 1)
     else:
-        intervals = _intervals(found, request.level, summary["squeezing_angle"])
+        extra = merits(names, state, bounds, weight == 1)
+        intervals = _intervals(found, request.level, summary["squeezing_angle"]) | extra.intervals
         certified, verdict = _verdict(found, request.level)
         summary |= {
             "intervals": _with_whole_ranges(intervals, levels, target is not None),
@@ -82,7 +86,9 @@ def describe(state: State, data: Data, request: Request) -> Description:
         }
         mark = found.wigner_min_at if certified else None
         drawn = bounds if found.photon_distribution else None
-        remarks, findings = list(found.left_out), found.findings
+        remarks, findings = list(found.left_out), bounds._findings()
+    summary |= extra.summary
+    remarks = extra.remarks + remarks
     if request.weight > 1:
         remarks.append(
             f"The values were divided by {request.weight:.3f} for the estimate, so that they are a state's."
@@ -99,9 +105,8 @@ def describe(state: State, data: Data, request: Request) -> Description:
             )
     panels = _panels(state, record_of(data), levels, drawn, mark, request)
     tables = partial(_tables, weighted(state, weight), summary, whole)
-    return Description(
-        summary, _lines(summary, intervals), verdict, remarks, panels, _caption(summary), tables, findings
-    )
+    lines = _lines(summary, intervals) + extra.lines
+    return Description(summary, lines, verdict, remarks, panels, _caption(summary), tables, findings)
 
 
 def _verdict(found: Claims, level: float) -> tuple[bool | None, str]:

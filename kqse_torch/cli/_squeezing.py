@@ -1,6 +1,7 @@
 """The moments as labs state them, with the extreme variances in decibels from the vacuum's."""
 
 import math
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -19,12 +20,17 @@ def _decibels(variance: float) -> float:
     return 10 * math.log10(variance / _VACUUM_VARIANCE) if variance > 0 else -math.inf
 
 
+def least_variance_db(covariance: np.ndarray) -> float | None:
+    least = np.linalg.eigvalsh(covariance)[0]
+    return _decibels(least) if least > 0 else None
+
+
 def squeezing(covariance: np.ndarray) -> dict[str, float | None]:
     """Return the summary's keys: for `kq.states.squeezed(db, angle)`, -db, db and angle in [0, pi)."""
     (least, greatest), axes = np.linalg.eigh(covariance)
     angle = math.atan2(axes[1, 0], axes[0, 0]) % math.pi
     return {
-        "squeezed_variance_db": _decibels(least) if least > 0 else None,
+        "squeezed_variance_db": least_variance_db(covariance),
         "antisqueezed_variance_db": _decibels(greatest) if greatest > 0 else None,
         "squeezing_angle": angle if greatest - least > _ROUND * abs(greatest) else None,
     }
@@ -59,6 +65,18 @@ def moment_lines(summary: dict[str, Any], intervals: dict[str, Any]) -> list[Lin
             Line(name, covariance[i][j], covariances and covariances[i][j])
             for name, (i, j) in entries.items()
         ),
+    ]
+
+
+def pair_lines(summary: dict[str, Any], intervals: dict[str, Any]) -> list[Line]:
+    """Return the covariance of two modes, and the least variance of any quadrature of both."""
+    names, ends = ("q1", "p1", "q2", "p2"), intervals.get("covariance")
+    entries = {f"variance of {name}": (i, i) for i, name in enumerate(names)}
+    entries |= {f"covariance of {names[i]} and {names[j]}": (i, j) for i, j in combinations(range(4), 2)}
+    key = "squeezed_variance_db"
+    return [
+        *(Line(name, summary["covariance"][i][j], ends and ends[i][j]) for name, (i, j) in entries.items()),
+        Line("least variance (dB)", summary[key], intervals.get(key), "+z.2f"),
     ]
 
 

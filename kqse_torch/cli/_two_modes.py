@@ -13,7 +13,8 @@ from .._summaries import populated_levels, wigner_window
 from ..data import MODE_NAMES, Data, NoIntervalError, Panel
 from ..states import TwoModeState, best_rotations
 from ._description import WHOLE, Description, Line, Request, certificate_keys, line_of, quality
-from ._squeezing import angle_line
+from ._merit import merit_names
+from ._squeezing import angle_line, least_variance_db, pair_lines
 from ._tables import grid_file, matrix_file, matrix_files
 
 if TYPE_CHECKING:
@@ -26,6 +27,7 @@ _SHOWN, _FEWEST_LEVELS = 0.998, 4
 
 
 def describe(state: TwoModeState, data: Data, request: Request) -> Description:
+    merit_names(request.merit, modes=2)
     populations = _populations(state)
     rotation = best_rotations(state, request.target) if request.align else None
     target = request.target if rotation is None else request.target._rotated(rotation)
@@ -36,6 +38,7 @@ def describe(state: TwoModeState, data: Data, request: Request) -> Description:
         "mean_photon_numbers": [state.reduced(mode).mean_photon_number().item() for mode in (0, 1)],
         "mean": state.mean().tolist(),
         "covariance": state.covariance().tolist(),
+        "squeezed_variance_db": least_variance_db(state.covariance().numpy(force=True)),
         **quality(state, target),
         "photon_distribution": populations.tolist(),
         "target_rotation": rotation and list(rotation),
@@ -84,6 +87,8 @@ def _intervals(bounds: PairConfidence, request: Request) -> tuple[dict[str, Any]
     """Return the intervals, each as [low, high], and sentences on what they leave out."""
     remarks = [bounds._remark] if bounds._remark else []
     ends = {name: getattr(bounds, name)() for name in ("log_negativity", "duan_sum", "covariance")}
+    low, high = bounds.squeezing()
+    ends["squeezed_variance_db"] = -high, -low
     if request.target is not None:
         try:
             ends["overlap"] = (bounds._aligned_overlap if request.align else bounds.overlap)(request.target)
@@ -106,6 +111,7 @@ def _lines(summary: dict[str, Any], intervals: dict[str, Any]) -> list[Line]:
         line("Duan's sum (vacuum: 2)", "duan_sum"),
         line("purity", "purity"),
         *(Line(f"photons in mode {k + 1}", value) for k, value in enumerate(summary["mean_photon_numbers"])),
+        *pair_lines(summary, intervals),
         *(Line(f"p({m}, {n})", value) for m, n, value in largest),
         *(angle_line(f"target's mode {k + 1} turned by", angle) for k, angle in enumerate(angles)),
         line("fidelity with target", "fidelity"),

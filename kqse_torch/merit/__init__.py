@@ -1,4 +1,4 @@
-"""Figures of merit of a state of one mode. docs/merit.md has their conventions and their error bars.
+"""Figures of merit of a state. docs/merit.md has their conventions and their error bars.
 
 `__all__` is the public part. The other names are for the packages above this one.
 """
@@ -6,10 +6,11 @@
 from ._cat import closest_cat
 from ._fisher import fisher_information
 from ._phase_space import (
-    QUBIT_LATTICE,
+    decibels_below_vacuum,
     effective_decibels,
     effective_squeezing,
     gkp_stabilisers,
+    squeezing,
     stabiliser_points,
     wigner_log_negativity,
 )
@@ -23,5 +24,6 @@ __all__ = [
     "g2",
     "gkp_stabilisers",
     "mandel_q",
+    "squeezing",
     "wigner_log_negativity",
 ]

@@ -1,4 +1,4 @@
-"""Figures that are read from the characteristic function or from W."""
+"""Figures that are read from the covariance, the characteristic function or W."""
 
 import math
 
@@ -7,15 +7,31 @@ from torch import Tensor
 
 from .._core import InputError
 from .._numerics import ArrayLike, checks
-from ..states import State, require_state, rotation
+from ..states import AnyState, State, require_state, rotation
 
 # The stabilisers of the square qubit code displace by this much.
-QUBIT_LATTICE = 2 * math.sqrt(math.pi)
+_QUBIT_LATTICE = 2 * math.sqrt(math.pi)
+
+
+def decibels_below_vacuum(variance: Tensor) -> Tensor:
+    return -10 * (2 * variance).log10()
+
+
+def squeezing(state: AnyState) -> Tensor:
+    """Return how many dB the least variance of any quadrature lies below the vacuum's.
+
+    For two modes the quadrature may mix both, as (q1 - q2) / sqrt 2 does.
+    """
+    state = state if isinstance(state, AnyState) else require_state("state", state)
+    least = torch.linalg.eigvalsh(state.covariance())[0]
+    if least <= 0:
+        raise InputError("This estimate has a variance under 0, so no squeezing. Use a physical one.")
+    return decibels_below_vacuum(least)
 
 
 def stabiliser_points(length: ArrayLike | None, angle: ArrayLike) -> Tensor:
     """Return [(mu, nu), stabiliser]: where phi is the mean of each stabiliser."""
-    lengths = checks.real("length", QUBIT_LATTICE if length is None else length).reshape(-1)
+    lengths = checks.real("length", _QUBIT_LATTICE if length is None else length).reshape(-1)
     if len(lengths) not in (1, 2) or lengths.min() <= 0:
         raise InputError(f"length must be one positive number, or one for q and one for p, not {length!r}.")
     return rotation(checks.scalar("angle", angle).to(lengths)) * lengths
@@ -23,7 +39,7 @@ def stabiliser_points(length: ArrayLike | None, angle: ArrayLike) -> Tensor:
 
 def effective_decibels(moduli: Tensor, points: Tensor) -> Tensor:
     """Peaks of variance Delta^2 / 2 give |S| = exp(-u^2 Delta^2 / 4). Return -10 log10(Delta^2)."""
-    return -10 * (4 * moduli.clamp(max=1).log().abs() / points.square().sum(0).to(moduli)).log10()
+    return decibels_below_vacuum(2 * moduli.clamp(max=1).log().abs() / points.square().sum(0).to(moduli))
 
 
 def gkp_stabilisers(state: State, length: ArrayLike | None = None, angle: ArrayLike = 0.0) -> Tensor:

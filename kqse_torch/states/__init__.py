@@ -36,6 +36,7 @@ from ._two_modes import (
     MatrixPair,
     TwoModeState,
     best_rotations,
+    characteristic_table,
     holding_levels,
     least_transposed_direction,
     pair_trace_distance,

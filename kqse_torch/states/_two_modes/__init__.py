@@ -7,4 +7,4 @@ from ._gaussian import GaussianPair
 from ._levels import holding_levels
 from ._matrix import MatrixPair, partial_transpose
 from ._state import LABORATORIES, Dims, Frames, TwoModeState, require_levels
-from ._tables import unsqueezed_basis
+from ._tables import characteristic_table, unsqueezed_basis

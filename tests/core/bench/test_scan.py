@@ -54,15 +54,30 @@ def test_the_rule_fixes_the_rotation_and_the_reflection(fitted):
     assert np.abs(np.diff(data.theta)).max() < 0.5
 
 
-def test_the_fit_says_what_it_assumed_and_gives_no_intervals(fitted):
+def test_the_fit_says_what_it_assumed(fitted):
     data = pickle.loads(pickle.dumps(fitted[2]))
     assert "up to a rotation and a reflection" in " ".join(record_of(data).notes.assumptions)
-    with pytest.raises(kq.InputError, match="fitted to the same samples"):
-        kq.confidence(data)
     ax = Figure().subplots()
     data._origin.panels[0].draw(ax)
     samples, drawn = ax.lines[0].get_data()
     np.testing.assert_allclose(drawn * math.pi, data.theta[samples])
+
+
+def test_only_what_no_rotation_changes_has_intervals():
+    """The scan dwells twice as long on the squeezed half of the phases, which would bias a plain average."""
+    state = kq.states.fock(1).squeezed(4).with_loss(0.85)
+    theta = 1.5 * math.pi * np.abs(np.linspace(0, 6, 30_000) % 2 - 1) - math.pi / 4
+    bounds = kq.confidence(kq.HomodyneData.from_scan(kq.simulate.homodyne(state, theta, 1, seed=0).x))
+    for (low, high), truth in (
+        (bounds.wigner(0, 0), state.wigner(0, 0)),
+        (bounds.photon_distribution(4), state.photon_distribution(4)),
+        (bounds.mean_photon_number(), state.mean_photon_number()),
+    ):
+        assert ((low < truth) & (truth < high) & (high < low + 0.2)).all()
+    assert "fitted to the scan" in bounds._stellar[1].clauses[0]
+    for ask in (lambda: bounds.wigner(1, 0), lambda: bounds.overlap(state), bounds.squeezing):
+        with pytest.raises(kq.InputError, match="fitted to the same samples"):
+            ask()
 
 
 def test_a_file_in_other_units_can_be_mirrored(fitted, tmp_path):

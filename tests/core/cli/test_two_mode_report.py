@@ -32,6 +32,9 @@ def test_the_report(kqse):
     assert summary["log_negativity"] == pytest.approx(3.32, abs=0.3)
     low, high = summary["intervals"]["duan_sum"]
     assert low < 0.2 < high
+    low, high = summary["intervals"]["squeezed_variance_db"]
+    assert low < -10 < high < -7
+    assert "covariance of p1 and p2" in result.out and "least variance (dB)" in result.out
     assert kq.load_state("out/state.npz").fidelity(SQUEEZED) > 0.9
     assert np.loadtxt("out/covariance.csv", delimiter=",") == pytest.approx(np.array(summary["covariance"]))
     assert Path("out/report.png").read_bytes().startswith(b"\x89PNG")
