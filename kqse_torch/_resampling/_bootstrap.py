@@ -5,6 +5,7 @@ the variance, less the part that they share. Unlike a draw with replacement, a h
 its size explains, so an adaptive method takes none of it for signal. Every kind of data can be halved.
 """
 
+import math
 import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -84,6 +85,6 @@ def bootstrap(
     error, mean = torch.std_mean(torch.stack(draws), 0)
     # The two halves of one deal err in opposite directions, so they count as one draw.
     margin = float(stdtrit(runs // 2, (1 + level) / 2)) * error
-    # A bias that falls as 1 / N is as large as the halves' mean shift. The interval also reaches back by it.
-    bias = mean - value
+    # An adaptive method's bias falls as its noise does, so a half has sqrt 2 times that of the whole.
+    bias = (mean - value) / (math.sqrt(2) - 1)
     return Bootstrap(value, error, value - margin - bias.clamp(min=0), value + margin - bias.clamp(max=0))

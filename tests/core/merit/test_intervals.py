@@ -16,7 +16,7 @@ from kqse_torch.merit import stellar_witnesses
 def test_intervals_hold_each_figure():
     state = kq.states.cat(0.9 + 0.4j).squeezed(3, 0.2).displaced(0.2 + 0.3j).with_loss(0.9)
     bounds = kq.confidence(kq.simulate.homodyne(state, 12, 3000, seed=0), 0.99)
-    for name, width in {"g2": 3, "mandel_q": 1.5, "squeezing": 0.5, "effective_squeezing": 2}.items():
+    for name, width in {"g2": 3, "mandel_q": 1.5, "squeezing": 1, "effective_squeezing": 3}.items():
         (low, high), truth = getattr(bounds, name)(), getattr(kq.merit, name)(state)
         assert ((low < truth) & (truth < high)).all() and (high - low).min() < width, name
     low, high = bounds.gkp_stabilisers((1, 2), 0.5)
