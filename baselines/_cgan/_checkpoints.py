@@ -1,6 +1,7 @@
 """Checkpoints: an .npz archive with a format version and no pickle, written atomically."""
 
 import zipfile
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -58,6 +59,13 @@ def load_checkpoint(path: Path, training: Training, identity: Identity, steps: i
             "Raise steps, or give another path."
         )
     training.restore(tensors, losses, fidelities)
+
+
+def data_digest(path: Path) -> str | None:
+    """Return the digest of a checkpoint's data. `load_checkpoint` reports a bad file."""
+    with suppress(Exception), zipfile.ZipFile(path) as archive:
+        return str(Arrays(archive).raw("data"))
+    return None
 
 
 def _require_same(arrays: Arrays, identity: Identity, name: str) -> None:

@@ -4,6 +4,7 @@ import copy
 import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 import torch
@@ -11,13 +12,13 @@ from torch import Tensor, nn
 
 from kqse_torch._core import PathLike, warn
 from kqse_torch._numerics import checks, untracked
-from kqse_torch.data import Data, Record
+from kqse_torch.data import Data, Record, undithered
 from kqse_torch.functional import fidelity
 from kqse_torch.measurements import MeasurementModel
 from kqse_torch.states import AnyState, MatrixPair, MatrixState, require_state
 
 from .._fock import one_mode, result
-from ._checkpoints import GENERAL, PLAIN, Identity
+from ._checkpoints import GENERAL, PLAIN, Identity, data_digest
 from ._loop import Callback, Loop
 from ._networks import Generator, GeneratorSource, own_generator, require_room, shapes_of, two_seeds
 from ._objectives import Objective
@@ -189,6 +190,9 @@ class CGAN:
     def fit(self, data: Data) -> TrainedState | TrainedPair:
         """Estimate the state, before the detector's loss, from any kind of data."""
         record = one_mode("CGAN", data)
+        if self.checkpoint and (saved := data_digest(Path(self.checkpoint))) not in (None, record.digest()):
+            # A run that began before digitisers were modelled goes on with the cells that it began with.
+            record = plain if (plain := undithered(data)).digest() == saved else record
         basis = record.basis(self.dim)
         training = self._training(record.model(basis), record.modes)
         stopped = self._loop().run(training, self._identity(record, training))

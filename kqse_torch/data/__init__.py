@@ -28,6 +28,7 @@ from ._interface import (
     require_scale,
     screened,
     split,
+    undithered,
 )
 from ._joint import (
     ENTRIES,

@@ -7,6 +7,7 @@ model. A uniform dither would leave a staircase, which shows in cells narrower t
 """
 
 import math
+from contextvars import ContextVar
 
 import numpy as np
 import torch
@@ -26,6 +27,8 @@ _FINEST = 1 / 512
 _TAIL = 0.2
 # No fewer samples than this are a pile.
 _FEWEST_PILED = 8
+# Whether steps and rails are looked for. Checkpoints of earlier releases were trained with none.
+MODELLED = ContextVar("digitiser_modelled", default=True)
 
 
 def step_of(values: np.ndarray) -> float:
@@ -52,7 +55,7 @@ class Digitiser:
 
     def watch(self, values: Tensor, scale: float) -> float:
         """Return the step, looking for it in these values if need be. `scale` takes them to quadratures."""
-        if not self.step and len(self._survey) < _SURVEYED:
+        if not self.step and len(self._survey) < _SURVEYED and MODELLED.get():
             self._survey = np.append(self._survey, values[:_SURVEYED].double().cpu().resolve_neg().numpy())
             if (step := step_of(self._survey)) * scale > _FINEST:
                 self.step = step

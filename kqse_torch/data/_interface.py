@@ -20,6 +20,7 @@ from .._numerics import caller_tracks, checks, untracked
 from ..measurements import Measurement, MeasurementModel, Noise
 from ..states import FockBasis
 from ._calibration import Calibration
+from ._digitiser import MODELLED
 from ._errors import Errors, Perturbation
 from ._finding import Finding
 from ._moments import beyond_any_state
@@ -316,6 +317,15 @@ def record_of(data: Data) -> Record:
         return data._kept
     record = data._record()
     return record if data._notes in (NO_NOTES, record._notes) else record._noted(data._notes)
+
+
+def undithered(data: Data) -> Record:
+    """Return the record that samples in memory have without the model of their digitiser."""
+    token = MODELLED.set(False)
+    try:
+        return record_of(data._with())
+    finally:
+        MODELLED.reset(token)
 
 
 def prepared(data: Data) -> Data:

@@ -12,7 +12,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from .._core import MAX_QUADRATURE, InputError
-from ._digitiser import Digitiser, piles
+from ._digitiser import MODELLED, Digitiser, piles
 
 # Samples handled at once: the temporaries then stay in the processor's cache.
 CHUNK = 2**17
@@ -114,7 +114,7 @@ class CountTable:
         rails = [(place - half + 0.5, n) for each in marginals for place, n in piles(each, bins, window)]
         kept = int(min((abs(place) for place, _ in rails), default=0)) + 1
         beyond = max(1 - each[half - kept + 1 : half + kept - 1].sum() / each.sum() for each in marginals)
-        if not rails or beyond > _MOST_BEYOND:
+        if not rails or beyond > _MOST_BEYOND or not MODELLED.get():
             return {"counts": counts}
         cells = (torch.arange(2 * half, device=counts.device) - half + kept).clamp(0, 2 * kept - 1)
         for axis in range(2 - self.axes, 2):

@@ -1,6 +1,7 @@
 """A checkpoint holds a digest of its data, so it opens only while the binning gives the same bytes."""
 
 import shutil
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -59,3 +60,16 @@ def test_the_digest_of_heterodyne_data_is_that_of_the_release():
     assert (
         heterodyne()._record().digest() == "495fa60d15be67e72dec9abc790165a7abed5634708740ac3187abfc57fef3a6"
     )
+
+
+def digitised():
+    theta = np.repeat([0.1, 1.2, 2.3], 300)
+    return kq.HomodyneData((normal(0, 900) * 15).round().clip(-28, 28) * 0.048, theta)
+
+
+def test_a_released_checkpoint_of_digitised_samples_resumes(tmp_path):
+    """Written by release d319eb2, as `SAVED` was."""
+    path = shutil.copy(SAVED.with_name("cgan-digitised.npz"), tmp_path)
+    with warnings.catch_warnings(action="ignore"):
+        state = baselines.CGAN(1, steps=3, patience=None, seed=0, checkpoint=path).fit(digitised())
+    assert len(state.history["error"]) == 3
