@@ -45,7 +45,7 @@ class Effort(NamedTuple):
         return max(2, count // self.cut)
 
 
-EFFORTS = Effort(1, 32, (25, 50, 100, 400), 3), Effort(100, 12, (25, 100), 1)
+EFFORTS = Effort(1, 32, (25, 50, 100), 3), Effort(100, 12, (25, 100), 1)
 
 
 def _seconds(result: Result) -> int:
@@ -88,7 +88,7 @@ def single_shot(options: Options, effort: Effort) -> Report:
     task = Task("cats", husimi(square(5, effort.side)), 32, None, effort(10_000))
     scores = Scores(task, effort(3200))
     checked = replace(scores, families=("cats", "lab", "mixed"), checked=effort(100))
-    steps = {"adversarial": 12_000, "data": 12_000, "supervised": 4000}
+    steps = {"adversarial": 12_000, "data": 12_000, "supervised": 2000}
     runs = {
         Pretraining(task, name, effort(count)): checked if name == "adversarial" else scores
         for name, count in steps.items()
@@ -118,12 +118,12 @@ def single_shot(options: Options, effort: Effort) -> Report:
 
 def lab(options: Options, effort: Effort) -> Report:
     m = kq.measurements.Homodyne(np.arange(12) * np.pi / 12, np.linspace(-7, 7, 57), efficiency=0.8)
-    task = Task("lab", m, 24, 2000, effort(20_000))
+    task = Task("lab", m, 24, 2000, effort(15_000))
     scores = Scores(task, effort(1000))
-    full = Scores(task, scores.count, ("lab", "mixed", "cats"), effort(150), effort(40), effort(100))
-    best = Pretraining(task, "supervised", effort(8000))
+    full = Scores(task, scores.count, ("lab", "mixed", "cats"), effort(150), effort(30), effort(100))
+    best = Pretraining(task, "supervised", effort(6000))
     runs = {best: full} | {
-        Pretraining(task, name, effort(2000), seed): scores
+        Pretraining(task, name, effort(1500), seed): scores
         for name in ("adversarial", "data")
         for seed in range(min(2, effort.seeds))
     }

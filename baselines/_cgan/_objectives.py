@@ -3,7 +3,7 @@
 adversarial  softplus(-D(x, y)) + weight mean |y - x|, against a discriminator D that lowers
              softplus(-D(x, x)) + softplus(D(x, y)). These are the cross-entropies of real and fake.
 data         weight mean |y - x|
-supervised   |rho - truth|, in the Hilbert-Schmidt norm
+supervised   1 - the superfidelity of rho and the truth
 """
 
 from collections.abc import Callable
@@ -20,6 +20,8 @@ from ._networks import Discriminator
 # A name, or a function of (rho, truth, predicted, values).
 Objective = str | Callable[[Tensor, Tensor | None, Tensor, Tensor], Tensor]
 NAMES = ("adversarial", "supervised", "data")
+# The rounding error of a purity. It keeps the gradient finite at a pure state.
+_PURE = 1e-7
 
 
 def checked_objective(objective: Objective, has_truth: bool) -> Objective:
@@ -40,9 +42,15 @@ def name_of(objective: Objective) -> str:
     return objective if isinstance(objective, str) else getattr(objective, "__name__", "a function")
 
 
-def distance(rho: Tensor, truth: Tensor) -> Tensor:
-    """Return the mean of |rho - truth|. It is not squared, so that a small admixture counts in proportion."""
-    return pack(rho - truth).flatten(1).norm(dim=1).mean()
+def infidelity(rho: Tensor, truth: Tensor) -> Tensor:
+    """Return the mean of 1 - G, with the superfidelity G = Tr(rho s) + sqrt((1 - Tr rho^2) (1 - Tr s^2)).
+
+    G is the fidelity if either state is pure, and 1 only for rho = s (Miszczak et al. 2009). It needs no
+    eigenvalues, which would take longer than the network. It is written as a sum of squares, for precision.
+    """
+    a, b = (pack(each).flatten(1) for each in (rho, truth))
+    mixing = [((1 - each.square().sum(1)).clamp(min=0) + _PURE).sqrt() for each in (a, b)]
+    return ((a - b).square().sum(1) + (mixing[0] - mixing[1]).square()).mean() / 2
 
 
 def adversarial(discriminator: Discriminator, x: Tensor, y: Tensor, penalty: float) -> tuple[Tensor, Tensor]:

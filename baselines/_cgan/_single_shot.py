@@ -130,7 +130,7 @@ class SingleShotCGAN(nn.Module):
         Args:
             steps: One batch each. The rate rises during the first twentieth, and then falls to 0.
             objective: "adversarial" is the paper's, and "data" its mean absolute error alone; neither looks
-                at rho. "supervised" is the distance from rho. Or a function of `(rho, truth, predicted,
+                at rho. "supervised" is the infidelity with rho. Or a function of `(rho, truth, predicted,
                 values)`, with values as `[batch, cells]`.
             learning_rate, betas: Adam's.
             error_weight, penalty: The weights of that error, and of the discriminator's gradient penalty.

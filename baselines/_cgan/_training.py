@@ -13,7 +13,7 @@ from kqse_torch._numerics import checks
 
 from ._history import History
 from ._networks import Discriminator, generated, seeded
-from ._objectives import Objective, adversarial, checked_objective, distance, name_of
+from ._objectives import Objective, adversarial, checked_objective, infidelity, name_of
 
 # That of Keras, in which the original is written.
 _ADAM_EPSILON = 1e-7
@@ -155,7 +155,7 @@ class Training(ABC):
             return own + weight * error, other, error
         if not callable(objective):
             supervised = objective == "supervised" and batch.truth is not None
-            return distance(rho, batch.truth) if supervised else weight * error, None, error  # type: ignore[arg-type]
+            return infidelity(rho, batch.truth) if supervised else weight * error, None, error  # type: ignore[arg-type]
         loss = objective(rho, batch.truth, predicted, batch.values)
         if not (isinstance(loss, Tensor) and loss.requires_grad and not loss.is_complex()):
             raise InputError(

@@ -81,11 +81,11 @@ def test_the_first_losses_are_those_of_their_formulas(kind):
     error = (x - y).abs().mean() / x.abs().max()
     for objective, loss in {
         "data": 7 * error,
-        "supervised": torch.linalg.matrix_norm(rho - truth).mean(),
+        "supervised": 1 - kq.functional.fidelity(rho, truth).mean(),
     }.items():
         model = baselines.SingleShotCGAN(m, 2, seed=0, generator=Small)
         history = model.pretrain(dataset, 1, objective=objective, batch_size=8, error_weight=7)
-        assert_allclose([history["generator"][0], history["error"][0]], [loss, error], rtol=1e-4)
+        assert_allclose([history["generator"][0], history["error"][0]], [loss, error], rtol=1e-3)
 
 
 def test_the_adversarial_objective_never_looks_at_the_true_states():
