@@ -85,7 +85,7 @@ class PairConfidence(Bounds):
         z, halves = self._z, [self._variances_of(half) for half in self._halves]
         least = self._variances.variance(self._variances.narrowest(z, 0), z)[0]
         most = sum(own.variance(other.narrowest(z, 1), z)[1] for own, other in (halves, halves[::-1])) / 2
-        low, high = self._tensors(max(least, 0.0), max(most, abs(least)))
+        low, high = self._tensors(max(least, 0.0), max(most, least, 0.0))
         return decibels_below_vacuum(high), decibels_below_vacuum(low)
 
     @untracked

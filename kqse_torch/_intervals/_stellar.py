@@ -17,7 +17,7 @@ from ._certificate import Certificate, Judge
 from ._witnessed import Witnessed
 
 # The highest photon number that a witness singles out, and so the highest rank.
-_HIGHEST = 10
+_HIGHEST = 8
 # The fullest levels of a frame that are tried, and the most promising witnesses that get a search.
 _LEVELS, _SEARCHED = 2, 12
 

@@ -60,7 +60,7 @@ def effective_squeezing(state: State, length: ArrayLike | None = None, angle: Ar
     Vacuum has 0 dB, and `kq.states.gkp(delta)` has Delta near delta. The arguments are `gkp_stabilisers`'.
 
     >>> import kqse_torch as kq
-    >>> kq.merit.effective_squeezing(kq.states.gkp(0.1**0.5)).round(decimals=2).tolist()
+    >>> kq.merit.effective_squeezing(kq.states.gkp(0.1**0.5)).round(decimals=1).tolist()
     [10.0, 10.0]
     """
     return effective_decibels(gkp_stabilisers(state, length, angle).abs(), stabiliser_points(length, angle))

@@ -16,8 +16,9 @@ from torch import Tensor
 from ._gaussian import gaussian_kets, grid_peaks, maxima
 
 _SHARES = (0.0, 0.2, 0.4, 0.55, 0.7, 0.8, 0.88, 0.94)
-# The first grid's spacing in beta and in xi, how far it squeezes, and its peaks that are followed up.
-_SPACING, _XI_SPACING, _MOST_XI, _STARTS = 0.2, 0.15, 1.2, 6
+# The first grid's points along beta and along each half axis of xi, how far it squeezes, and its peaks that
+# are followed up. Up to 8 photons, searches from random starts find no higher maximum.
+_BETAS, _XIS, _MOST_XI, _STARTS = 36, 9, 1.2, 12
 # Added to each maximum, for what the search leaves.
 _SAFETY = 1e-5
 
@@ -34,9 +35,10 @@ def stellar_witnesses(level: int, rank: int) -> tuple[Tensor, Tensor]:
     weights = torch.tensor([[share] * level + [1.0] for share in _SHARES], dtype=torch.float64)
     # Beyond this displacement the two sets of levels hardly meet. A mirror image has Im xi of the other sign.
     reach = math.sqrt(level) + math.sqrt(rank) + 1
-    spans = (0, reach, _SPACING), (-_MOST_XI, _MOST_XI, _XI_SPACING), (0, _MOST_XI, _XI_SPACING)
-    # Points between the axes of symmetry, on which a search would stay.
-    axes = [torch.arange(low + step / 4, high, step, dtype=torch.float64) for low, high, step in spans]
+    # The peaks are narrowest near the identity, so the points crowd there. None is on an axis of symmetry,
+    # on which a search would stay.
+    beta, xi = (((torch.arange(count).double() + 0.5) / count) ** 2 for count in (_BETAS, _XIS))
+    axes = reach * beta, _MOST_XI * torch.cat([-xi.flip(0), xi]), _MOST_XI * xi
     grid = torch.cartesian_prod(*axes)
     coarse = _largest_means(weights[:, None], grid, rank).unflatten(1, [len(axis) for axis in axes])
     _, values = maxima(lambda x: _largest_means(weights[:, None], x, rank), grid[grid_peaks(coarse, _STARTS)])

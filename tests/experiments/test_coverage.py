@@ -1,10 +1,19 @@
 """The coverage benchmark counts what it says, and can fail."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
+import torch
 
 import kqse_torch as kq
-from experiments import _certificates, _coverage_cases as cases, coverage
+from experiments import (
+    _bootstrap_coverage,
+    _certificates,
+    _coverage_cases as cases,
+    _merit_coverage,
+    coverage,
+)
 from experiments._flaws import FLAWS, Flawed
 from experiments._runner import Result
 from kqse_torch._summaries import wigner_minimum
@@ -33,6 +42,16 @@ def test_the_report_counts_misses_and_false_certificates(examined):
     assert report["false_certificates"].rows == [{"case": "a", "runs": 3, "certified": 100}]
     assert report["coverage"].rows[-1]["W(0,0)"] == 0
     assert report["faults"].rows[-1]["count"] >= 5
+
+
+def test_the_parts_on_figures_of_merit_see_a_wrong_truth():
+    other = kq.states.fock(2).with_loss(0.6)
+    value = _bootstrap_coverage.figures(PHOTON)
+    found = SimpleNamespace(value=value, error=torch.ones(5), low=value - 1e-3, high=value + 1e-3)
+    assert _bootstrap_coverage.score(found, PHOTON)["held"].all()
+    assert not _bootstrap_coverage.score(found, other)["held"].any()
+    interval = {"g2(0)": torch.tensor([0.0, 0.1])}
+    assert [_merit_coverage.held(interval, truth)["g2(0)"] for truth in (PHOTON, other)] == [1, 0]
 
 
 def test_the_states_called_positive_are_so():

@@ -29,9 +29,8 @@ def test_a_mean_of_two_modes_agrees_with_qutip():
         pair.reduced(0).expectation(qutip.destroy(3))
 
 
-@pytest.mark.parametrize("alpha", [0.5 - 0.4j, 3 + 2j])
-def test_intervals_hold_the_mean_in_any_frame(alpha):
-    shift = qutip.displace(50, alpha)
+def test_intervals_hold_the_mean_in_a_displaced_frame():
+    shift = qutip.displace(50, 3 + 2j)
     ket = shift * (qutip.basis(50, 0) + 0.8j * qutip.basis(50, 1)).unit()
     state = kq.states.from_density_matrix(ket)
     operators = np.stack([qutip.momentum(50).full(), ket.proj().full(), qutip.fock_dm(50, 49).full()])

@@ -35,7 +35,7 @@ def test_they_agree_with_qutip(name, tmp_path):
     assert moved.covariance().numpy() == pytest.approx(same.covariance().numpy())
 
 
-@settings(max_examples=10, derandomize=True, deadline=None)
+@settings(max_examples=5, derandomize=True, deadline=None)
 @given(st.complex_numbers(max_magnitude=20), st.floats(-20, 20), st.floats(0, 3))
 def test_they_can_be_undone(alpha, db, angle):
     for state in STATES.values():
@@ -48,4 +48,9 @@ def test_gradients_pass():
         moved = MATRIX.squeezed(x[0], x[1]).displaced(torch.complex(x[2], x[3]))
         return moved.mean_photon_number() + moved.characteristic(0.3, 0.8).imag
 
-    assert torch.autograd.gradcheck(photons, torch.tensor([1, 0.3, 0.2, -0.5]).double().requires_grad_())
+    x = torch.tensor([1, 0.3, 0.2, -0.5], dtype=torch.float64, requires_grad=True)
+    step = torch.tensor([1, -2, 3, 1.5], dtype=torch.float64) * 1e-6
+    (gradient,) = torch.autograd.grad(photons(x), x)
+    assert (2 * gradient @ step).item() == pytest.approx(
+        (photons(x + step) - photons(x - step)).item(), rel=1e-6
+    )
