@@ -32,3 +32,5 @@ MAX_COMPRESSION_RATIO = 200
 COMPRESSION_ALLOWANCE_BYTES = 2**28
 # Arrays in one .npz, MATLAB or HDF5 file, and columns in one table.
 MAX_VARIABLES = 2**16
+# Values of a swept parameter, each of which gets a fit of its own.
+MAX_SWEEP = 2000

@@ -1,4 +1,5 @@
 """Lab files to `Data`."""
 
-from ._load import load, read
-from .layouts import Loaded, parse_phase_noise
+from ._keywords import read_array
+from ._load import Sweep, load, read, sweep
+from .layouts import Loaded, Value, parse_phase_noise, shown

@@ -81,6 +81,13 @@ _FLAGS = {
     "shots": _Flag("N", "The repetitions behind each value at a point."),
     "contrast": _Flag("C", "The factor by which the readout scales the values at points, or fit."),
     "offset": _Flag("B", "What the readout adds to the values at points, or fit."),
+    "reverse_mode": _Flag("1|2", "The phase of only this one of two modes runs the other way.", int | None),
+    "select": _Flag(
+        "NAME=VALUE",
+        "Read one value of a parameter that was swept. A vacuum or reference follows, or has its own as "
+        "FILE:NAME=VALUE.",
+        list[str] | None,
+    ),
 }
 
 
@@ -100,29 +107,38 @@ class Source:
         return [*self.paths, *map(Path, texts), *(Path(text.rpartition(":")[0]) for text in texts)]
 
     def read(self) -> "Loaded":
-        """Read the files, saying on standard error what was inferred and how far a long read has come.
-
-        Stop where no state comes near the data. The reader's warnings wait for that check, so that a refusal
-        is not preceded by its own symptoms.
-        """
+        """Read the files, saying on standard error what was inferred and how far a long read has come."""
         from .._reading import read
-        from ..data import record_of, require_scale
 
-        caught: list[warnings.WarningMessage] = []
-        symptoms: list[str] = []
+        def with_notes() -> "Loaded":
+            with _notes(), _progress_bar() as advance:
+                return read(self.paths, progress=advance, **self.options)
+
+        return in_scale(with_notes)
+
+
+def in_scale(read: Callable[[], "Loaded"]) -> "Loaded":
+    """Return what is read, or stop where no state comes near the data.
+
+    The reader's warnings wait for that check, so that a refusal is not preceded by its own symptoms.
+    """
+    from ..data import record_of, require_scale
+
+    caught: list[warnings.WarningMessage] = []
+    symptoms: list[str] = []
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            loaded = read()
         try:
-            with warnings.catch_warnings(record=True) as caught, _notes(), _progress_bar() as advance:
-                loaded = read(self.paths, progress=advance, **self.options)
-            try:
-                require_scale(loaded.data)
-            except InputError:
-                symptoms = [str(finding) for finding in record_of(loaded.data).doubts]
-                raise
-        finally:
-            for warning in caught:
-                if str(warning.message) not in symptoms:
-                    warnings.showwarning(warning.message, warning.category, warning.filename, warning.lineno)
-        return loaded
+            require_scale(loaded.data)
+        except InputError:
+            symptoms = [str(finding) for finding in record_of(loaded.data).doubts]
+            raise
+    finally:
+        for warning in caught:
+            if str(warning.message) not in symptoms:
+                warnings.showwarning(warning.message, warning.category, warning.filename, warning.lineno)
+    return loaded
 
 
 class _Notes(logging.Handler):
@@ -179,7 +195,9 @@ def reads_files(command: Callable[..., None]) -> Callable[..., None]:
     """Replace a Typer command's first parameter, `source: Source`, with FILE... and the reading flags."""
     own = list(inspect.signature(command, eval_str=True).parameters.values())[1:]
     argument = typer.Argument(
-        metavar="FILE", help="Text, .npy, .npz, .mat, HDF5, Parquet or .xlsx files.", show_default=False
+        metavar="FILE",
+        help="Text, .npy, .npz, .mat, HDF5, Parquet, .xlsx or oscilloscope files.",
+        show_default=False,
     )
     parameters = [
         inspect.Parameter(

@@ -25,7 +25,7 @@ def _same_file(first: Path, second: Path) -> bool:
 
 def save(
     out: Path,
-    files: Mapping[str, bytes],
+    files: Mapping[str, bytes | None],
     extras: Mapping[tuple[str, ...], Callable[[], Mapping[str, bytes]]],
     inputs: Iterable[Path],
     occasional: Iterable[str] = (),
@@ -34,7 +34,7 @@ def save(
 
     Args:
         out: The folder.
-        files: The results, by name.
+        files: The results, by name. None removes an earlier file.
         extras: Functions that make more files, each under the names that it usually makes. If one fails,
             the rest is still saved, and earlier files of those names are removed as out of date.
         inputs: Measurements, which are never replaced.
@@ -55,7 +55,9 @@ def save(
         tell(f"Did not write {out / name}, which is one of the inputs. Give another --out for it.", "yellow")
         del contents[name]
     write_files({out / name: content for name, content in contents.items()})
-    tell(f"Wrote {', '.join(name for name, content in contents.items() if content is not None)} to {out}.")
+    # A folder inside stands for its files.
+    written = ("".join(name.partition("/")[:2]) for name, content in contents.items() if content is not None)
+    tell(f"Wrote {', '.join(dict.fromkeys(written))} to {out}.")
     left = [name for name in occasional if name not in contents and (out / name).exists()]
     if left := [name for name in left if not any(_same_file(out / name, path) for path in inputs)]:
         tell(f"{out} also has {', '.join(left)}, which this run did not make.", "yellow")

@@ -26,7 +26,7 @@ _OCCASIONAL = ("mode.csv", "phases.csv", "wigner_1.csv", "wigner_2.csv", "covari
 
 def publish(report: Report, title: str, out: Path | None, as_json: bool, inputs: Iterable[Path] = ()) -> None:
     """Write the files, then print the summary. It is printed even if they cannot be written."""
-    text = json.dumps(_strict(report.summary), indent=2, allow_nan=False)
+    text = as_json_text(report.summary)
     try:
         if out is not None:
             files = {"state.npz": state_bytes(report.state), "summary.json": f"{text}\n".encode()}
@@ -40,6 +40,10 @@ def publish(report: Report, title: str, out: Path | None, as_json: bool, inputs:
             show(text)
         else:
             _print(report, title)
+
+
+def as_json_text(summary: dict[str, Any]) -> str:
+    return json.dumps(_strict(summary), indent=2, allow_nan=False)
 
 
 def _strict(value: Any) -> Any:

@@ -48,6 +48,16 @@ def reconstruct(
         float, typer.Option(metavar="D", help="That of the offset; for samples, at vacuum variance 1/2.")
     ] = 0.0,
     seed: Annotated[int, typer.Option(metavar="N", help="For the intervals and for random methods.")] = 0,
+    over: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="Reconstruct a state at each value of this axis, column or word in the files' names.",
+        ),
+    ] = None,
+    jobs: Annotated[
+        int | None, typer.Option(metavar="N", help="Processes for --over; by default one for each core.")
+    ] = None,
     out: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="Write the figure, the state, CSV tables and the summary here."),
@@ -59,16 +69,14 @@ def reconstruct(
 ) -> None:
     """Reconstruct a state from measured files, with error bars and checks on the data."""
     import_once("kqse_torch._reading", "kqse_torch._intervals")
-    from .._methods import create_method, takes
+    from .._methods import takes
     from .._numerics import checks
-    from ..data import Errors, record_of
-    from ..states import require_state
+    from ..data import Errors
     from ._description import Request
     from ._publish import publish
-    from ._report import analyse, seen_part
+    from ._report import fitted
 
     needs_dim = takes(method, "dim")
-    cut_off = needs_dim and dim is not None
     if dim is not None:
         checks.dimension(dim)
     checks.integer("--seed", seed, 0)
@@ -83,29 +91,25 @@ def reconstruct(
         checks.scalar(f"--{name}-error", error, 0)
     if align and target is None:
         raise InputError("--align turns the target, but none was given. Give --target too.")
+    if jobs is not None:
+        checks.integer("--jobs", jobs)
+        if over is None:
+            raise InputError("--jobs shares out the values of a sweep. Give --over too, or leave it out.")
     require_folder(out)
-    reference = None if target is None else parse_state(target)
+    request = Request(method, None if target is None else parse_state(target), level, seed, align, errors)
+    if dim is not None and not needs_dim:
+        tell(f"The method {method} has no Fock cutoff, so --dim does not apply.")
+    title = title or _title(source.paths)
+    if over is not None:
+        from ._sweep import run_sweep
+
+        run_sweep(source, over, request, dim, jobs, title, out, as_json)
+        return
     # What a plug-in prints must not end up in the summary or the JSON.
     with collected_warnings() as messages, redirect_stdout(sys.stderr):
-        loaded = source.read()
-        data = loaded.data
-        modes = record_of(data).modes
-        if reference is not None:
-            require_state("--target", reference, modes)
-        if needs_dim and dim is None:
-            from .._comparison import suggested_dimension
-
-            dim = suggested_dimension(data)
-            tell(f"No --dim was given, so the Fock cutoff is {dim}, chosen from the data.")
-        elif dim is not None and not needs_dim:
-            tell(f"The method {method} has no Fock cutoff, so --dim does not apply.")
-        fitter = create_method(method, dim=dim, seed=seed)
-        # A cutoff that the user gives says where all of the weight lies.
-        fitted, weight = (fitter.fit(data), 1.0) if cut_off else seen_part(fitter, data)
-        state = require_state(f"The result of {method}", fitted, modes)
-        report = analyse(state, data, Request(method, reference, level, seed, align, errors, weight))
-    report.summary.update(dim=dim if needs_dim else None, subtracted_offset=loaded.offset, warnings=messages)
-    publish(report, title or _title(source.paths), out, as_json, source.inputs())
+        report = fitted(source.read(), request, dim)
+    report.summary.update(warnings=messages)
+    publish(report, title, out, as_json, source.inputs())
 
 
 def _title(paths: list[Path]) -> str:

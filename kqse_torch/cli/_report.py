@@ -1,16 +1,22 @@
 """What `reconstruct` and `demo` say about a fit, whatever the kind of data."""
 
 import re
-import warnings
+from contextlib import ExitStack
 from dataclasses import asdict
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .. import __version__
-from .._core import warn
+from .._core import ignoring, warn
+from .._methods import create_method, takes
 from ..data import Data, PointRecord, prepared, record_of
 from ..diagnostics import diagnose
+from ..states import require_state
 from . import _one_mode, _two_modes
 from ._description import Description, Request, certificate_keys, outside
+from ._terminal import tell
+
+if TYPE_CHECKING:
+    from .._reading import Loaded
 
 SUMMARY_VERSION = 1
 
@@ -32,11 +38,33 @@ def seen_part(method: Any, data: Data) -> tuple[Any, float]:
     if not (isinstance(record, PointRecord) and record.seen_weight != 1):
         return method.fit(data), 1.0
     part = prepared(data._with(contrast=record.contrast * record.seen_weight))
-    with warnings.catch_warnings():
+    with ExitStack() as stack:
         # The data's findings are reported as they are, and not as they would be at this other contrast.
         for finding in record_of(part).doubts:
-            warnings.filterwarnings("ignore", re.escape(str(finding)))
+            stack.enter_context(ignoring(re.escape(str(finding))))
         return method.fit(part), record.seen_weight
+
+
+def fitted(loaded: "Loaded", request: Request, dim: int | None) -> Report:
+    """Fit what was read with the method that is asked for, and report on the result."""
+    data, method = loaded.data, request.method
+    modes, needs_dim = record_of(data).modes, takes(method, "dim")
+    # A cutoff that the user gives says where all of the weight lies.
+    cut_off = needs_dim and dim is not None
+    if request.target is not None:
+        require_state("--target", request.target, modes)
+    if needs_dim and dim is None:
+        from .._comparison import suggested_dimension
+
+        dim = suggested_dimension(data)
+        tell(f"No --dim was given, so the Fock cutoff is {dim}, chosen from the data.")
+    fitter = create_method(method, dim=dim, seed=request.seed)
+    result, weight = (fitter.fit(data), 1.0) if cut_off else seen_part(fitter, data)
+    report = analyse(
+        require_state(f"The result of {method}", result, modes), data, request._replace(weight=weight)
+    )
+    report.summary.update(dim=dim if needs_dim else None, subtracted_offset=loaded.offset)
+    return report
 
 
 def analyse(state: Any, data: Data, request: Request) -> Report:

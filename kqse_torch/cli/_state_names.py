@@ -18,7 +18,8 @@ _SHORT_NAMES: dict[str, tuple[str, list[complex]]] = {
 }
 STATE_HELP = (
     "vacuum, fock:N, coherent:ALPHA, thermal:NBAR, squeezed:DB,ANGLE, cat:ALPHA,LEGS,SIGN, kitten, "
-    "gkp:DELTA, small-cat, large-cat, two-mode-squeezed:DB, or a saved state.npz. "
+    "gkp:DELTA, small-cat, large-cat, two-mode-squeezed:DB, a saved state.npz, "
+    "or a Fock matrix or ket in a .npy file. "
     "Add loss=ETA for the state after a loss: fock:1,loss=0.6."
 )
 
@@ -34,6 +35,18 @@ def _arguments(text: str) -> tuple[list[Any], dict[str, Any]]:
     return [ast.literal_eval(argument) for argument in call.args], named
 
 
+def _matrix(path: str) -> "State":
+    """Return the state whose Fock matrix or ket is in a .npy file."""
+    from .. import states
+    from .._reading import read_array
+
+    rho = read_array(path)
+    try:
+        return states.from_density_matrix(rho)
+    except InputError as error:
+        raise InputError(f"{path} holds no state's Fock matrix or ket: {error}") from error
+
+
 def parse_state(text: str) -> "State":
     """Return the state written as `name:arguments`, as `name(arguments)`, or as the path of a saved state."""
     from .. import states
@@ -41,6 +54,8 @@ def parse_state(text: str) -> "State":
     written = re.fullmatch(r"([\w-]+)(?::(.*)|\((.*)\))?", text.strip())
     name = written[1].lower().replace("_", "-") if written else ""
     if not written or name not in (*_CONSTRUCTORS, *_SHORT_NAMES):
+        if text.lower().endswith(".npy"):
+            return _matrix(text)
         if text.lower().endswith(".npz") or Path(text).is_file():
             return states.load_state(text)
         raise InputError(f"'{text}' is not a state. Give one of {STATE_HELP}")

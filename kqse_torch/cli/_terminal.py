@@ -25,8 +25,8 @@ def explained(error: InputError | OSError) -> str:
 
 
 @contextmanager
-def collected_warnings() -> Iterator[list[str]]:
-    """Print each distinct `KQSEWarning` as it comes, and gather their messages."""
+def collected_warnings(printed: bool = True) -> Iterator[list[str]]:
+    """Gather the message of each distinct `KQSEWarning`, and print it as it comes unless told not to."""
     messages: list[str] = []
     show_other = warnings.showwarning
 
@@ -35,7 +35,8 @@ def collected_warnings() -> Iterator[list[str]]:
             show_other(message, category, *place, **more)  # type: ignore[arg-type]
         elif str(message) not in messages:
             messages.append(str(message))
-            tell(f"Warning: {message}", "yellow")
+            if printed:
+                tell(f"Warning: {message}", "yellow")
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", KQSEWarning)

@@ -59,6 +59,7 @@ from ._points import (
     lattice_sum,
     number_or_fit,
 )
+from ._saving import SAVED_MARK, fields_in
 from ._settings import cells_for, measurement_of, quadrature_edges
 from ._traces import Shots, project
 

@@ -25,7 +25,7 @@ def order_findings(samples: Tensor, names: tuple[str, ...], residuals: Iterator[
     finest = max(_PARTS)
     start = 0
     sums = torch.zeros(2, len(names), finest, dtype=torch.float64, device=samples.device)
-    serial = np.zeros(5)
+    serial = np.zeros(6)
     for features in residuals:
         part = torch.arange(start, start + features.shape[1], device=sums.device) * finest // len(samples)
         sums.index_add_(2, part, torch.stack([features, features**2]))

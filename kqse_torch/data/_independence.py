@@ -89,28 +89,37 @@ def repeats(samples: Tensor) -> Finding | None:
 def serial_sums(residuals: Tensor) -> np.ndarray:
     """Return sums over a block of `residuals[sample]`, which have mean 0. Those of all blocks add up.
 
-    They are of r^2, of d = r (next r - a later r), of d^2, of the rises and of the falls.
+    They are of r^2, of d = r (next r - a later r), of d^2, of the rises, of the falls, and of r (next r).
     """
     now = residuals[:-_SLOW_LAG]
     following = residuals[1 : len(now) + 1]
     excess = now * (following - residuals[_SLOW_LAG:])
-    sums = now @ now, excess.sum(), excess @ excess, (following > now).sum(), (following < now).sum()
+    sums = (
+        now @ now,
+        excess.sum(),
+        excess @ excess,
+        (following > now).sum(),
+        (following < now).sum(),
+        now @ following,
+    )
     return np.array([float(each) for each in sums])
 
 
 def serial_correlation(sums: np.ndarray) -> Finding | None:
     """Test the correlation of each residual with the next, given `serial_sums`."""
-    power, excess, scatter, rises, falls = sums.tolist()
+    power, excess, scatter, rises, falls, products = sums.tolist()
     # Samples that were sorted by value have lost their order in time.
     is_sorted = min(rises, falls) < 0.05 * max(rises, falls)
     if is_sorted or excess <= max(SIGNIFICANT * math.sqrt(scatter), _HARMLESS_CORRELATION * power):
         return None
+    # The excess makes the test. It is no correlation: it nears 2 where the later sample is the opposite.
+    correlation = min(products / power, 1.0)
     return Finding(
         "correlated",
-        f"Each sample is correlated with the next, by {excess / power:.2f}, so there are fewer "
+        f"Each sample is correlated with the next, by {correlation:.2f}, so there are fewer "
         "independent ones than it seems.",
         "The detector is probably slower than the sampling. Keep only every few samples. "
         "Whole traces can be given with --traces.",
-        {"correlation": excess / power},
+        {"correlation": correlation},
         withholds=True,
     )

@@ -1,10 +1,14 @@
 """The compiled loop and the torch path fill the same table."""
 
+import pickle
+
 import numpy as np
 import pytest
 import torch
 from numpy.testing import assert_allclose
 
+import kqse_torch as kq
+from kqse_torch.data import record_of
 from kqse_torch.data._homodyne import _binning
 
 compiled = pytest.importorskip("kqse_torch.data._homodyne._compiled", exc_type=ImportError)
@@ -31,3 +35,24 @@ def test_both_paths_give_the_same_record(monkeypatch):
     assert torch.equal(plain.counts, fast.counts)
     assert_allclose(plain.phases, fast.phases, atol=1e-12)
     assert (len(plain), plain.outliers) == (len(fast), fast.outliers) == (30_100, 2)
+
+
+@pytest.mark.parametrize("fault", [pickle.UnpicklingError, EOFError, OSError, "NUMBA_DISABLE_JIT"])
+def test_torch_takes_over_where_numba_fails(monkeypatch, request, fault):
+    x, theta = np.random.default_rng(0).normal(0, 1, (2, 3000))
+    expected = record_of(kq.HomodyneData(x, theta)).counts
+    calls = []
+
+    def loop(*_):
+        """Stands for a loop whose cache is faulty, or for the plain function that Numba leaves."""
+        calls.append(fault)
+        raise fault
+
+    if fault != "NUMBA_DISABLE_JIT":
+        loop.enable_caching = None
+    monkeypatch.setattr(compiled, "_count", loop)
+    monkeypatch.setattr(_binning, "_WORTH_COMPILING", 1)
+    _binning._compiled_loop.cache_clear()
+    request.addfinalizer(_binning._compiled_loop.cache_clear)
+    assert torch.equal(record_of(kq.HomodyneData(x, theta)).counts, expected)
+    assert bool(calls) == (fault != "NUMBA_DISABLE_JIT")

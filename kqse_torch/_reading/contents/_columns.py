@@ -64,8 +64,11 @@ class Columns(ABC):
         """
         window = max(1, SURVEY_VALUES // self.width // SURVEY_WINDOWS)
         period = max(window, self.rows // SURVEY_WINDOWS)
-        blocks = self.blocks(range(self.width))
-        return np.concatenate([b.values[:, (b.lines - 1) % period < window] for b in blocks], axis=1)
+        parts, done = [], 0
+        for block in self.blocks(range(self.width)):
+            parts.append(block.values[:, (done + np.arange(len(block.lines))) % period < window])
+            done += len(block.lines)
+        return np.concatenate(parts, axis=1)
 
 
 class ArrayColumns(Columns):
@@ -126,3 +129,26 @@ class ArrayColumns(Columns):
         window = max(1, steps // SURVEY_WINDOWS)
         starts = np.linspace(0, self._length - window, min(steps, SURVEY_WINDOWS)).astype(int)
         return np.concatenate([self._read(start, start + window) for start in starts], axis=1)
+
+
+class ChosenRows(Columns):
+    """The `rows` rows of a table for which `keep` holds of one column. That column then reads as empty."""
+
+    def __init__(
+        self, source: str, table: Columns, column: int, keep: Callable[[Array], Array], rows: int
+    ) -> None:
+        super().__init__(source, table.width, rows, table.names)
+        self.row_word, self.unit, self.flipped = table.row_word, table.unit, table.flipped
+        self.notes = table.notes
+        self._table, self._column, self._keep = table, column, keep
+
+    def blocks(self, columns: Sequence[int]) -> Iterator[Block]:
+        read = sorted({*columns, self._column})
+        for block in self._table.blocks(read):
+            kept = self._keep(block.values[read.index(self._column)].real)
+            values = block.values[[read.index(column) for column in columns]][:, kept]
+            values[np.equal(columns, self._column)] = np.nan
+            places = np.cumsum(kept) - 1
+            faults = {int(places[row]): fault for row, fault in block.faults.items() if kept[row]}
+            if kept.any():
+                yield Block(values, block.lines[kept], block.share, faults)

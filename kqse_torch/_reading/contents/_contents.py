@@ -27,8 +27,8 @@ class Contents:
     coded: Sequence[Variable] = ()
     # The names by number, where the file has an order of its own. Otherwise that is the order of the names.
     order: Sequence[str] = ()
-    # The names of lists, structs and the like, which are left out here; and the contents with those in.
-    nested: Sequence[str] = ()
+    # The parts that are left out here, each with the name of its list or struct; and the contents with them.
+    nested: Mapping[str, str] = field(default_factory=dict)
     unfold: "Callable[[], Contents] | None" = None
 
     @classmethod
@@ -38,7 +38,7 @@ class Contents:
         """Return the contents with the coded and the nested variables set apart."""
         values = [variable for variable in variables if not variable.coded]
         whole = cls(source, values, unread=unread or {}, coded=[v for v in variables if v.coded])
-        if not (nested := [variable.name for variable in values if variable.nested]):
+        if not (nested := {variable.name: variable.nested for variable in values if variable.nested}):
             return whole
         return replace(whole, arrays=[v for v in values if not v.nested], nested=nested, unfold=lambda: whole)
 

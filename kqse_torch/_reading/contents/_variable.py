@@ -43,10 +43,12 @@ class Variable:
     label: str = ""
     # Whether the file says that the values were set, and not measured.
     coordinate: bool = False
-    # Whether it lies inside another structure, as a row of varying length or a record's inner field does.
-    nested: bool = False
+    # The name of the list or struct that it lies in, if any: rows of varying length, or a record's field.
+    nested: str = ""
     # Whether the numbers stand for something else: logicals, flags, dates or a bare dimension.
     coded: bool = False
+    # The points in each shot, where an instrument has recorded one or more of them, end to end.
+    points: int = 0
 
     @classmethod
     def of(cls, name: str, array: Array, unit: str = "") -> Self:

@@ -8,11 +8,20 @@ from pathlib import Path
 from typing import IO
 
 from ..._core import InputError, printable
-from ..contents import Contents, Vocabulary, quoted, reading
+from ..contents import RECIPES, Contents, Vocabulary, quoted, reading
+from ._lecroy import read_trc
 from ._numpy import read_npy, read_npz
+from ._tdms import read_tdms
+from ._tektronix import read_wfm
 from .text import read_text
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
+# Instruments' own formats, by a pattern for their first bytes. LeCroy's may follow the head of a reply.
+_INSTRUMENTS = {
+    rb"[ -~]{0,50}WAVEDESC\0": read_trc,
+    rb"(\x0f\x0f|\xf0\xf0):WFM#": read_wfm,
+    rb"TDSm": read_tdms,
+}
 # Other formats that labs meet, by a pattern for their first bytes.
 _REFUSED = {
     rb"\xd0\xcf\x11\xe0": "is an old .xls workbook, or has a password. Save it as .xlsx or CSV.",
@@ -24,7 +33,6 @@ _REFUSED = {
     rb"\x0e\x03\x13\x01": "is HDF4. Convert it with `h4toh5`.",
     rb"PARE": "is an encrypted Parquet file. Save it without encryption.",
     rb"ARROW1|FEA1": "is an Arrow or Feather file. Save it as Parquet.",
-    rb"TDSm": "is LabVIEW's TDMS. Export it as CSV or HDF5.",
     rb"(\xef\xbb\xbf)?[\s\[]*\{\s*\"": "is JSON. Save its arrays as .npz or CSV.",
     rb"<\?xml": "is XML. Export its numbers as CSV.",
 }
@@ -81,9 +89,12 @@ def _read_one(source: str, path: Path, start: bytes, decimal: str | None, known:
         from ._parquet import read_parquet
 
         return read_parquet(source, path)
+    for pattern, read in _INSTRUMENTS.items():
+        if re.match(pattern, start):
+            return read(source, path)
     for pattern, reason in _REFUSED.items():
         if re.match(pattern, start):
-            raise InputError(f"{source} {reason}")
+            raise InputError(f"{source} {reason} To read it in Python instead, see {RECIPES}.")
     if b"\0" in start and path.suffix.lower() in _BINARY_SUFFIXES:
         raise InputError(f"{source} does not start as a {path.suffix} file does. It is damaged, or misnamed.")
     return Contents(source, tables={"": cache(partial(read_text, source, path, decimal, known))})

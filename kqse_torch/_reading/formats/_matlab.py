@@ -59,7 +59,7 @@ def _sparse(source: str, name: str, matrix: Any) -> Variable:
             columns.check_format()
             return columns[index].toarray()
 
-    return Variable(tuple(name.split("/")), matrix.shape, fetch, nested=True)
+    return Variable(tuple(name.split("/")), matrix.shape, fetch, nested=name)
 
 
 def _class_of(opaque: Any) -> str:

@@ -25,7 +25,7 @@ from ..contents import (
     quoted,
     reading,
 )
-from ._records import field_of, is_nested, numeric_fields
+from ._records import field_of, nest_of, numeric_fields
 
 _OBJECTS = (
     "holds Python objects, which are never unpickled, since that could run code. Save plain arrays, for "
@@ -91,7 +91,7 @@ def _variables(source: str, name: str, header: _Header, array: Callable[[], Arra
             place + names or ("",),
             header.shape + added,
             partial(fetch, names),
-            nested=is_nested(names, added),
+            nested=nest_of(names, added),
         )
         for names, added, _ in numeric_fields(header.dtype)
     ]

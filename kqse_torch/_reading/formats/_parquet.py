@@ -62,7 +62,7 @@ class _File:
         check_count(source, len(leaves), "columns")
         # The file's own columns, in which a struct is one.
         self.columns = list(file.schema_arrow.names)
-        self._places = {".".join(place): place for place, _ in leaves}
+        self.places = {".".join(place): place for place, _ in leaves}
         self.types = {".".join(place): field.type for place, field in leaves}
         self.units = {
             ".".join(place): unit_in({text_of(key): value for key, value in (field.metadata or {}).items()})
@@ -72,7 +72,7 @@ class _File:
             raise InputError(f"{source} has several columns of the same name. Save it with distinct names.")
 
     def _cells(self, batch: Any, name: str) -> Any:
-        top, *inner = self._places[name]
+        top, *inner = self.places[name]
         cells = batch[top]
         for step in inner:
             cells = cells.flatten()[cells.type.get_field_index(step)]
@@ -80,7 +80,7 @@ class _File:
 
     def batches(self, names: Sequence[str], size: int) -> Iterator[tuple[int, dict[str, Any]]]:
         """Yield a number of rows, at most `size`, and their cells in these columns."""
-        wanted, done = list(dict.fromkeys(self._places[name][0] for name in names)), 0
+        wanted, done = list(dict.fromkeys(self.places[name][0] for name in names)), 0
         with reading(self.source, _KIND), self._path.open("rb") as stream:
             file = parquet.ParquetFile(
                 stream, buffer_size=_BUFFER_BYTES, pre_buffer=False, page_checksum_verification=True
@@ -143,7 +143,9 @@ def read_parquet(source: str, path: Path) -> Contents:
     """Return the table of the file's own columns. Its lists and structs are nested."""
     file = _File(source, path)
     plain = [name for name in file.columns if name in file.types and _is_numeric(file.types[name])]
-    nested = [name for name, kind in file.types.items() if name not in file.columns or _is_list(kind)]
+    nested = {
+        name: place[0] for name, place in file.places.items() if place[1:] or _is_list(file.types[name])
+    }
     if not (plain and nested) or file.rows <= 0:
         return _unfolded(file)
     table = _ParquetColumns(file, file.columns)

@@ -22,7 +22,8 @@ def expand(paths: object) -> list[Path]:
         if not isinstance(item, str | os.PathLike):
             raise InputError(
                 f"A file must be given by its path, but this is a {type(item).__name__}. "
-                "For arrays, use kq.HomodyneData(x, theta) or kq.HeterodyneData(alpha)."
+                "For arrays, use kq.HomodyneData(x, theta) or kq.HeterodyneData(alpha), or give a dictionary "
+                "of them by name."
             )
         name = os.path.expanduser(item)  # noqa: PTH111
         with reading(printable(name), "a file"):

@@ -27,9 +27,9 @@ def numeric_fields(
         yield (), dtype.shape, base
 
 
-def is_nested(names: Sequence[str], added: Sequence[int]) -> bool:
-    """Whether a field is more than one number of the record itself."""
-    return len(names) > 1 or bool(added)
+def nest_of(names: Sequence[str], added: Sequence[int]) -> str:
+    """Return the name of the list or struct that a field is or lies in, or "" for one of the record's own."""
+    return names[-1] if added and names else names[0] if len(names) > 1 else ""
 
 
 def field_of(records: Array, names: Sequence[str]) -> Array:

@@ -5,5 +5,6 @@ from ._labels import VOCABULARY
 from ._layout import Loaded
 from ._nesting import plain_first
 from ._options import Companion, Options, Progress
-from ._parsing import parse_keywords, parse_phase_noise, parse_phases
+from ._parsing import parse_keywords, parse_phase_noise, parse_phases, parse_select, split_select
 from ._recognise import recognise
+from .sweeps import Value, parameter_in, selected, shown, warn_of_pooling

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ..._core import InputError
-from ...data import Calibration
+from ...data import SAVED_MARK, Calibration
 from ..contents import Contents
 from ._companions import find_in, named
 from ._histogram import Histogram
@@ -19,6 +19,10 @@ Placed = tuple[str, Outcomes]
 
 def find_outcomes(files: Sequence[Contents], options: Options) -> Outcomes:
     """Work out how the files hold one mode's outcomes."""
+    if any(variable.name == SAVED_MARK for file in files for variable in file.arrays):
+        raise InputError(
+            f"{named(files)} is a saved accumulator, but --{options.companion} needs the samples themselves."
+        )
     if outcomes := Symplectic.find(files, options) or Histogram.find(files, options):
         return outcomes
     if options.samples is not None and not options.companion:

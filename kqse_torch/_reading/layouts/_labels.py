@@ -7,8 +7,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..contents import Array, Vocabulary
-from ._names import CELL_UNITS, RADIANS, is_clock, is_unit, plain, role_of, starts_with_other_unit
+from ..._core import InputError
+from ..contents import Array, Vocabulary, listed, quoted
+from ._names import (
+    CELL_UNITS,
+    RADIANS,
+    is_clock,
+    is_unit,
+    plain,
+    role_of,
+    setting_unit,
+    starts_with_other_unit,
+)
 from ._table import Phases
 
 _NUMBER = re.compile(
@@ -154,6 +164,43 @@ def phases_in(labels: Sequence[str], origin: str) -> Phases | None:
     if None in units:
         return None
     return Phases(values * [RADIANS[number.unit or "rad"] for number in numbers], "rad", origin)
+
+
+def _named_number(found: list[_Number], name: str) -> _Number | None:
+    """Return the number that follows the word, as in delay_10, or else that it follows, as in 10us."""
+    word = re.escape(plain(name))
+    after = (n for n in found if re.search(rf"(?<![a-z]){word}[\W_]*{_SIGN_WORD}?_?$", n.before))
+    before = (n for n in found if n.unit == name or re.match(rf"[ _]?{word}(?![a-z])", n.after))
+    return next(after, None) or next(before, None)
+
+
+def settings_in(labels: Sequence[str], name: str | None) -> tuple[list[float | None], str]:
+    """Return the number that goes with `name` in each label, or None where it has none; and their unit.
+
+    Without a name, it is the one number that differs between the labels, if that is no phase.
+    """
+    found = [_numbers(label) for label in labels]
+    numbers = [_named_number(each, name) if name else None for each in found]
+    if name is None and len({len(each) for each in found}) == 1:
+        places = zip(*found, strict=True)
+        varying = [p for p in places if len({n.size for n in p}) > 1 and not any(n.mark for n in p)]
+        numbers = list(varying[0]) if len(varying) == 1 else numbers
+    if not (present := [number for number in numbers if number]):
+        return [None] * len(labels), ""
+    units = {n.unit or setting_unit(n.after) for n in present if n.size}
+    if (
+        len(units) > 1
+        or _split_decimal(present)
+        or any(setting_unit(re.sub(r"^_\d+", "", n.after)) != setting_unit(n.after) for n in present)
+    ):
+        raise InputError(
+            f"The values in the names {listed(map(quoted, labels))} differ in their units, or may have an "
+            "underscore for a decimal point. Write them in one unit, as in pump_1.5mW or pump_1p5mW."
+        )
+    signed = iter(number.size * sign + 0.0 for number, sign in zip(present, _signs(present), strict=True))
+    # The numbers were found in lower case, in which mW and MW are alike.
+    unit = re.search(rf"(?i)(?<=\d)[ _]?({re.escape(units.pop() if units else '')})", " ".join(labels))
+    return [next(signed) if number else None for number in numbers], unit[1] if unit else ""
 
 
 VOCABULARY = Vocabulary(

@@ -37,6 +37,11 @@ _UNITS = {
     "rad": word_set("rad rads radian radians"),
 }
 _OTHER_UNITS = word_set("v mv uv μv volt volts s ms us μs ns ps fs sec hz khz mhz ghz ma mw nm μm")
+_SETTING_UNITS = _OTHER_UNITS | word_set("w uw μw nw db dbm k mk mm um min")
+_REPETITIONS = word_set(
+    "run runs rep reps repeat repetition repetitions shot shots sample samples trial batch block chunk frame "
+    "segment record cycle iteration averages n r row index idx id timestamp date unnamed"
+)
 _FILLERS = word_set("in of unit units arb au a u snu norm normalised normalized counts adc")
 _PHASE = word_set("phase phases theta thetas angle angles phi phis ph th θ φ fase winkel фаза 位相 相位")
 _QUADRATURE = word_set("x xs quadrature quadratures quad quads quadratur xtheta xθ xvec")
@@ -93,6 +98,26 @@ def starts_with_other_unit(text: str) -> bool:
     """Whether the text after a number makes it a voltage, a time or a power."""
     match = re.match(r" ?([^\W_]+)", text)
     return match is not None and match[1] in _OTHER_UNITS
+
+
+def unit_after(title: str, name: str) -> str | None:
+    """Return the unit after `name` in a title such as "delay (us)" or delay_us; None for another name."""
+    pattern = rf"{re.escape(name)}(?:\s*[(\[](.*)[)\]]|[\s_/]+(\w+))?"
+    match = re.fullmatch(pattern, title.strip(), re.IGNORECASE)
+    if not match or (match[2] and not (plain(match[2]) in _SETTING_UNITS or unit_of(match[2]))):
+        return None
+    return match[1] or match[2] or ""
+
+
+def setting_unit(text: str) -> str:
+    """Return the unit with which the text after a number starts, if any."""
+    match = re.match(r"[ _]?([^\W\d_]+)", text)
+    return match[1] if match and plain(match[1]) in _SETTING_UNITS else ""
+
+
+def is_repetition(name: str) -> bool:
+    """Whether a name is that of a count of repetitions, which are of one state."""
+    return bool(set(words(name)) & _REPETITIONS)
 
 
 def voltage_unit(name: str) -> str | None:

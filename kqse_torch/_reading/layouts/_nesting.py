@@ -25,8 +25,7 @@ def _sureness(names: Iterable[str]) -> int:
 def _plain_names(file: Contents) -> list[str]:
     if "" in file.tables and (table := file.tables[""]()):
         # A nested column has its number in the table, and no values.
-        nested = {name.partition(".")[0] for name in file.nested} | set(file.nested)
-        return [name for name in table.names if name.partition(" (")[0] not in nested]
+        return [name for name in table.names if name.partition(" (")[0] not in file.nested.values()]
     return [variable.title for variable in file.arrays if variable.size > 1]
 
 
@@ -43,7 +42,7 @@ def _nested_is_meant(file: Contents, options: Options, part: str | None) -> bool
         return False
     histogram = not file.tables and "counts" in file.nested and {"re", "im"} <= set(names)
     # A struct goes by its own name, since the x of beam.x is no quadrature.
-    return histogram or _sureness({name.partition(".")[0] for name in file.nested}) > _sureness(names)
+    return histogram or _sureness(file.nested.values()) > _sureness(names)
 
 
 def plain_first(

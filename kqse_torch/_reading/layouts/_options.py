@@ -1,6 +1,6 @@
 """What the user has said about the files: the keywords of `load`, once they are parsed."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -26,6 +26,8 @@ class Companion:
     part: str | None = None
     # Those of the files, which are known without opening them.
     identities: frozenset[Hashable] = frozenset()
+    # The values of parameters that follow the colon, as in FILE:delay=0.
+    picks: Mapping[str, float | str] = field(default_factory=dict)
 
     @cached_property
     def files(self) -> Sequence[Contents]:
@@ -55,6 +57,8 @@ class Options:
     unknown_phases: str | None = None
     phase_unit: str | None = None
     reverse_phase: bool = False
+    # The one of two modes, from 1, whose phase runs the other way.
+    reverse_mode: int | None = None
     # In radians.
     phase_noise: float = 0.0
 

@@ -20,6 +20,10 @@ from ._table import Phases
 
 ROLE_WORDS = {"theta": "phase", "quadrature": "x", "re": "i", "im": "q"}
 _ANGLE = re.compile(r"([-+]?)((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)?\*?([a-z]+)?(?:/([1-9]\d*))?")
+_NEXT_NAME = re.compile(r",(?=[^,=]+=)")
+_ROLE = re.compile(
+    r"(?i)\s*(?:phase|theta|x|quadrature|i|q|re|im|alpha|beta|y|p|values?|imag|shots|r)(?:_?[12])?\s*="
+)
 _ORIGIN = "--phases"
 # A radian of noise leaves little of the phase, so a bare number beyond it was probably meant as degrees.
 _LARGEST_BARE_NOISE = 1.0
@@ -54,6 +58,30 @@ def parse_columns(value: object) -> dict[str, str]:
             f"but it is {quoted(value)}."
         )
     return columns
+
+
+def parse_select(value: object) -> dict[str, float | str]:
+    """Return the value that the user picks for each parameter, from a dictionary or from NAME=VALUE."""
+    if value is None:
+        return {}
+    if isinstance(value, Mapping):
+        with suppress(TypeError):
+            return {str(name): each if isinstance(each, str) else float(each) for name, each in value.items()}
+    texts = value if isinstance(value, list | tuple) else [value]
+    pairs = [part.partition("=")[::2] for text in texts for part in _NEXT_NAME.split(str(text))]
+    picked: dict[str, float | str] = {name.strip(): each.strip() for name, each in pairs}
+    if len(picked) < len(pairs) or not all([*picked, *picked.values()]):
+        raise InputError(
+            f"select (--select) must be like delay=10, with each name once, but it is {quoted(value)}."
+        )
+    return picked
+
+
+def split_select(part: str | None) -> tuple[str | None, dict[str, float | str]]:
+    """Split the NAME of FILE:NAME into the part that it names and the values that it picks, as in delay=0."""
+    pieces = _NEXT_NAME.split(part or "")
+    picks = [piece for piece in pieces if "=" in piece and not _ROLE.match(piece)]
+    return ",".join(piece for piece in pieces if piece not in picks) or None, parse_select(picks)
 
 
 def _angle(text: str) -> tuple[float, str | None]:
@@ -147,6 +175,12 @@ def _shots(value: Any) -> int | str | None:
     return None if value is None else checks.integer("shots (--shots)", value)
 
 
+def _mode_number(value: Any) -> int | None:
+    if value not in (None, 1, 2):
+        raise InputError(f"reverse_mode (--reverse-mode) must be 1 or 2, but it is {quoted(value)}.")
+    return value
+
+
 def _readout(name: str, value: Any) -> float | str:
     return "fit" if (number := number_or_fit(name, value)) is None else number
 
@@ -165,6 +199,7 @@ def parse_keywords(keywords: Mapping[str, Any]) -> Options:
         vacuum_variance=() if variance is None else parse_per_mode("vacuum_variance", variance, positive),
         phase_unit=parse_unit(keywords["phase_unit"]),
         reverse_phase=bool(keywords["reverse_phase"]),
+        reverse_mode=_mode_number(keywords["reverse_mode"]),
         columns=parse_columns(keywords["columns"]),
         dataset=None if keywords["dataset"] is None else str(keywords["dataset"]),
         layout=choice("layout", keywords["layout"], ("rows", "columns")),

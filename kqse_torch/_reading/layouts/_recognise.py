@@ -7,12 +7,13 @@ from ..contents import Contents
 from ._layout import Layout
 from ._one_mode import OneMode
 from ._options import Options
+from ._saved import Saved
 from .joint import Joint
 from .points import Points
 from .traces import Traces
 
 # `OneMode` comes after these, and takes whatever they leave.
-_LAYOUTS: tuple[type[Layout], ...] = (Traces, Points, Joint)
+_LAYOUTS: tuple[type[Layout], ...] = (Saved, Traces, Points, Joint)
 # Fields of `Options` that suit every layout, and those that only qualify --phases.
 _ALWAYS = {"columns", "dataset", "decimal", "stream", "progress", "stepped", "phases_file"}
 

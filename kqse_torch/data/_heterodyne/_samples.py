@@ -6,13 +6,14 @@ The arrays are not copied, so that the largest records fit; do not change them w
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Self
+from typing import Any, Self
 
 import torch
 from torch import Tensor
 
-from ..._core import MAX_QUADRATURE, InputError, warn
+from ..._core import MAX_QUADRATURE, InputError, PathLike, warn
 from ..._numerics import ArrayLike, checks, untracked
+from .. import _saving
 from .._counts import require_alike, require_samples
 from .._drift import order_findings
 from .._finding import Finding
@@ -44,6 +45,11 @@ def reference_histogram(reference: "Data | ArrayLike | None") -> HeterodyneRecor
     if not isinstance(histogram, HeterodyneRecord):
         raise InputError(f"reference must be heterodyne data or outcomes, but it is {reference!r}.")
     return histogram
+
+
+# What a saved accumulator keeps of its reference.
+_REFERENCE_ARRAYS = ("counts", "q", "p")
+_REFERENCE_FIELDS = ("efficiency", "outliers", "fence", "open_ends", "step", "rails", "noise_photons")
 
 
 class HeterodyneData(Data):
@@ -208,6 +214,34 @@ class HeterodyneAccumulator(Data):
             raise InputError("The accumulators have different references. Give both the same one.")
         self._table.merge(other._table)
         return self
+
+    def save(self, path: PathLike) -> None:
+        """Write a .npz file that `kq.load` reads back, in this or any later release, to go on with."""
+        fields = {
+            "kind": "heterodyne",
+            "efficiency": self.efficiency,
+            "notes": _saving.notes_fields(self._notes),
+        }
+        arrays = {}
+        if (reference := self._reference) is not None:
+            fields["reference"] = {name: getattr(reference, name) for name in _REFERENCE_FIELDS}
+            arrays = {f"reference_{name}": getattr(reference, name) for name in _REFERENCE_ARRAYS}
+        _saving.write(path, self._table, fields, arrays)
+
+    @classmethod
+    def _restored(cls, fields: dict[str, Any], arrays: _saving.Arrays) -> Self:
+        binned = cls(fields["efficiency"])._with(_notes=_saving.notes_from(fields["notes"]))
+        _saving.fill(binned._table, fields, arrays)
+        if stored := fields.get("reference"):
+            own: dict[str, Any] = {
+                name: torch.from_numpy(arrays(f"reference_{name}")) for name in _REFERENCE_ARRAYS
+            }
+            if own["counts"].shape != (len(own["p"]), len(own["q"])):
+                raise ValueError("its reference does not match its axes")
+            binned._reference = HeterodyneRecord(
+                **own, **stored | {"rails": tuple(map(tuple, stored["rails"]))}
+            )
+        return binned
 
     def __len__(self) -> int:
         return self._table.samples

@@ -1,8 +1,8 @@
 """From quadratures and phases to counts."""
 
 import math
+from collections.abc import Callable
 from functools import cache
-from importlib import import_module
 
 import torch
 from torch import Tensor
@@ -24,13 +24,17 @@ def _plain(values: Tensor) -> bool:
 
 
 @cache
-def _has_numba() -> bool:
-    """Numba is optional. One that does not suit the installed NumPy refuses to be imported."""
+def _compiled_loop() -> Callable[..., tuple[Tensor, Tensor, Tensor]] | None:
+    """Return the compiled loop, if Numba is there and works. It is optional, so torch takes over if not.
+
+    Numba's import raises several types of error, as for a NumPy that does not suit it or a wrong setting.
+    """
     try:
-        import_module("numba")
-    except ImportError:
-        return False
-    return True
+        from ._compiled import count_in_parallel, is_compiled
+
+        return count_in_parallel if is_compiled() else None
+    except Exception:
+        return None
 
 
 class QuadratureTable(CountTable):
@@ -64,7 +68,7 @@ class QuadratureTable(CountTable):
     def count(self, x: Tensor, theta: Tensor, scale: float) -> None:
         """Count the quadratures `scale * x` as they are."""
         self._move_to(x.device)
-        if len(x) >= _WORTH_COMPILING and _plain(x) and _plain(theta) and _has_numba():
+        if len(x) >= _WORTH_COMPILING and _plain(x) and _plain(theta):
             x, theta = self._add_compiled(x.detach(), theta.detach(), scale)
         # All chunks share these buffers: getting fresh memory takes longer than the arithmetic.
         reals = self.drift.new_empty(3, min(len(x), CHUNK))
@@ -82,13 +86,17 @@ class QuadratureTable(CountTable):
 
     def _add_compiled(self, x: Tensor, theta: Tensor, scale: float) -> tuple[Tensor, Tensor]:
         """Count in one fused loop. Return the samples left over, which are far outside the others."""
-        from ._compiled import count_in_parallel
-
+        if (count_in_parallel := _compiled_loop()) is None:
+            return x, theta
         factor = scale / self.width
         # A quarter more than the largest of a few thousand leaves over next to none.
         largest = float(x[:: len(x) // 4093 + 1].abs().max()) * factor
         half = math.ceil(min(1.25 * largest + 1, MAX_QUADRATURE / self.width))
-        counts, drift, left = count_in_parallel(x, theta, factor, half)
+        try:
+            counts, drift, left = count_in_parallel(x, theta, factor, half)
+        except Exception:
+            # Each type of array is compiled, or taken from a cache that may be faulty, at its first call.
+            return x, theta
         other = QuadratureTable()
         seen = counts.sum(1).nonzero()[:, 0]
         other.rows[seen] = torch.arange(len(seen))

@@ -53,9 +53,15 @@ def _count(
     return np.array(left, np.int64)
 
 
+def is_compiled() -> bool:
+    """With NUMBA_DISABLE_JIT the loop stays plain Python, which is far slower than torch."""
+    return hasattr(_count, "enable_caching")
+
+
 # With no folder to write in, the loop is compiled anew in each process.
-with suppress(RuntimeError):
-    _count.enable_caching()
+with suppress(RuntimeError, OSError):
+    if is_compiled():
+        _count.enable_caching()
 
 
 def count_in_parallel(x: Tensor, theta: Tensor, factor: float, half: int) -> tuple[Tensor, Tensor, Tensor]:

@@ -15,6 +15,9 @@ PHASE_BINS = 1440
 # Phases count as one within this share of the typical gap. Such a pair sees the first harmonic that the
 # others miss with a tenth of the power, so the estimate hardly changes where the pair parts.
 _SAME_PHASE = 0.1
+# Where all phases are close, the typical gap is the one that they leave open, and says nothing of their own.
+# Phases this far apart were set apart, however few there are: a lock does not wander by so much.
+_APART = math.radians(4)
 
 
 def phase_gaps(angles: Tensor) -> Tensor:
@@ -22,7 +25,7 @@ def phase_gaps(angles: Tensor) -> Tensor:
     folded = (angles % math.pi).sort().values
     gaps = torch.cat([folded, folded[:1] + math.pi]).diff()
     # The typical gap is the mean of that in which a random angle falls.
-    least = _SAME_PHASE * float(gaps @ gaps) / math.pi
+    least = min(_SAME_PHASE * float(gaps @ gaps) / math.pi, _APART)
     distinct = []
     since = 0.0
     for gap in gaps.roll(-1 - int(gaps.argmax())).tolist():

@@ -5,14 +5,15 @@ The arrays are not copied, so that the largest records fit; do not change them w
 
 import math
 from dataclasses import replace
-from typing import Self
+from typing import Any, Self
 
 import torch
 from torch import Tensor
 
-from ..._core import InputError
+from ..._core import InputError, PathLike
 from ..._numerics import ArrayLike, checks, untracked
 from ...measurements import checked_phase_noise
+from .. import _saving
 from .._counts import require_alike, require_samples
 from .._drift import order_findings
 from .._finding import Finding
@@ -219,7 +220,7 @@ class HomodyneData(Data):
 class HomodyneAccumulator(Data):
     """Homodyne samples, binned as they come. Pass it to `fit` at any time.
 
-    The result is that of one pass over all the samples. It can be pickled, to be sent between processes.
+    The result is that of one pass over all the samples. A pickle sends it between processes; `save` keeps it.
     The arguments are those of `HomodyneData`.
     """
 
@@ -255,6 +256,27 @@ class HomodyneAccumulator(Data):
             raise InputError("The accumulators have different phase noise. Give both the same.")
         self._table.merge(other._table)
         return self
+
+    def save(self, path: PathLike) -> None:
+        """Write a .npz file that `kq.load` reads back, in this or any later release, to go on with."""
+        fields = {"kind": "homodyne", "efficiency": self.efficiency, "scale": self._scale}
+        # JSON has no infinity, which stands for phases that are averaged over.
+        fields["phase_noise"] = self.phase_noise if math.isfinite(self.phase_noise) else None
+        fields["notes"] = _saving.notes_fields(self._notes)
+        _saving.write(path, self._table, fields, {"rows": self._table.rows, "drift": self._table.drift})
+
+    @classmethod
+    def _restored(cls, fields: dict[str, Any], arrays: _saving.Arrays) -> Self:
+        noise = math.inf if fields["phase_noise"] is None else checked_phase_noise(fields["phase_noise"])
+        scale, notes = checks.positive("scale", fields["scale"]), _saving.notes_from(fields["notes"])
+        binned = cls(fields["efficiency"])._with(_scale=scale, phase_noise=noise, _notes=notes)
+        table = binned._table
+        _saving.fill(table, fields, arrays)
+        table.rows.copy_(torch.from_numpy(arrays("rows")))
+        table.drift.copy_(torch.from_numpy(arrays("drift")))
+        if sorted(table.rows[table.rows >= 0].tolist()) != list(range(len(table.counts))):
+            raise ValueError("its phases do not match its counts")
+        return binned
 
     def __len__(self) -> int:
         return self._table.samples

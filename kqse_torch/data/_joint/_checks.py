@@ -92,7 +92,7 @@ def joint_uncertainty(moments: PairMoments, efficiency: float, scale_error: floa
         f"The covariance of the two modes breaks the uncertainty relation, by {math.sqrt(distance):.3g} "
         "standard errors: their correlations are stronger than any state's.",
         "Check that the two channels are different signals, that both phases run the same way, and that "
-        "neither efficiency is given too low.",
+        "neither efficiency is given too low. If the second phase runs the other way, give --reverse-mode 2.",
         {"chi_squared": float(distance)},
         withholds=True,
     )

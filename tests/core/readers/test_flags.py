@@ -36,7 +36,7 @@ def run():
 
 def test_the_flags_are_the_keywords_of_load():
     keywords = inspect.signature(kq.load).parameters
-    assert set(_FLAGS) == set(keywords) - {"paths", "progress"}
+    assert set(_FLAGS) == set(keywords) - {"paths", "progress", "over"}
     assert all(flag.default == keywords[name].default for name, flag in _FLAGS.items())
 
 

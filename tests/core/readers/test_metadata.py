@@ -387,7 +387,6 @@ def test_a_long_column_of_lists_is_read_in_any_order(lab, tmp_path, monkeypatch)
     ("content", "name"),
     [
         (b"CDF\x05" + bytes(99), "CDF-5"),
-        (b"TDSm" + bytes(99), "TDMS"),
         (b"ARROW1" + bytes(99), "Feather"),
         (b'{\n "theta": [\n' + b"0.5,\n" * 99, "JSON"),
         (b"# Created by Octave\n" + b"# name: x\n0.5\n0.25\n" * 2, "Octave"),

@@ -33,7 +33,7 @@ from .._conventions import (
     text_of,
     unit_in,
 )
-from .._records import field_of, is_nested, numeric_fields
+from .._records import field_of, nest_of, numeric_fields
 from ._axes import axes_of, index_name, is_bare_dimension, ticks_of
 from ._file import opened
 
@@ -157,7 +157,7 @@ def _ragged(
     _require_filters(dataset)
     for number, row in enumerate(dataset[()].reshape(-1) if dataset.shape else [dataset[()]], 1):
         values = packing.unpack(row)
-        yield Variable((*place, str(number)), values.shape, values.__getitem__, unit, nested=True)
+        yield Variable((*place, str(number)), values.shape, values.__getitem__, unit, nested=place[-1])
 
 
 def variables_in(
@@ -204,6 +204,6 @@ def variables_in(
             ticks_of(dataset, axes) if dataset.ndim > 1 else {},
             (h5py.h5o.get_info(dataset.id).addr, names),
             label=label_of(place[-1], attributes) or index_name(place[-1], attributes, parent),
-            nested=is_nested(names, added),
+            nested=nest_of(names, added),
             coded=coded or "enum" in (dtype.metadata or {}),
         )

@@ -9,7 +9,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from ...._core import MAX_LINE_BYTES, InputError
-from ...contents import SURVEY_WINDOWS, check_ratio, reading
+from ...contents import RECIPES, SURVEY_WINDOWS, check_ratio, reading
 
 # Large enough to hide the cost of each call to Arrow and to torch.
 _BLOCK_BYTES = 2**22
@@ -60,7 +60,8 @@ class TextBytes:
         if len(_CONTROL.findall(start.rstrip(b"\0") or start)) > 0.02 * len(start):
             raise InputError(
                 f"{source} holds binary data in no format that can be read. The formats are delimited text "
-                "(also gzipped), .npy, .npz, .mat, HDF5, Parquet and .xlsx."
+                "(also gzipped), .npy, .npz, .mat, HDF5, Parquet, .xlsx, .trc, .wfm and TDMS. "
+                f"For another, see {RECIPES}."
             )
 
     def _start(self) -> bytes:

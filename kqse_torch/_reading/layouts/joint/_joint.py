@@ -43,7 +43,7 @@ class Joint(Layout):
     title = "two modes' samples"
     takes = frozenset(
         {"efficiency", "vacuum", "vacuum_variance", "reference", "dark"}
-        | {"phase_unit", "reverse_phase", "phase_noise"}
+        | {"phase_unit", "reverse_phase", "reverse_mode", "phase_noise"}
     )
 
     # One for each mode.
@@ -121,7 +121,8 @@ class Joint(Layout):
         for mode in (0, 1):
             scale = vacuum.get(mode) or (options.vacuum_variance or (0.5,))[-mode]
             efficiency = options.efficiency[-mode]
-            setup, note = setup_of(quiet, efficiency, scale, dark.get(mode), references.get(mode))
+            own = replace(quiet, reverse_phase=options.reverse_phase != (options.reverse_mode == mode + 1))
+            setup, note = setup_of(own, efficiency, scale, dark.get(mode), references.get(mode))
             setups.append(setup)
             notes.append(f"{_NAMES[mode]}: {self.signals[mode].describe()}; {note}")
         paired = [record for _, record in references.values() if isinstance(record, Samples)]

@@ -62,5 +62,6 @@ def require_no_grid(table: Table) -> None:
     raise InputError(
         f"{table.source} looks like a function on a grid of phase space, and not like samples: {sign}. "
         "Say what was measured with --kind, such as --kind wigner or --kind parity. For a heterodyne "
-        f"histogram, give --axes START:STEP. If it does hold samples, {override}."
+        f"histogram, give --axes START:STEP, and for a detector's trace in each row, --traces. "
+        f"If it does hold samples, {override}."
     )

@@ -18,7 +18,7 @@ def table_of(source: str, variable: Variable, along: int | None = None) -> Table
         raise InputError(
             f"{source} holds an array of shape {list(variable.shape)}. Real samples must have one or two "
             "axes, or named ones. For detector traces save a row a shot and give --traces; for values at "
-            "points of phase space, give --kind."
+            "points of phase space, give --kind; for a sweep that a vector lists, give --over NAME."
         )
     table = Table.of_array(source, variable, along)
     table.phases = attached_phases(variable)

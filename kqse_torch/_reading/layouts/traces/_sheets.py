@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...._core import InputError
-from ...contents import Contents, Variable, listed, quoted
+from ...contents import Contents, Variable, check_whole, listed, quoted
 from .._evidence import is_monotonic, is_ramp
 from .._labels import phases_in
 from .._names import names_phase, position_of, voltage_unit
@@ -21,7 +21,7 @@ from .._parts import (
     role_of_array,
     shapes,
 )
-from .._table import Phases, Table
+from .._table import Phases, Table, read_whole
 from ..samples import Plan
 
 
@@ -94,11 +94,31 @@ def _layers(array: Variable, by_columns: bool) -> list[Variable]:
     return [layer(slice(index, index + 1)) for index in range(array.stored_shape[axis])]
 
 
+def _by_shot(source: str, array: Variable) -> Variable:
+    """Give a row to each segment of an instrument's vector."""
+    if len(array.shape) > 1 or not 1 < array.points < array.size or array.size % array.points:
+        return array
+    rows = read_whole(source, array).reshape(-1, array.points)
+    return replace(array, stored_shape=rows.shape, fetch=rows.__getitem__, stored_axes=())
+
+
+def _stacked(files: Sequence[Contents]) -> Sequence[Contents]:
+    """Join an oscilloscope's files of one shot each."""
+    shots = [file.arrays[0] for file in files if len(file.arrays) == 1]
+    if len(files) < 2 or len(shots) < len(files) or any(shot.points != shot.size for shot in shots):
+        return files
+    source = f"{files[0].source} and {len(files) - 1} more"
+    if len({shot.size for shot in shots}) > 1:
+        raise InputError(f"The traces of {source} differ in length. All must have one length.")
+    check_whole(source, 8 * len(shots) * shots[0].size)
+    rows = np.stack([shot.read() for shot in shots])
+    return [Contents(source, [replace(shots[0], stored_shape=rows.shape, fetch=rows.__getitem__)])]
+
+
 def _matrices(file: Contents, options: Options) -> list[Variable]:
     """Return the array of traces, or one for each phase."""
-    arrays = [
-        v for v in chosen_arrays(file, options) if len(v.shape) in (2, 3) and role_of_array(v) != "phase"
-    ]
+    found = [_by_shot(file.source, v) for v in chosen_arrays(file, options) if role_of_array(v) != "phase"]
+    arrays = [variable for variable in found if len(variable.shape) in (2, 3)]
     if "x" in options.columns:
         return [array_meant(file.source, arrays, options.columns["x"])]
     if not arrays:
@@ -153,6 +173,8 @@ def _of_arrays(file: Contents, options: Options, points: int | None) -> list[She
         layers = [
             _sheet(t, replace(options, columns=numbered), points, voltage_unit(array.title)) for t in tables
         ]
+        for table in tables:
+            table.oriented = array.points > 0
         if phases := _stored_phases(file, array, options):
             share_out(layers, phases)
         sheets += layers
@@ -168,7 +190,7 @@ def sheets_in(files: Sequence[Contents], options: Options, points: int | None = 
     if not options.companion:
         require_no_strays(files, "the vacuum traces")
     sheets = []
-    for file in files:
+    for file in _stacked(files):
         if file.tables:
             tables = chosen_tables(file, options)
             if options.layout == "columns":

@@ -76,7 +76,7 @@ class Traces(Layout):
     def _require_sense(self, options: Options) -> None:
         shots = sum(sheet.shots for sheet in self.sheets)
         points = len(self.sheets[0].columns)
-        if shots < points and not options.layout:
+        if shots < points and not (options.layout or self.sheets[0].table.oriented):
             raise InputError(
                 f"{self.source} has {shots} rows of {points} values. Give --layout columns if each column is "
                 "one shot's trace, or --layout rows if each row is."
