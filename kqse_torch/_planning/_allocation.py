@@ -4,6 +4,7 @@ At the optimum one more shot gains the same, g_s = -d error / d n_s, at every se
 The multiplicative rule n_s <- max(least_s, kappa n_s g_s^power) has that as its fixed point.
 """
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -12,7 +13,8 @@ from torch import Tensor
 
 # This share of all shots is spread evenly. So a wrong guess leaves each setting a fifth of an even plan's.
 EVEN_SHARE = 0.2
-# A plan must cut the squared error to this share. A smaller gain is within what the guess gets wrong.
+# Even shots are kept if they add over this share of the precision, 1 / squared error, that the best ones
+# would. A smaller gain is within what a guess gets wrong.
 WORTHWHILE = 0.8
 
 
@@ -25,11 +27,15 @@ class Criterion(NamedTuple):
 
 
 class Allocation(NamedTuple):
-    """The `shots[setting]` with those already spent, their squared error, and that of even ones."""
+    """The `shots[setting]` with those already spent, and squared errors: theirs, even ones', the spent ones'.
+
+    The last is infinite until every setting has had a shot.
+    """
 
     shots: Tensor
     squared_error: float
     even_squared_error: float
+    spent_squared_error: float
 
 
 def filled(weights: Tensor, least: Tensor, total: float) -> Tensor:
@@ -63,13 +69,15 @@ def allocate(criterion: Criterion, spent: Tensor, total: int) -> Allocation:
     """Return the best `total` shots that include those `spent`, or even ones if those are nearly as good."""
     shots = even = evenly(spent, total)
     even_error, gains = criterion.evaluate(even)
-    best = Allocation(even, even_error, even_error)
+    before = criterion.evaluate(spent)[0] if spent.all() else math.inf
+    best = Allocation(even, even_error, even_error, before)
     least = spent.clamp(min=max(1, int(EVEN_SHARE * total / len(spent))))
-    if len(spent) == 1 or least.sum() >= total:
+    if len(spent) == 1 or least.sum() >= total or not even_error * before > 0:
         return best
+    needed = 1 / before + (1 / even_error - 1 / before) / WORTHWHILE
     for _ in range(criterion.steps):
         shots = filled(shots * gains**criterion.power, least, total)
         error, gains = criterion.evaluate(shots)
-        if error < min(best.squared_error, WORTHWHILE * even_error):
-            best = Allocation(whole(shots, total), error, even_error)
+        if 0 < error < best.squared_error and 1 / error > needed:
+            best = best._replace(shots=whole(shots, total), squared_error=error)
     return best

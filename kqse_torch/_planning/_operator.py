@@ -15,7 +15,7 @@ from .._core import InputError
 from .._numerics import ArrayLike, checks
 from .._witnesses import Fold
 from ..measurements import Gaussian, Measurement, MeasurementModel
-from ..states import LABORATORY, AnyState, FockBasis
+from ..states import LABORATORY, AnyState, FockBasis, checked_operator
 from ._allocation import Criterion
 from ._settings import setting_of, shot_variances
 
@@ -23,38 +23,31 @@ from ._settings import setting_of, shot_variances
 Z = float(ndtri(0.975))
 # Each step searches for two witnesses, so there are few, at more than Neyman's power of 1/2.
 _STEPS, _POWER = 5, 0.8
-# An operator may differ from its adjoint by this share of the largest entry: single precision's rounding.
-_ROUNDING = 1e-5
 
 
-def checked_goal(goal: ArrayLike) -> Tensor:
-    """Return one Hermitian matrix."""
+def checked_goal(goal: ArrayLike, m: Measurement) -> Tensor:
+    """Return one Hermitian operator as [*levels, *levels], with an axis for each mode."""
     if isinstance(goal, AnyState | str):
         raise InputError(
             "goal must be a Hermitian Fock matrix or a Qobj, or None for the whole state. For the overlap "
             "with a state, pass its density_matrix(dim)."
         )
-    matrix = checks.finite("goal", checks.matrices("goal", goal)).detach().to(torch.complex128)
-    if (
-        matrix.ndim > 2
-        or not matrix.any()
-        or (matrix - matrix.mH).abs().max() > _ROUNDING * matrix.abs().max()
-    ):
-        raise InputError(
-            "goal must be one Hermitian matrix that is not 0. For a complex mean, plan for (A + A^H) / 2 or "
-            "(A - A^H) / 2i."
-        )
-    return (matrix + matrix.mH) / 2
+    own = m._basis(checks.matrices("goal", goal).shape[-1]).dims if not hasattr(goal, "dims") else None
+    matrix, levels = checked_operator(goal, m._modes, own)
+    if matrix.ndim > 2 or not matrix.any():
+        raise InputError("goal must be one operator that is not 0. For several, plan for the whole state.")
+    return matrix.detach().reshape(*levels, *levels)
 
 
-def _on_basis(goal: Tensor, m: Measurement, basis: FockBasis) -> Tensor:
+def _on_basis(goal: Tensor, basis: FockBasis) -> Tensor:
     """An operator is 0 beyond its levels."""
     if len(basis.dims) == 1 and basis.frame != LABORATORY:
         overlaps = basis.frame.fock_overlaps(len(goal), basis.dim, goal.device)
         return overlaps.mH @ goal @ overlaps
-    own = m._basis(len(goal)).dims
-    widths = [n for new, old in zip(basis.dims[::-1], own[::-1], strict=True) for n in (0, new - old)]
-    return pad(goal.reshape(*own, *own), widths * 2).reshape(basis.dim, basis.dim)
+    widths = [
+        n for new, old in zip(basis.dims[::-1] * 2, goal.shape[::-1], strict=True) for n in (0, new - old)
+    ]
+    return pad(goal, widths).reshape(basis.dim, basis.dim)
 
 
 def operator_criterion(
@@ -63,8 +56,9 @@ def operator_criterion(
     """Return the square of the 95% interval's width over 2 Z, and its gradient, as functions of the shots."""
     rho = basis.matrix(state).to(m._device)
     rho = rho / rho.trace().real
-    operator = _on_basis(goal.to(rho), m, basis)
+    operator = _on_basis(goal.to(rho), basis)
     ends = torch.stack([operator, -operator])
+    limits = torch.linalg.eigvalsh(ends)[:, 0]
     values = m._cells("values", m(state))
     variances = shot_variances(m, values, total)
     setting = setting_of(m, len(values))
@@ -77,8 +71,9 @@ def operator_criterion(
         fold = Fold(model.replaced(noise=Gaussian(values, 2 * spread)), rho)
         scores, constants = fold.witness(ends, Z)
         deviations = (scores.square() @ spread).sqrt().clamp(min=1e-100)
-        width = -(scores @ fold.predicted + constants - Z * deviations).sum()
-        gains = setting.bincount((scores.square() / deviations[:, None]).sum(0) * spread) / shots
-        return float(width / (2 * Z)) ** 2, gains
+        bounds = scores @ fold.predicted + constants - Z * deviations
+        # An end beyond the operator's own range is moved back to it, and gains nothing from shots.
+        gains = setting.bincount((bounds > limits) / deviations @ scores.square() * spread) / shots
+        return float(torch.maximum(bounds, limits).sum() / (2 * Z)) ** 2, gains
 
     return Criterion(evaluate, _STEPS, _POWER)

@@ -102,13 +102,12 @@ def plan(
         )
     total = budget + int(before.sum())
     if goal is None:
-        criterion = state_criterion(state, m, total)
-        found = allocate(criterion, before, total)
+        found = allocate(state_criterion(state, m, total), before, total)
         gain = found.even_squared_error / found.squared_error
-        known = found.squared_error / criterion.evaluate(before)[0] if before.any() else 1.0
+        known = found.squared_error / found.spent_squared_error if before.all() else 1.0
         forecast = partial(fitted_error, state, m, found.shots.view(shape), known)
     else:
-        operator = checked_goal(goal)
+        operator = checked_goal(goal, m)
         basis = witness_basis(state, m, evenly(before, total).view(shape))
         found = allocate(operator_criterion(state, m, total, operator, basis), before, total)
         gain = math.sqrt(found.even_squared_error / found.squared_error) if found.squared_error else 1.0
