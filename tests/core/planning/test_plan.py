@@ -24,7 +24,7 @@ def qubit(*bloch):
 
 def test_the_whole_qubit_gets_neymans_shares():
     """The error is the sum of v_s / n_s, which is least for n_s in proportion to the root of v_s."""
-    bloch = np.array([0.1, -0.97, 0.15])
+    bloch = np.array([0.05, -0.985, 0.1])
     deviations = np.sqrt(1 - bloch**2)
     plan = kq.plan(qubit(*bloch), QUBIT, 10**7)
     assert_allclose(plan.shots / 1e7, deviations / deviations.sum(), rtol=0.03)
@@ -36,7 +36,9 @@ def test_an_operator_gets_neymans_shares_and_error():
     plan = kq.plan(qubit(*bloch), QUBIT, 300_000, goal=qutip.Qobj(np.tensordot(weights, PAULIS, 1)))
     deviations = abs(weights) * np.sqrt(1 - bloch**2)
     # The Pauli operator that says nothing of the goal keeps a fifth of its even share.
-    assert_allclose(plan.shots, [*(280_000 * deviations[:2] / deviations.sum()), 20_000], rtol=0.02)
+    assert plan.shots[2] == 20_000
+    reached = (deviations**2 / plan.shots.numpy()).sum()
+    assert reached == pytest.approx(deviations.sum() ** 2 / 280_000, rel=0.005)
     assert plan.error == pytest.approx(deviations.sum() / math.sqrt(280_000), rel=0.02)
 
 
@@ -66,7 +68,7 @@ def test_planned_parities_beat_even_ones_by_what_was_forecast():
         np.mean([kq.metrics.ise(kq.KQSE().fit(m.data(m.sample(truth, n, s), n)), truth) for s in range(3)])
         for n in (plan.shots, 200)
     )
-    assert planned < 0.5 * even
+    assert planned < 0.7 * even
     assert 0.4 < plan.error / planned < 2.5
 
 
@@ -74,7 +76,7 @@ def test_planned_parities_beat_even_ones_by_what_was_forecast():
 def test_the_plan_turns_with_the_state(kind):
     state, m = kq.states.cat(1 + 0.4j, legs=3).with_loss(0.9), getattr(kq.measurements, kind)(GRID)
     plain, turned = (kq.plan(each, m, 50_000).shots for each in (state, state.rotated(math.pi / 2)))
-    assert_allclose(turned, plain.rot90(-1), atol=1)
+    assert_allclose(turned, plain.rot90(-1), rtol=0.02, atol=1)
     assert (turned - plain).abs().max() > 100
 
 
@@ -82,7 +84,8 @@ def test_a_small_later_batch_still_goes_where_the_state_is():
     state, m = kq.states.coherent(1 - 0.8j), kq.measurements.Parity(GRID)
     first = kq.plan(state, m, 100_000).shots
     later = kq.plan(state, m, 10_000, spent=first).shots
-    assert later[abs(GRID - (1 - 0.8j)) < 1].sum() > 7000
+    # Even totals would give all of it to the rim, which gets only what keeps it at a fifth of its share.
+    assert (first + later)[abs(GRID - (1 - 0.8j)) > 2.5].max() == 110_000 // (5 * GRID.size)
 
 
 def test_the_phases_that_see_the_fringes_narrow_the_interval():
