@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from torch import Tensor
 
 import kqse_torch as kq
-from kqse_torch._planning import Z, plan, wigner_operator
+from kqse_torch._planning import Z, wigner_operator
 from kqse_torch.measurements import Characteristic, Homodyne, Measurement, Parity
 from kqse_torch.states import described_state
 from kqse_torch.study import REACH
@@ -94,7 +94,7 @@ def the_rest(row: Row, key: tuple[int, ...], first: kq.State, state: kq.State) -
     goal = None if row.goal == STATE else wigner_operator(guess, 0, 0)
     even = torch.full((PHASES,) if row.data == "homodyne" else m.shape, row.shots - spent)
     start = time.process_time()
-    found = plan(guess, m, int(even.sum()), goal, spent)
+    found = kq.plan(guess, m, int(even.sum()), goal, spent)
     scores = {"forecast": found.error, "gain": found.gain, "seconds": time.process_time() - start}
     earlier = _sample(m, state, spent, key, 0)
 

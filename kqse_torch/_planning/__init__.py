@@ -3,3 +3,4 @@
 from ._budget import certifying, reaching, wigner_operator
 from ._operator import Z
 from ._plan import Plan, plan
+from ._rehearsal import shortcomings

@@ -88,7 +88,7 @@ def plan(
 
     >>> import numpy as np, kqse_torch as kq
     >>> paulis = kq.measurements.Operators([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
-    >>> plan(np.eye(2) / 2, paulis, 3000, goal=np.diag([1, -1])).shots.tolist()
+    >>> kq.plan(np.eye(2) / 2, paulis, 3000, goal=np.diag([1, -1])).shots.tolist()
     [200, 200, 2600]
     """
     m = measurement

@@ -5,15 +5,17 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from statistics import geometric_mean
 
+import torch
 from torch import Tensor
 
 from .._core import InputError, KQSEWarning
 from .._witnesses import basis_of
-from ..data import Data, record_of
-from ..estimators import KQSE
+from ..data import Data, Finding, found, record_of
+from ..estimators import KQSE, coverage_finding
 from ..measurements import Measurement
 from ..metrics import ise
 from ..states import AnyState, FockBasis
+from ._settings import settings_shape
 
 # One fit's squared error scatters by about half of itself, so their mean is good to about a fifth.
 _FITS = 6
@@ -21,6 +23,7 @@ _FITS = 6
 _LEAST_SHARE = 0.05
 # An ISE is a difference of traces, and no more exact than this.
 _ROUNDING = 1e-16
+_OF_SETTINGS = ("window", "coarse", "coverage")
 
 
 @contextmanager
@@ -54,7 +57,15 @@ def fitted_error(state: AnyState, m: Measurement, shots: Tensor, known: float) -
 def witness_basis(state: AnyState, m: Measurement, shots: Tensor) -> FockBasis:
     """Return the levels on which the intervals will be checked."""
     with quietly():
-        found = basis_of(record_of(simulated(state, m, shots, 0)))
-    if isinstance(found, str):
-        raise InputError(f"There is no interval to plan for. {found} Plan for the whole state instead.")
-    return found.cells.basis
+        fit = basis_of(record_of(simulated(state, m, shots, 0)))
+    if isinstance(fit, str):
+        raise InputError(f"There is no interval to plan for. {fit} Plan for the whole state instead.")
+    return fit.cells.basis
+
+
+def shortcomings(state: AnyState, m: Measurement, total: int) -> list[Finding]:
+    """Return the findings that the settings themselves will cause, which no sharing of the shots mends."""
+    shape = settings_shape(m)
+    with quietly():
+        record = record_of(simulated(state, m, torch.full(shape, -(-total // shape.numel())), 0))
+        return found(coverage_finding(record), *(f for f in record.doubts if f.kind in _OF_SETTINGS))

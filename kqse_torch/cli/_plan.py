@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from .._core import MAX_SAMPLES, InputError
+from .._core import MAX_SAMPLES, InputError, warn
 from ._outputs import require_folder, save
 from ._simulate import _option
 from ._startup import import_once
@@ -50,7 +50,7 @@ def plan(
     spent: Annotated[
         int | None, _option("N", "The shots that each setting has had, if no file says.")
     ] = None,
-    phases: Annotated[int | None, _option("N", "Phases on [0, pi): 24.")] = None,
+    phases: Annotated[int | None, _option("N", "Phases on [0, pi): 24. With --after, added to the files' own.")] = None,
     points: Annotated[int | None, _option("N", "Points on each axis of a grid: 41.")] = None,
     radius: Annotated[float | None, _option("R", "The grid's half width; by default past the state.")] = None,
     photons: Annotated[int | None, _option("R", "The photon number that is counted: 0.")] = None,
@@ -78,7 +78,7 @@ def plan(
     flags = {"phases": phases, "points": points, "radius": radius, "photons": photons}
     detector = {"efficiency": efficiency, "phase_noise": phase_noise, "contrast": contrast, "offset": offset}
     given = {name: value for name, value in (flags | detector).items() if value is not None}
-    with collected_warnings():
+    with collected_warnings() as messages:
         name, operator = goal_of(goal or "state", guess)
         m, before = setup_of(guess, kind, after or [], spent, given)
         if shots is not None:
@@ -91,6 +91,9 @@ def plan(
             found, (q, p) = _planning.certifying(guess, m, before)
             name = f"W({q:g}, {p:g})"
         summary = summary_of(found, m, before, name, certify)
+        for finding in _planning.shortcomings(guess, m, summary["shots"] + summary["spent"]):
+            warn(f"In a simulation of these settings: {finding}")
+    summary["warnings"] = messages
     lines, text = sentences(summary), json.dumps(summary, indent=2)
     try:
         if out is None:

@@ -31,6 +31,8 @@ _KINDS = {Parity: "parity", Characteristic: "characteristic", PhotonCount: "phot
 _PHASES, _POINTS = 24, 41
 # More phases than this are a scan, in which no phase can be chosen.
 _MOST_PHASES = 360
+# A record tells phases apart to a quarter of a degree.
+_SAME_PHASE = math.radians(0.25)
 # Bins of x have this width over the turning point of the last level, as in the fits, and at most the second.
 _BIN, _WIDEST = 0.7, 0.15
 # Heterodyne cells in alpha, well under the vacuum's deviation of 0.71.
@@ -116,8 +118,8 @@ def _measured(
     files: list[Path], kind: str | None, spent: int | None, given: dict[str, Any]
 ) -> tuple[str, Tensor, Tensor | None, Tensor]:
     """Return the kind of the data, its distinct settings, their photon numbers, and their shots."""
-    for name in given.keys() & {"phases", "points", "radius"}:
-        raise InputError(f"--after gives the settings, so leave --{name} out.")
+    for name in given.keys() & {"points", "radius"}:
+        raise InputError(f"--after gives the points, so leave --{name} out.")
     options: dict[str, Any] = {
         "kind": kind if kind in _KINDS.values() else None,
         "shots": spent,
@@ -132,7 +134,7 @@ def _measured(
     if not isinstance(record, PointRecord) or record.measurement.even_only:
         raise InputError(
             f"--after needs one mode at fixed phases or at points, with both parts of a characteristic "
-            f"function, but this is {record!r}. Give the settings by --phases or --points instead."
+            f"function, but this is {record!r}. Give the settings by --phases or --points alone."
         )
     if record.shots is None:
         raise InputError("The files of --after do not say how many shots each point had. Give --spent N.")
@@ -154,6 +156,11 @@ def setup_of(
         if kind not in (None, found):
             raise InputError(f"--kind is {kind}, but the files of --after hold {found} data. Leave it out.")
         _require_flags(found, given)
+        if "phases" in given:
+            more = _even_settings(guess, found, given)
+            # Half a turn on, a phase is the same setting.
+            more = more[(more[:, None] - settings).sin().abs().amin(1) > _SAME_PHASE]
+            settings, before = torch.cat([settings, more]), torch.cat([before, torch.zeros_like(more)])
         return _measurement(guess, found, settings, photons, given), before
     kind = kind or "homodyne"
     _require_flags(kind, given)

@@ -46,6 +46,17 @@ def test_the_budget_for_a_certificate_gives_one(kqse, monkeypatch):
     assert kq.confidence(data).wigner_min()[1] < 0
 
 
+def test_too_few_phases_are_named_and_more_can_be_added(kqse, monkeypatch):
+    monkeypatch.setattr("kqse_torch.cli._plan_outputs.figure", lambda *_: {})
+    monkeypatch.setattr("kqse_torch._planning._rehearsal._FITS", 1)
+    assert kqse("simulate", "cat:1.5", "--phases", 2, "--samples", 2000, "--seed", 0, "--out", "a.csv").code == 0
+    result = kqse("plan", "cat:1.5", "--after", "a.csv", "--phases", 4, "--shots", 4000, "--out", "p", "--json")
+    assert "Too few phases" in result.json["warnings"][0]
+    rows = np.genfromtxt("p/plan.csv", delimiter=",", names=True)
+    assert_allclose(rows["phase_rad"], np.array([0, 2, 1, 3]) * np.pi / 4, atol=1e-6)
+    assert rows["spent"].tolist() == [1000, 1000, 0, 0]
+
+
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
