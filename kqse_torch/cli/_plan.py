@@ -50,7 +50,9 @@ def plan(
     spent: Annotated[
         int | None, _option("N", "The shots that each setting has had, if no file says.")
     ] = None,
-    phases: Annotated[int | None, _option("N", "Phases on [0, pi): 24. With --after, added to the files' own.")] = None,
+    phases: Annotated[
+        int | None, _option("N", "Phases on [0, pi): 24. With --after, added to the files' own.")
+    ] = None,
     points: Annotated[int | None, _option("N", "Points on each axis of a grid: 41.")] = None,
     radius: Annotated[float | None, _option("R", "The grid's half width; by default past the state.")] = None,
     photons: Annotated[int | None, _option("R", "The photon number that is counted: 0.")] = None,

@@ -44,7 +44,7 @@ def sentences(summary: dict[str, Any]) -> list[str]:
         f"If the guess is right, expect a Wigner ISE of about {error:.1e}."
         if goal == "the whole state"
         else f"If the guess is right, expect a standard error of {error:.2g}, or +/- {Z * error:.2g} at 95%.",
-        "There is nothing to gain over even shots, so the plan is even."
+        f"There is nothing to gain over even shots, so the {'totals are' if spent else 'plan is'} even."
         if gain == 1
         else f"Even shots would leave {gain:.2g} times that error.",
     ]
@@ -76,8 +76,7 @@ def _draw_phases(m: Homodyne, shots: Tensor, spent: Tensor, ax: Axes) -> None:
     ax.axhline(
         float((shots + spent).double().mean()), color="black", linewidth=1, linestyle="--", label="even"
     )
-    ax.set(xlabel="phase (degrees)", ylabel="shots")
-    ax.margins(y=0.15)
+    ax.set(xlabel="phase (degrees)", ylabel="shots", ylim=(0, 1.15 * float((shots + spent).max())))
     ax.legend(frameon=False, fontsize="small", ncols=3, loc="upper center")
 
 

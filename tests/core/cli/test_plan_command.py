@@ -11,8 +11,14 @@ from numpy.testing import assert_allclose
 import kqse_torch as kq
 
 
-def test_the_file_has_the_plan_for_the_points_measured_so_far(kqse, monkeypatch):
+@pytest.fixture
+def quick(monkeypatch):
+    """For tests that read neither the figure nor the forecast."""
     monkeypatch.setattr("kqse_torch.cli._plan_outputs.figure", lambda *_: {})
+    monkeypatch.setattr("kqse_torch._planning._rehearsal._FITS", 1)
+
+
+def test_the_file_has_the_plan_for_the_points_measured_so_far(kqse, quick):
     for seed, name in enumerate(("a.csv", "b.csv")):
         flags = "--kind", "parity", "--points", 11, "--radius", 2.5, "--shots", 10 + seed, "--seed", seed
         assert kqse("simulate", "coherent:0.5-0.3i", *flags, "--out", name).code == 0
@@ -46,11 +52,13 @@ def test_the_budget_for_a_certificate_gives_one(kqse, monkeypatch):
     assert kq.confidence(data).wigner_min()[1] < 0
 
 
-def test_too_few_phases_are_named_and_more_can_be_added(kqse, monkeypatch):
-    monkeypatch.setattr("kqse_torch.cli._plan_outputs.figure", lambda *_: {})
-    monkeypatch.setattr("kqse_torch._planning._rehearsal._FITS", 1)
-    assert kqse("simulate", "cat:1.5", "--phases", 2, "--samples", 2000, "--seed", 0, "--out", "a.csv").code == 0
-    result = kqse("plan", "cat:1.5", "--after", "a.csv", "--phases", 4, "--shots", 4000, "--out", "p", "--json")
+def test_too_few_phases_are_named_and_more_can_be_added(kqse, quick):
+    assert (
+        kqse("simulate", "cat:1.5", "--phases", 2, "--samples", 2000, "--seed", 0, "--out", "a.csv").code == 0
+    )
+    result = kqse(
+        "plan", "cat:1.5", "--after", "a.csv", "--phases", 4, "--shots", 4000, "--out", "p", "--json"
+    )
     assert "Too few phases" in result.json["warnings"][0]
     rows = np.genfromtxt("p/plan.csv", delimiter=",", names=True)
     assert_allclose(rows["phase_rad"], np.array([0, 2, 1, 3]) * np.pi / 4, atol=1e-6)
