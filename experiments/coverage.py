@@ -205,7 +205,8 @@ def experiment(options: Options, runs: int | None = None) -> Report:
     part = getattr(options, "part", None)
     if part == "bootstrap":
         resamples = runs or getattr(options, "runs", None) or (4 if options.quick else 20)
-        return bootstrap_coverage(options, seed, 2 if options.quick else 40, resamples)
+        size = getattr(options, "cases", None) or (2 if options.quick else 40)
+        return bootstrap_coverage(options, seed, size, resamples)
     if part == "merit":
         return merit_coverage(
             options, seed, runs or getattr(options, "runs", None) or (2 if options.quick else 40)
@@ -283,4 +284,5 @@ if __name__ == "__main__":
     flags.add_argument(
         "--part", choices=("coverage", "times", "flaws", "bootstrap", "merit"), help="default: the first two"
     )
+    flags.add_argument("--cases", type=int, metavar="N", help="of each suite, for bootstrap; default: 40")
     main(flags, experiment)

@@ -48,8 +48,8 @@ def bootstrap(
 ) -> Bootstrap:
     """Return a figure of the estimate, with its standard error and an approximate interval.
 
-    The estimate is biased, so the interval can cover less often than `level`; docs/merit.md has the measured
-    share. It has the sampling error only. For a claim, use `kq.confidence`.
+    The estimate is biased, so the interval can cover less often than `level`: about 92% at 95%, as
+    docs/merit.md measures. It has the sampling error only. For a claim, use `kq.confidence`.
 
     Args:
         data: Any kind of data.
