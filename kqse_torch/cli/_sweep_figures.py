@@ -20,6 +20,7 @@ _MOST_STATES = 32
 # Points on each axis of a Wigner function: about two pixels each.
 _POINTS = 121
 _DPI = 130
+_BAR: dict[str, Any] = {"color": "C0", "alpha": 0.4, "linewidth": 2.5}
 
 
 def _grid(count: int, most: int, width: float, height: float, margin: float) -> tuple[Figure, list[Any]]:
@@ -39,10 +40,16 @@ def _curves(heading: str, values: Sequence[Value], figures: Mapping[str, Sequenc
     figure, axes = _grid(len(arrays), _COLUMNS, _WIDTH, _HEIGHT, 0)
     for ax, (name, (estimate, low, high)) in zip(axes, arrays.items(), strict=True):
         bounded = np.isfinite(low) & np.isfinite(high)
-        ax.vlines(places[bounded], low[bounded], high[bounded], color="C0", alpha=0.4, linewidth=2.5)
+        ax.vlines(places[bounded], low[bounded], high[bounded], **_BAR)
         ax.plot(places, estimate, "o", color="C0", markersize=4)
         ax.update_datalim(np.c_[places, places], updatey=False)
         ax.autoscale_view()
+        # An interval with one end, as a lower bound is, runs from there to the edge of the panel.
+        if (open_ended := (np.isfinite(low) != np.isfinite(high)) & ~np.isnan(low + high)).any():
+            ends = np.where(np.isfinite(low), low, high)[open_ended]
+            ax.plot(places[open_ended], ends, "_", color="C0")
+            limits = ax.set_ylim(ax.get_ylim())
+            ax.vlines(places[open_ended], *np.clip([low, high], *limits)[:, open_ended], **_BAR)
         if ax.get_ylim()[0] < 0 < ax.get_ylim()[1]:
             ax.axhline(0, color="0.6", linewidth=0.8, zorder=0)
         if worded:

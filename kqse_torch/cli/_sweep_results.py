@@ -186,6 +186,10 @@ def _print(results: Results, title: str) -> None:
     for kind in dict.fromkeys(kind for step in steps for kind in _kinds(step).split()):
         found = at(step for step in steps if kind in _kinds(step).split())
         sentences.append(f"The finding {kind} (see the warnings) is at {results.name} = {found}.")
+    for key in ("remarks", "assumptions"):
+        for text in dict.fromkeys(text for step in steps for text in step.summary.get(key, ())):
+            where = at(step for step in steps if text in step.summary.get(key, ()))
+            sentences.append(text if where == at(steps) else f"At {results.name} = {where}: {text}")
     sentences += [f"Failed at {results.name} = {shown(s.value)}: {s.error}" for s in steps if s.error]
     show("\n".join(map(printable, sentences)))
 

@@ -98,6 +98,7 @@ def require_readable(file: Contents, options: Options, read: Sequence[str]) -> l
     """
     asked = [plain(name) for name in options.chosen.values()]
     series = {re.sub(r"\d+", "", name) for name in read}
+    claims = [claim for name in read if (claim := role_of(name.rpartition("/")[2]))]
     unread = list(file.unread) if options.dataset is None else inside(options.dataset, file.unread)
     if options.dataset is not None:
         # The group that is asked for may lie beyond a link.
@@ -107,8 +108,11 @@ def require_readable(file: Contents, options: Options, read: Sequence[str]) -> l
         if asked:
             needed = plain(name) in asked or plain(leaf) in asked
         else:
-            claim = role_of(leaf)
-            needed = (claim and claim[1] > 1) or options.seeks(name) or re.sub(r"\d+", "", name) in series
+            role, sureness = role_of(leaf) or ("", 0)
+            outranked = any(claim[0] == role and claim[1] > sureness for claim in claims)
+            needed = (
+                (sureness > 1 and not outranked) or options.seeks(name) or re.sub(r"\d+", "", name) in series
+            )
         if needed or not read:
             raise InputError(f"{quoted(name)} in {file.source} {file.unread[name]}.")
     return unread
@@ -134,6 +138,11 @@ def _selected(file: Contents, found: list[Variable], options: Options) -> list[V
 def chosen_arrays(file: Contents, options: Options) -> list[Variable]:
     """Return the group or array that the user asks for, or else the signal's, in the order of their names."""
     named = [variable for variable in file.coded if variable.name == (options.dataset or "").strip("/")]
+    if not any(role_of_array(variable) == "phase" for variable in file.arrays):
+        # An enumeration may list the phases.
+        named += [
+            v for v in file.coded if v not in named and not v.is_axis and role_of(v.title) == ("phase", 3)
+        ]
     found = sorted((v for v in (*file.arrays, *named) if v.size), key=lambda v: natural(v.name))
     if max((variable.size for variable in found), default=0) < 2:
         require_readable(file, replace(options, dataset=None), [])

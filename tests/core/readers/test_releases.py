@@ -107,6 +107,10 @@ def ragged(rows):
     return write
 
 
+def outside(file, name):
+    file[name] = h5py.ExternalLink("other.h5", "/")
+
+
 def pandas_fixed(index, name, **blocks):
     """Lay a table out as DataFrame.to_hdf does. A block is (column names, values)."""
     datasets = {"df/axis1": (index, {"name": np.bytes_(name)})}
@@ -168,6 +172,7 @@ def labelled_channels(path):
 NETCDF = {"_NCProperties": "version=2"}
 CODES = (32 * X).astype("i2")
 ENUM = np.array(GOOD, h5py.enum_dtype({"bad": 0, "good": 1}, "i1"))
+SETTINGS = h5py.enum_dtype({f"at {degrees}": degrees for degrees in range(0, 180, 30)}, "i2")
 TABLE = pd.DataFrame({"phase": THETA, "x": X})
 MATRIX = pd.DataFrame(PARITY, GRID.round(8), GRID.round(8)).to_csv(index_label="im\\re")
 H, Z = "homodyne", "heterodyne"
@@ -209,6 +214,14 @@ CORPUS = {
     "ragged-beside.h5": (H, hdf5(a=THETA, b=X, clicks=ragged(CLICKS[:9])), {}),
     "ragged.h5": (H, hdf5(phases=STEPS, x=ragged(X.reshape(6, -1))), {}),
     "phase-index.h5": (H, pandas_fixed(THETA, "phase", block0=(["x"], [X])), {}),
+    "blocks-by-name.h5": (
+        H,
+        pandas_fixed(THETA, "phase", block0=(["x"], [X])),
+        {"columns": "phase=axis1,x=block0_values"},
+    ),
+    "enum-phase.h5": (H, hdf5(phase=np.array(np.arange(0, 180, 30).repeat(60), SETTINGS), x=X), {}),
+    "link-beside.h5": (H, hdf5(phase=THETA, x=X, beam_x=outside), {}),
+    "objects-beside.npz": (H, npz(phase=THETA, x=X, phase_settings=np.array({"gain": 1})), {}),
     "unnamed-index.h5": (H, pandas_fixed(THETA, "N.", block0=(["ch1"], [X])), {}),
     "index-and-two.h5": (H, pandas_fixed(THETA, "phase", block0=(["monitor", "x"], [OTHER, X])), {}),
     "two-blocks.h5": (

@@ -134,10 +134,14 @@ def _by_role(file: Contents, variables: list[Variable], options: Options) -> Tab
     numbered = numbered_arrays(file, options) if asked else []
     if len(arrays) > 1 and ticks:
         columns = {array: _columns_of(array) for array in arrays}
-        numbered += [part for array, parts in columns.items() for part in parts if part is not array]
+        # A column goes by its word alone, so that the matrix keeps its name and its number.
+        numbered += [
+            replace(p, place=(p.label,)) for a, parts in columns.items() for p in parts if p is not a
+        ]
         variables = [part for variable in variables for part in columns.get(variable, [variable])]
         arrays = [part for parts in columns.values() for part in parts]
     chosen = {role: array_meant(source, numbered, name) for role, name in asked.items()}
+    chosen = {role: next((v for v in variables if v.fetch is c.fetch), c) for role, c in chosen.items()}
     if len(arrays) > 2:
         axes = [variable for variable in arrays if _is_plot_axis(variable)]
         variables, arrays = ([v for v in among if v not in axes] for among in (variables, arrays))
