@@ -45,7 +45,7 @@ class Effort(NamedTuple):
         return max(2, count // self.cut)
 
 
-EFFORTS = Effort(1, 32, (25, 50, 100), 3), Effort(100, 12, (25, 100), 1)
+EFFORTS = Effort(1, 32, (25, 50, 100), 2), Effort(100, 12, (25, 100), 1)
 
 
 def _seconds(result: Result) -> int:
@@ -88,7 +88,7 @@ def single_shot(options: Options, effort: Effort) -> Report:
     task = Task("cats", husimi(square(5, effort.side)), 32, None, effort(10_000))
     scores = Scores(task, effort(3200))
     checked = replace(scores, families=("cats", "lab", "mixed"), checked=effort(100))
-    steps = {"adversarial": 12_000, "data": 12_000, "supervised": 2000}
+    steps = {"adversarial": 12_000, "supervised": 2000}
     runs = {
         Pretraining(task, name, effort(count)): checked if name == "adversarial" else scores
         for name, count in steps.items()
@@ -125,7 +125,7 @@ def lab(options: Options, effort: Effort) -> Report:
     runs = {best: full} | {
         Pretraining(task, name, effort(1500), seed): scores
         for name in ("adversarial", "data")
-        for seed in range(min(2, effort.seeds))
+        for seed in range(effort.seeds)
     }
     results = _trained(options, runs)
     labels = {
@@ -161,7 +161,7 @@ def per_state(options: Options, effort: Effort) -> Report:
     watched = replace(cgan, steps=effort(2000), validation=CAT, validate_every=effort(10))
     iterations = [k for k in (1, 3, 10, 30, 100, 300, 1000, 2000) if k <= watched.steps]
     grid, maxlik = partial(on_grid, effort.side), baselines.MaxLik(CAT_LEVELS, progress=False)
-    on_the_grid = {"CGAN": watched, "CGAN, no discriminator": replace(watched, objective="data")}
+    on_the_grid = {"CGAN": watched}
     few = {"CGAN": replace(cgan, steps=effort(1000), **FEW_POINTS), "MaxLik": maxlik, "KQSE()": kq.KQSE()}
     groups: dict[Any, list[Run]] = {
         name: [Run(CAT, grid, each, 0, course)] for name, each in on_the_grid.items()
@@ -201,7 +201,7 @@ def per_state(options: Options, effort: Effort) -> Report:
     return {
         "steps": Table(f"{what} on {effort.side} x {effort.side} points.", by_steps),
         "points": Table(
-            f"{what} at random points: the median of {effort.seeds} draws, and the worst. The CGAN makes "
+            f"{what} at random points: the median of {effort.seeds} draw(s), and the worst. The CGAN makes "
             f"{effort(1000):,} steps.",
             by_points,
         ),
@@ -214,7 +214,7 @@ def _figure_3(
 ) -> Figure:
     figure = Figure(figsize=(9, 3.4), layout="constrained")
     left, right = figure.subplots(1, 2, sharey=True)
-    colours = {"CGAN": "C0", "CGAN, no discriminator": "C9", "MaxLik": "C1", "KQSE()": "C2"}
+    colours = {"CGAN": "C0", "MaxLik": "C1", "KQSE()": "C2"}
     for name, (steps, roots) in curves.items():
         left.plot(steps, 1 - roots, color=colours[name], label=name)
     left.axhline(1 - kqse, color=colours["KQSE()"], label="KQSE()")
