@@ -18,6 +18,7 @@ from .layouts import (
     Options,
     Progress,
     Value,
+    holds_fitted_phases,
     named,
     parameter_in,
     parse_select,
@@ -33,6 +34,7 @@ from .layouts import (
 Files = PathLike | Mapping[str, Any] | Iterable[Any]
 
 _LOG = logging.getLogger("kqse_torch")
+_FITTED = "There are no intervals, since these phases were fitted to the same samples. Use --phases fit."
 # The keywords that findings suggest.
 _SUGGESTED = (
     *("vacuum", "vacuum_variance", "reference", "subtract_offset", "traces", "mode", "reverse_mode"),
@@ -163,7 +165,10 @@ def _loaded(files: Sequence[Contents], options: Options) -> Loaded:
 
 def _screened(files: Sequence[Contents], options: Options, keywords: Mapping[str, Any]) -> Loaded:
     loaded = _loaded(files, options)
-    given = Notes(given=_given(keywords))
+    # The phases come by their flag, or as one of two lone columns.
+    beside = options.phases_file.files if options.phases_file else files if len(files) == 2 else ()
+    fitted = any(map(holds_fitted_phases, beside))
+    given = Notes(given=_given(keywords), unbounded=_FITTED if fitted else None)
     binned = loaded.data if loaded.binned is None else loaded.binned
     data = loaded.data._noted(given)._with(_kept=record_of(binned._noted(given)))
     notes, offset = list(loaded.notes), None

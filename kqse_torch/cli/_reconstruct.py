@@ -48,6 +48,14 @@ def reconstruct(
         float, typer.Option(metavar="D", help="That of the offset; for samples, at vacuum variance 1/2.")
     ] = 0.0,
     seed: Annotated[int, typer.Option(metavar="N", help="For the intervals and for random methods.")] = 0,
+    merit: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME,...",
+            help="More figures: g2, mandel_q, gkp_stabilisers, effective_squeezing, fisher_information, "
+            "wigner_log_negativity, closest_cat, stellar_rank, or all.",
+        ),
+    ] = None,
     over: Annotated[
         str | None,
         typer.Option(
@@ -73,6 +81,7 @@ def reconstruct(
     from .._numerics import checks
     from ..data import Errors
     from ._description import Request
+    from ._merit import merit_names
     from ._publish import publish
     from ._report import fitted
 
@@ -95,8 +104,10 @@ def reconstruct(
         checks.integer("--jobs", jobs)
         if over is None:
             raise InputError("--jobs shares out the values of a sweep. Give --over too, or leave it out.")
+    merit_names(merit)
     require_folder(out)
-    request = Request(method, None if target is None else parse_state(target), level, seed, align, errors)
+    reference = None if target is None else parse_state(target)
+    request = Request(method, reference, level, seed, align, errors, merit=merit)
     if dim is not None and not needs_dim:
         tell(f"The method {method} has no Fock cutoff, so --dim does not apply.")
     title = title or _title(source.paths)

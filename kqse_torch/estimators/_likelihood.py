@@ -6,7 +6,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from ..data import Record
+from ..data import PointRecord, Record
 from ..measurements import MeasurementModel
 from ..states import LABORATORY, FockBasis, MatrixState
 from ._average import Average, average
@@ -78,10 +78,19 @@ class Estimate(NamedTuple):
     purities: tuple[float, ...] = ()
 
 
+def _is_hot_gaussian(record: Record, kernel: KernelEstimate) -> bool:
+    """Whether the data shows no departure from a Gaussian state so mixed that kets could only imitate it.
+
+    An image weighs all its points alike, so noisy ones can drown a departure that the likelihood would see.
+    """
+    if isinstance(record, PointRecord) or kernel.spectrum.certain.any():
+        return False
+    return bool(kernel.state.purity() < 1 / FIRST_RANK)
+
+
 def _averaged_fit(record: Record) -> Estimate | None:
     kernel = kernel_estimate(record) if has_polar(record) else None
-    if kernel is not None and not kernel.spectrum.certain.any() and kernel.state.purity() < 1 / FIRST_RANK:
-        # The data shows no departure from a Gaussian state, and one so mixed that kets could only imitate it.
+    if kernel is not None and _is_hot_gaussian(record, kernel):
         return Estimate(MatrixState(record.resolved(kernel.state._rho), kernel.frame))
     model = _model(record, _basis(record, kernel))
     if model is None:

@@ -1,6 +1,6 @@
 """`Contents` and the flags to `Data`. Nothing here knows a file format."""
 
-from ._companions import named, phases_in_file, without_companions
+from ._companions import holds_fitted_phases, named, phases_in_file, without_companions
 from ._labels import VOCABULARY
 from ._layout import Loaded
 from ._nesting import plain_first

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
@@ -136,6 +137,15 @@ def _vector(file: Contents, companion: Companion, role: str) -> tuple[Array, str
         return table.whole(table.numeric)[:, 0], table.name(table.numeric[0])
     column = _column(table, companion, role)
     return table.whole([column])[0], table.name(column)
+
+
+def holds_fitted_phases(file: Contents) -> bool:
+    """Whether this is the table of phases in the folder of a report, which only a fitted scan has."""
+    path = Path(file.source)
+    if path.name != "phases.csv" or not path.with_name("summary.json").is_file() or "" not in file.tables:
+        return False
+    table = file.tables[""]()
+    return table is not None and list(table.names) == ["phase_rad"]
 
 
 def phases_in_file(companion: Companion) -> Phases:

@@ -86,6 +86,20 @@ def test_a_file_in_other_units_can_be_mirrored(fitted, tmp_path):
     np.testing.assert_allclose(data.theta, -fitted[2].theta, atol=1e-6)
 
 
+def test_phases_that_are_read_back_still_count_as_fitted(fitted, tmp_path):
+    ((heading, theta),) = fitted[2]._origin.tables["phases"].items()
+    np.savetxt(tmp_path / "phases.csv", theta.numpy(), header=heading, comments="")
+    np.save(tmp_path / "x.npy", fitted[1])
+    assert record_of(kq.load(tmp_path / "x.npy", phases=tmp_path / "phases.csv")).notes.unbounded is None
+    (tmp_path / "summary.json").write_text("{}", encoding="utf-8")
+    by_flag = kq.load(tmp_path / "x.npy", phases=tmp_path / "phases.csv")
+    for data in (by_flag, kq.load([tmp_path / "x.npy", tmp_path / "phases.csv"])):
+        np.testing.assert_allclose(data.theta, theta)
+        assert "fitted to the same samples" in record_of(data).notes.unbounded
+    with pytest.raises(kq.InputError, match="fitted to the same samples"):
+        kq.confidence(by_flag).squeezing()
+
+
 @settings(max_examples=3, deadline=None, derandomize=True)
 @given(st.integers(0, 10**6))
 def test_random_scans_are_recovered(seed):

@@ -95,3 +95,11 @@ def test_a_target_may_be_a_matrix_or_a_ket(kqse, pumps, no_intervals):
             kqse(*command, name).json["overlap"], abs=1e-4
         )
     assert "other.npy holds no state's Fock matrix" in kqse(*command, "other.npy").err
+
+
+def test_figures_of_merit_become_columns(kqse, pumps):
+    flags = ("--over", "pump", "--jobs", 1, "--out", "out")
+    assert kqse("reconstruct", pumps, *QUICK, *flags, "--merit", "mandel_q").code == 0
+    assert (pd.read_csv("out/sweep.csv")["mandel_q"].dropna().abs() < 0.4).tolist() == [True, True]
+    refused = kqse("reconstruct", pumps, *flags, "--merit", "g3")
+    assert refused.code == 2 and "no figure 'g3'" in refused.err

@@ -122,3 +122,13 @@ def test_a_round_state_has_nothing_to_gain():
 def test_bad_input_is_named(changes, message):
     with pytest.raises(kq.InputError, match=message):
         kq.plan(**{"state": qubit(0, 0, 0), "measurement": QUBIT, "shots": 100} | changes)
+
+
+@pytest.mark.filterwarnings("ignore:The data leaves the purity open")
+def test_a_rim_of_few_shots_does_not_drown_what_the_other_points_show():
+    axis = torch.linspace(-5.5, 5.5, 21, dtype=torch.float64)
+    m = kq.measurements.Characteristic((axis[:, None] + 1j * axis).reshape(-1))
+    cat = kq.states.cat(1.5)
+    shots = kq.plan(cat, m, 10_000).shots
+    data = m.data(m.sample(cat.density_matrix(60), shots, seed=0), shots)
+    assert kq.KQSE().fit(data).fidelity(cat) > 0.9
