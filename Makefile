@@ -9,7 +9,7 @@ install: $(READY)
 
 $(READY): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dev]"
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dev,scopes]"
 	touch $@
 
 demo: $(READY)
@@ -19,6 +19,7 @@ test: $(READY)
 	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal
 
 # The tests on the oldest releases that pyproject.toml allows of what users install.
+# The extra scopes is left out, since it needs a newer NumPy than the rest does.
 test-oldest:
 	$(PYTHON) -m venv --clear $(OLDEST)
 	$(PYTHON) tests/oldest_versions.py > $(OLDEST)/constraints.txt

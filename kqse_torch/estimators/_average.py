@@ -1,4 +1,4 @@
-"""The average of the fits by how well each would predict, and how far the data leaves its purity open."""
+"""The average of the fits by how well each would predict, and the other states that the data allows."""
 
 from typing import NamedTuple
 
@@ -7,7 +7,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from .._numerics import powers_of_i
-from ..functional import from_factor, purity
+from ..functional import from_factor
 from ..measurements import MeasurementModel
 from ._fits import PLAUSIBLE, TEMPERATURE, Candidate
 from ._lobes import without_unseen_fringes
@@ -16,10 +16,10 @@ from ._starts import leading
 
 
 class Average(NamedTuple):
-    """The estimate, and the least and the greatest purity of the states that were found to fit as well."""
+    """The estimate, and batches of the states that were found to fit as well."""
 
     rho: Tensor
-    purities: tuple[float, float]
+    rivals: list[Tensor]
 
 
 def _symmetric(model: MeasurementModel, rho: Tensor, counts: Tensor, symmetry: int) -> tuple[Tensor, Tensor]:
@@ -80,6 +80,5 @@ def average(
     rho = without_unseen_fringes(model, rho)
     least = float(scores.max()) - PLAUSIBLE
     pure = max((fit for fit in found if fit.start.strengths is not None), key=lambda fit: fit.score)
-    others = [matrices[scores > least], _purified(model, rho[: model.dim, : model.dim])]
-    purities = torch.cat([purity(each) for each in others + [_heated(model, pure)] * (pure.score > least)])
-    return Average(rho, (float(purities.min()), float(purities.max())))
+    rivals = [matrices[scores > least], _purified(model, rho[: model.dim, : model.dim])]
+    return Average(rho, rivals + [_heated(model, pure)] * (pure.score > least))

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from ..data import PointRecord, Record
+from ..functional import purity
 from ..measurements import MeasurementModel
 from ..states import LABORATORY, FockBasis, MatrixState
 from ._average import Average, average
@@ -95,10 +96,11 @@ def _averaged_fit(record: Record) -> Estimate | None:
     model = _model(record, _basis(record, kernel))
     if model is None:
         return None
-    rho, purities = _average(model, kernel)
-    return Estimate(
-        MatrixState(record.resolved(_trimmed(rho, model.noise.total)), model.basis.frame), purities
-    )
+    rho, rivals = _average(model, kernel)
+    state = MatrixState(record.resolved(_trimmed(rho, model.noise.total)), model.basis.frame)
+    # Without phases, say, the estimate is of the dephased state, and so must its rivals be.
+    purities = torch.cat([purity(record.resolved(each)) for each in rivals])
+    return Estimate(state, (float(purities.min()), float(purities.max())))
 
 
 def _fit(record: Record) -> Estimate | None:
