@@ -30,6 +30,8 @@ from ._runner import Result, Run
 THEIRS = {"5": "0.98", "3a": "0.9970", "3b": "0.9985"}
 # The settings of their Figure 3b.
 FEW_POINTS: dict[str, Any] = {"learning_rate": 1e-3, "error_weight": 10.0, "betas": (0.9, 0.9)}
+# MaxLik with no tolerance takes only these steps, and not L-BFGS.
+PLAIN = "R rho R alone"
 POOR, GOOD = 0.9, 0.98
 
 
@@ -166,10 +168,11 @@ def per_state(options: Options, effort: Effort) -> Report:
     groups: dict[Any, list[Run]] = {
         name: [Run(CAT, grid, each, 0, course)] for name, each in on_the_grid.items()
     }
-    groups["MaxLik"] = [
+    groups[PLAIN] = [
         Run(CAT, grid, replace(maxlik, max_iterations=k, tolerance=0), 0, course) for k in iterations
     ]
-    groups["KQSE()"] = [Run(CAT, grid, kq.KQSE(), 0, course)]
+    whole = {name: few[name] for name in ("MaxLik", "KQSE()")}
+    groups |= {name: [Run(CAT, grid, method, 0, course)] for name, method in whole.items()}  # type: ignore[arg-type]
     for name, method in few.items():
         for count in effort.points:
             draw = partial(at_random_points, count)
@@ -179,10 +182,10 @@ def per_state(options: Options, effort: Effort) -> Report:
     curves = {
         name: (results[name][0].scores["steps"], results[name][0].scores["roots"]) for name in on_the_grid
     }
-    curves["MaxLik"] = np.array(iterations), roots["MaxLik"]
+    curves[PLAIN] = np.array(iterations), roots[PLAIN]
 
     by_steps: list[dict[str, Cell]] = []
-    for name in (*curves, "KQSE()"):
+    for name in (*curves, *whole):
         at = dict(zip(*curves[name], strict=True)) if name in curves else {}
         cells = {f"{k} steps": f"{at[k]:.4f}" if k in at else None for k in iterations if k >= 10}
         last: dict[str, Cell] = {"at the end": f"{roots[name][-1]:.4f}", "seconds": results[name][-1].seconds}
@@ -205,19 +208,20 @@ def per_state(options: Options, effort: Effort) -> Report:
             f"{effort(1000):,} steps.",
             by_points,
         ),
-        "figure_3": _figure_3(curves, float(roots["KQSE()"][0]), effort.points, scattered),
+        "figure_3": _figure_3(curves, {name: roots[name][0] for name in whole}, effort.points, scattered),
     }
 
 
 def _figure_3(
-    curves: dict[str, Any], kqse: float, points: tuple[int, ...], scattered: dict[str, Any]
+    curves: dict[str, Any], ends: dict[str, float], points: tuple[int, ...], scattered: dict[str, Any]
 ) -> Figure:
     figure = Figure(figsize=(9, 3.4), layout="constrained")
     left, right = figure.subplots(1, 2, sharey=True)
-    colours = {"CGAN": "C0", "MaxLik": "C1", "KQSE()": "C2"}
+    colours = {"CGAN": "C0", PLAIN: "C3", "MaxLik": "C1", "KQSE()": "C2"}
     for name, (steps, roots) in curves.items():
         left.plot(steps, 1 - roots, color=colours[name], label=name)
-    left.axhline(1 - kqse, color=colours["KQSE()"], label="KQSE()")
+    for name, root in ends.items():
+        left.axhline(1 - root, color=colours[name], label=name)
     left.plot(10_000, 1 - float(THEIRS["3a"]), "k*", label="their CGAN")
     for name, roots in scattered.items():
         right.plot(points, 1 - np.median(roots, 1), ".-", color=colours[name])
