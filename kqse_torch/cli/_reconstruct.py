@@ -23,7 +23,7 @@ def reconstruct(
         typer.Option(
             metavar="NAME",
             help="kqse (the best estimate), kqse-direct (the kernel estimate alone), kqse-linear, "
-            "kqse-paper, gmm, maxlik, convex, bayesian, cgan, or your own.",
+            "kqse-paper, gmm, maxlik, convex, bayesian, cgan, a file of kqse train, or your own.",
         ),
     ] = "kqse",
     dim: Annotated[
