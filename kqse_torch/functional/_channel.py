@@ -12,7 +12,7 @@ a loss t / G it makes every phase-insensitive Gaussian channel with t <= 1. What
 """
 
 from collections.abc import Callable
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import NamedTuple
 
 import torch
@@ -76,6 +76,7 @@ class Channel:
         self.batch = transmission.shape
         self._constants = constants = _constants(dim, transmission.dtype, transmission.device)
         self._heating = heating
+        self._table: Tensor | None = None
         if heating is not None:
             gain = 1 + heating
             transmission = torch.stack([transmission, torch.ones_like(gain)]) / gain
@@ -100,10 +101,13 @@ class Channel:
             else blocks[1].mT @ blocks[0] / (1 + self._heating[..., None, None, None])
         )
 
-    @cached_property
+    @property
     def table(self) -> Tensor:
         """[..., m, n, n'], which takes diagonal m through the loss."""
-        return self._blocks(slice(None))
+        # Kept by hand, since torch.compile cannot follow a cached_property.
+        if self._table is None:
+            self._table = self._blocks(slice(None))
+        return self._table
 
     def by_diagonal(self, rho: Tensor, product: Callable[[Tensor, Tensor], Tensor]) -> Tensor:
         """Dephase `rho`, and replace its diagonals [..., m, n, k] by `product(table, diagonals)`."""

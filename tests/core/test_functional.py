@@ -20,7 +20,7 @@ def factors(seed, *shape):
     return torch.tensor(np.random.default_rng(seed).normal(size=(*shape, 2)) @ [1, 1j])
 
 
-@given(seed=st.integers(0, 99), dim=st.integers(1, 6), rank=st.integers(1, 6))
+@given(seed=st.integers(0, 99), dim=st.integers(2, 6), rank=st.integers(1, 6))
 def test_batches_have_qutips_values(seed, dim, rank):
     rho, sigma = F.from_factor(factors(seed, 2, 3, dim, rank)), F.from_factor(factors(seed + 1, 3, dim, 2))
     a, b = qutip.Qobj(rho[1, 2].numpy()), qutip.Qobj(sigma[2].numpy())

@@ -10,7 +10,7 @@ from hypothesis import given, settings, strategies as st
 from numpy.testing import assert_allclose
 
 import kqse_torch as kq
-from kqse_torch._intervals._operators import photon_kets, photon_number, wigner_operators
+from kqse_torch._intervals._operators import photon_kets, wigner_operators
 from kqse_torch._numerics import hermitian
 from kqse_torch._witnesses import Fold, basis_of, changed, efficiency_range, fitted
 from kqse_torch._witnesses._errors import cell_variances, sampling_error
@@ -18,6 +18,7 @@ from kqse_torch._witnesses._folds import _CAUTION
 from kqse_torch._witnesses._iterative import IterativeSearch
 from kqse_torch.data import Errors, Perturbation, record_of
 from kqse_torch.measurements import Multinomial
+from kqse_torch.merit import factorial_moments
 from kqse_torch.states import LABORATORY, FockBasis, Frame, MatrixState
 
 CAT = kq.states.cat(0.9 + 0.6j, 3).with_loss(0.9)
@@ -79,7 +80,9 @@ def test_the_operators_means_are_those_of_qutip(q, p, stretch, shear):
         (wigner_operators(point, 40)[0] @ rho).trace(), qutip.wigner(reference, [q], [p]), atol=1e-6
     )
     assert_allclose(
-        (photon_number(basis, "cpu") @ rho).trace(), qutip.expect(qutip.num(30), reference), atol=1e-5
+        (factorial_moments(basis.frame, basis.dim, "cpu")[0] @ rho).trace(),
+        qutip.expect(qutip.num(30), reference),
+        atol=1e-5,
     )
     kets = photon_kets(basis, 5, "cpu")
     assert_allclose((kets.conj() @ rho @ kets.T).diagonal(), reference.diag()[:5], atol=1e-6)
