@@ -34,7 +34,7 @@ from .layouts import (
 Files = PathLike | Mapping[str, Any] | Iterable[Any]
 
 _LOG = logging.getLogger("kqse_torch")
-_FITTED = "There are no intervals, since these phases were fitted to the same samples. Use --phases fit."
+_FITTED = "These phases were fitted to the same samples. For all intervals, record the phase."
 # The keywords that findings suggest.
 _SUGGESTED = (
     *("vacuum", "vacuum_variance", "reference", "subtract_offset", "traces", "mode", "reverse_mode"),

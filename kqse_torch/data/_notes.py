@@ -14,7 +14,7 @@ class Notes:
         calibration: The vacuum record that set the scale and the offset, if one did.
         assumptions: Sentences for the summary, on what was taken for granted in making the data.
         findings: Doubts that arose then. Every method warns of them.
-        unbounded: Why the data gets no intervals, if it gets none.
+        unbounded: Why the data gets no intervals; or, for a fitted scan, only those of invariants.
         given: The flags with which it was read, which no remedy suggests.
     """
 
