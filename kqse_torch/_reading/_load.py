@@ -10,7 +10,7 @@ import numpy as np
 
 from .._core import MAX_SWEEP, InputError, PathLike
 from .._numerics import ArrayLike
-from ..data import Data, Notes, prepared, record_of, screened
+from ..data import FITTED_PHASES, Data, Notes, prepared, record_of, screened
 from ._keywords import Values, open_files, options_of
 from .contents import RECIPES, Contents, quoted
 from .layouts import (
@@ -34,7 +34,6 @@ from .layouts import (
 Files = PathLike | Mapping[str, Any] | Iterable[Any]
 
 _LOG = logging.getLogger("kqse_torch")
-_FITTED = "These phases were fitted to the same samples. For all intervals, record the phase."
 # The keywords that findings suggest.
 _SUGGESTED = (
     *("vacuum", "vacuum_variance", "reference", "subtract_offset", "traces", "mode", "reverse_mode"),
@@ -168,7 +167,7 @@ def _screened(files: Sequence[Contents], options: Options, keywords: Mapping[str
     # The phases come by their flag, or as one of two lone columns.
     beside = options.phases_file.files if options.phases_file else files if len(files) == 2 else ()
     fitted = any(map(holds_fitted_phases, beside))
-    given = Notes(given=_given(keywords), unbounded=_FITTED if fitted else None)
+    given = Notes(given=_given(keywords), unbounded=FITTED_PHASES if fitted else None)
     binned = loaded.data if loaded.binned is None else loaded.binned
     data = loaded.data._noted(given)._with(_kept=record_of(binned._noted(given)))
     notes, offset = list(loaded.notes), None

@@ -44,7 +44,7 @@ from ._joint import (
     shared_noise,
 )
 from ._moments import Moments, beyond_any_state, covariance_of
-from ._notes import Notes
+from ._notes import FITTED_PHASES, Notes
 from ._observed import EXACT_SHOTS, data_from, values_in
 from ._origin import Panel
 from ._points import (

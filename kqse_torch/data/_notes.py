@@ -5,6 +5,12 @@ from dataclasses import dataclass
 from ._calibration import Calibration
 from ._finding import Finding
 
+# `Notes.unbounded`, whether the phases were fitted here or read back from a report.
+FITTED_PHASES = (
+    "There are no intervals, since the phases were fitted to the same samples, and their errors are not "
+    "allowed for. To get intervals, record the phase."
+)
+
 
 @dataclass(frozen=True)
 class Notes:

@@ -81,4 +81,6 @@ def average(
     least = float(scores.max()) - PLAUSIBLE
     pure = max((fit for fit in found if fit.start.strengths is not None), key=lambda fit: fit.score)
     rivals = [matrices[scores > least], _purified(model, rho[: model.dim, : model.dim])]
-    return Average(rho, rivals + [_heated(model, pure)] * (pure.score > least))
+    if pure.score > least:
+        rivals.append(_heated(model, pure))
+    return Average(rho, rivals)

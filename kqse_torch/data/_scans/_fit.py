@@ -9,7 +9,7 @@ from torch import Tensor
 
 from ..._core import InputError
 from .._finding import Finding, found
-from .._notes import Notes
+from .._notes import FITTED_PHASES, Notes
 from .._origin import Origin, Panel
 from ._convention import conventional, lowest_order, rule
 from ._plots import draw_folded, draw_phases
@@ -23,11 +23,6 @@ _FEWEST_SAMPLES = 500
 _GLITCH = 0.25
 # Unexplained swings above this share get a warning. About as many of the samples may have wrong phases.
 _MISFIT = 0.02
-
-_UNBOUNDED = (
-    "There are no intervals, since the phases were fitted to the same samples, and their errors are not "
-    "allowed for. To get intervals, record the phase."
-)
 
 
 def _misfit(trial: Trial) -> Finding | None:
@@ -77,7 +72,7 @@ def fit_scan(quadratures: Tensor, falling: bool) -> tuple[Tensor, Notes, Origin]
         "least 180 degrees."
     )
     findings = tuple(found(_misfit(trial), off_centre(x, phases)))
-    notes = Notes(assumptions=(fitted, rule(order, falling)), findings=findings, unbounded=_UNBOUNDED)
+    notes = Notes(assumptions=(fitted, rule(order, falling)), findings=findings, unbounded=FITTED_PHASES)
     panels = [
         Panel("Fitted phase", partial(draw_phases, theta)),
         Panel("Samples at their fitted phases", partial(draw_folded, x, phases)),
